@@ -1,0 +1,1 @@
+"""Life data and test designs. Private: import the names from `reliajax`."""

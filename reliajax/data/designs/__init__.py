@@ -1,0 +1,1 @@
+"""Life-test designs, which simulate data."""

@@ -1,0 +1,1 @@
+"""From the files and frames that people have, to `LifeData`."""

@@ -1,0 +1,1 @@
+"""Lifetime distributions. Private: import the names from `reliajax`."""

@@ -1,0 +1,37 @@
+"""F = G^theta."""
+
+from typing import Any, ClassVar
+
+from jax import Array
+
+from reliajax.distributions._fields import Value, positive
+from reliajax.distributions.combinators._generated import Generated
+from reliajax.distributions.combinators._tails import (
+    Tails,
+    cdf_power,
+    cdf_power_hazard_ratio,
+    cdf_power_slope,
+)
+
+
+class Exponentiated(Generated):
+    """F = G^theta, where G is the CDF of `base`. Of a Weibull law, SciPy's `exponweib`."""
+
+    theta: Value = positive()
+
+    _trials: ClassVar[dict[str, tuple[float, ...]]] = {"theta": (1.0, 8.0, 0.2)}
+
+    def _forward(self, base: Tails) -> Tails:
+        return cdf_power(base, self.theta)
+
+    def _backward(self, tails: Tails) -> Tails:
+        return cdf_power(tails, 1.0 / self.theta)
+
+    def _log_slope(self, base: Tails) -> Array:
+        return cdf_power_slope(base, self.theta)
+
+    def _log_hazard_ratio(self, base: Tails) -> Array:
+        return cdf_power_hazard_ratio(base, self.theta)
+
+    def _tail_powers(self) -> tuple[Any, Any]:
+        return self.theta, 1.0

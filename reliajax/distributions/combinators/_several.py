@@ -1,0 +1,114 @@
+"""The base of the combinators that share the failures out among several components."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax.distributions._fields import component
+from reliajax.distributions._point import Point
+from reliajax.distributions._sketch import Frame, Sketch
+from reliajax.distributions._support import is_fixed, is_unbounded
+from reliajax.distributions.combinators._allotments import Runs, allotments
+from reliajax.distributions.combinators._combinator import Combinator, without_overflow
+from reliajax.distributions.combinators._starts import likeliest_of, restricted, starts_for_each
+from reliajax.numerics._arrays import namespace
+
+
+class SharedSketch(Sketch):
+    """A sample as one of several components sees it: any one failure may be another's."""
+
+
+# A steep component far from the centre of its frame lies in a thin, curved valley of the search
+# coordinates, where the search crawls or seems to run away. These views move the centre to it.
+
+
+class AtFirstFailure(SharedSketch):
+    def frame_of(self, values: Array, logs: bool) -> Frame:
+        return super().frame_of(values, logs)._replace(centre=self.earliest(values))
+
+
+class AtLastFailure(SharedSketch):
+    def frame_of(self, values: Array, logs: bool) -> Frame:
+        return super().frame_of(values, logs)._replace(centre=-self.earliest(-values))
+
+
+class AtLastTime(SharedSketch):
+    def frame_of(self, values: Array, logs: bool) -> Frame:
+        end = jnp.max(jnp.where(self.count > 0, values, -jnp.inf))
+        return super().frame_of(values, logs)._replace(centre=end)
+
+
+class Several(Combinator):
+    components: tuple[Any, ...] = component()
+
+    @property
+    def includes_start(self) -> bool:
+        return all(member.includes_start for member in self.components)
+
+    def _each(self, primitive: Callable[[Any, Point], Array], t: Point) -> list[Array]:
+        """A log of each component's that is to be summed, so that one may underflow unharmed."""
+        return [without_overflow(primitive, member, t) for member in self.components]
+
+    def _log_hazards(self, t: Point) -> list[Array]:
+        return self._each(lambda d, t: d._anywhere(d._log_hazard, t, -jnp.inf, -jnp.inf), t)
+
+    def _ranges(self, hook: str) -> tuple[list[Any], list[Any]] | None:
+        """The lower and the upper limits that this hook gives, if every component has it."""
+        ranges = [getattr(member, hook)() for member in self.components]
+        if any(limits is None for limits in ranges):
+            return None
+        return [low for low, _ in ranges], [high for _, high in ranges]
+
+    # ---- Starting values
+
+    @property
+    def _multimodal(self) -> bool:
+        return True
+
+    @property
+    def _alike(self) -> bool:
+        """Whether the components can trade places."""
+        structures = {jax.tree.structure(member) for member in self.components}
+        return len(structures) == 1 and not jax.tree.leaves(self.components)
+
+    def _log_claims(self, t: Point) -> list[Array]:
+        """The log of each component's share of a failure at `t`, up to a common term."""
+        raise NotImplementedError
+
+    def _view(self, index: int) -> type[SharedSketch]:
+        """Where this component's search coordinates are centred."""
+        return SharedSketch
+
+    def _sketch_for(self, child: str, sketch: Sketch) -> Sketch:
+        children = dict(self._children())
+        # Under covariates, the extreme times belong to extreme conditions.
+        view = SharedSketch if sketch.covariates else self._view(list(children).index(child))
+        return seen_by(children[child], sketch, view)
+
+    def _starts_from(
+        self, start: Callable[[Array, Array], Any], sketch: Sketch, runs: Sequence[Runs]
+    ) -> Any:
+        """The likeliest start(failures, survivors) from each group of allotments."""
+        *units, groups = allotments(sketch, len(self.components), self._alike, runs)
+        return likeliest_of(starts_for_each(lambda way: start(*way), units), sketch, groups)
+
+
+def seen_by(member: Any, sketch: Sketch, view: type[SharedSketch] = SharedSketch) -> Sketch:
+    fields = {field.name: getattr(sketch, field.name) for field in dataclasses.fields(sketch)}
+    return restricted(view(**fields), member.support)
+
+
+def extreme(ends: Sequence[Any], sign: int) -> Any:
+    """The greatest (sign 1) or least (sign −1) of some ends of supports, fixed if it can be."""
+    if any(is_unbounded(end) and end == sign * math.inf for end in ends):
+        return sign * math.inf
+    if all(map(is_fixed, ends)):
+        return (max if sign > 0 else min)(ends)
+    xp = namespace(ends)
+    return functools.reduce(xp.maximum if sign > 0 else xp.minimum, ends)

@@ -1,0 +1,72 @@
+"""S(x) = exp(−rate·x)."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax.distributions import _fields as declare
+from reliajax.distributions._base import HazardDistribution
+from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._fields import Value
+from reliajax.distributions._point import Point
+from reliajax.distributions.families._summaries import log_factorial
+
+
+class Exponential(HazardDistribution):
+    """S(x) = exp(−rate·x): a constant failure rate. SciPy's `expon(scale=1/rate)`."""
+
+    rate: Value = declare.rate()
+
+    includes_start = True
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return jnp.log(self.rate) + t.log
+
+    def _logsf(self, t: Point) -> Array:
+        return -self.rate * t.x
+
+    def _log_hazard(self, t: Point) -> Array:
+        return jnp.log(self.rate) + jnp.zeros_like(t.x)
+
+    def _quantile(self, log_h: Array) -> Array:
+        return jnp.exp(log_h) / self.rate
+
+    def _log_moment(self, r: Array) -> Array:
+        return log_factorial(r) - r * jnp.log(self.rate)
+
+    def _moment_range(self) -> Range:
+        return -1.0, math.inf
+
+    def _mean(self) -> Array:
+        return 1.0 / self.rate
+
+    def _variance(self) -> Array:
+        return self._mean() ** 2
+
+    def _skewness(self) -> Array:
+        return jnp.asarray(2.0)
+
+    def _kurtosis(self) -> Array:
+        return jnp.asarray(6.0)
+
+    def _mode(self) -> Array:
+        return jnp.zeros(())
+
+    def _mean_residual_life(self, t: Point) -> Array:
+        return self._mean() + jnp.zeros_like(t.x)
+
+    def _entropy(self) -> Array:
+        return 1.0 - jnp.log(self.rate)
+
+    def _gini(self) -> Array:
+        return jnp.asarray(0.5)
+
+    def _cgf(self, t: Array) -> Array:
+        return -jnp.log1p(-t / self.rate)
+
+    def _cgf_range(self) -> Range:
+        return -math.inf, self.rate
+
+    def _cf(self, t: Array) -> Array:
+        return 1.0 / (1.0 - 1j * t / self.rate)

@@ -1,0 +1,36 @@
+"""S(x) = Q(shape, (x/scale)^power)."""
+
+from typing import Any
+
+from jax import Array
+
+from reliajax.distributions._fields import Value, positive, rate
+from reliajax.distributions._point import Point
+from reliajax.distributions._sketch import Sketch
+from reliajax.distributions.families._gamma_type import FreePower
+from reliajax.numerics._wide_log import wide_log
+
+
+class GeneralizedGamma(FreePower):
+    """Stacy's law: (X/scale)^power is gamma. SciPy's `gengamma(shape, power, scale=scale)`.
+
+    It is Weibull for shape = 1 and gamma for power = 1, and tends to lognormal as shape grows.
+    """
+
+    shape: Value = positive()
+    power: Value = positive()
+    scale: Value = rate(power=lambda dist: -dist.power)
+
+    @property
+    def _exponent(self) -> Any:
+        return self.power
+
+    def _gamma_shape(self) -> Array:
+        return self.shape
+
+    def _log_z(self, t: Point) -> Array:
+        return self.power * (t.log - wide_log(self.scale))
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        shape, power = self._guess_pair(sketch, self._given("shape"), self._given("power"))
+        return {"shape": shape, "power": power}

@@ -1,0 +1,1 @@
+"""Life under a stress that changes in steps."""

@@ -1,0 +1,1 @@
+"""Likelihoods and estimators. Private: import the names from `reliajax`."""

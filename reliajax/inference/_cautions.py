@@ -1,0 +1,54 @@
+"""What is doubtful about a fit that did reach a maximum."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax.distributions._parametric import hole_names
+from reliajax.distributions._sketch import Sketch
+from reliajax.distributions.combinators._several import Several
+from reliajax.inference._estimation import Tables, sorted_tables
+from reliajax.inference._likelihood import sketch_of
+from reliajax.inference._space import members
+
+
+def cautions(model: Any, dist: Any, tables: Tables) -> list[str]:
+    """For one concrete fit: each component that may only trace a chance cluster of failures."""
+    if not any(_has_several(member) for _, member in members(model)):
+        return []
+    found, names = [], hole_names(model)
+    for path, failures in jax.device_get(_failures_by_component(dist, tables)).items():
+        own = sum(name.startswith(f"{path}.") for name in names)
+        size = own + (path.rpartition("components.")[0] + "weights" in names)
+        # With one free parameter, a component cannot both move and narrow.
+        if own > 1 and failures < size + 0.5:
+            found.append(
+                f"{path} accounts for only {failures:.1f} failures, with {size} parameters, so it "
+                "may describe chance. Fix or share its shape, pass init=, or fit a simpler model"
+            )
+    return found
+
+
+def _has_several(model: Any) -> bool:
+    return isinstance(model, Several) or any(_has_several(m) for _, m in model._components())
+
+
+@jax.jit
+def _failures_by_component(dist: Any, tables: Tables) -> dict[str, Array]:
+    found: dict[str, Array] = {}
+
+    def visit(prefix: str, law: Any, sketch: Sketch) -> None:
+        children = law._components()
+        if isinstance(law, Several):
+            logs = law._at(sketch.covariates)._log_claims(sketch.time)
+            shares = jax.nn.softmax(jnp.stack(jnp.broadcast_arrays(*logs)), axis=0)
+            counts = jnp.where(sketch.failures > 0, shares, 0.0) @ sketch.failures
+            found.update({prefix + p: n for (p, _), n in zip(children, counts, strict=True)})
+        for path, child in children:
+            visit(f"{prefix}{path}.", child, law._sketch_for(path, sketch))
+
+    for (prefix, member), rows in zip(members(dist), sorted_tables(dist, tables), strict=True):
+        visit(prefix, member, sketch_of(member, rows))
+    return found

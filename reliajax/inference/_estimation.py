@@ -1,0 +1,171 @@
+"""The compiled core of a fit: from one sample to its estimates and their covariance."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax.data._life_data import LifeData
+from reliajax.distributions._parametric import in_domain, map_sites
+from reliajax.inference._inputs import is_possible
+from reliajax.inference._likelihood import (
+    Rows,
+    differentiable_rows,
+    sample_terms,
+    sketch_of,
+    sort_rows,
+)
+from reliajax.inference._space import Space, holes, members
+from reliajax.inference._starts import starting_points
+from reliajax.inference._status import Status
+from reliajax.numerics._arrays import epsilon
+from reliajax.numerics._batching import gate_gradient, nan_unless
+from reliajax.numerics._derivatives import total
+from reliajax.numerics._eigen import inverse_root, times_vector
+from reliajax.numerics._first_order import ascend
+from reliajax.numerics._newton import (
+    Objective,
+    Optimum,
+    Outcome,
+    maximize,
+    with_implicit_derivatives,
+)
+
+Tables = tuple[LifeData, ...]
+
+
+class Estimation(NamedTuple):
+    """What a fit found. The tuples follow the model's holes."""
+
+    status: Array
+    dist: Any
+    estimates: tuple[Array, ...]
+    stderr: tuple[Array, ...]
+    covariance: Array
+    loglik: Array
+    space: Space
+    optimum: Optimum
+    root: Array  # R, where R Rᵀ is the covariance of the search coordinates
+
+    @property
+    def ok(self) -> Array:
+        return self.status == Status.OK
+
+    def guarded(self) -> tuple[Space, Array]:
+        """The space and the point, through which a failed fit passes no derivative."""
+        return gate_gradient(self.ok, self.space), jnp.where(self.ok, self.optimum.point, 0.0)
+
+
+def likelihood_of_rows(point: Any, arguments: tuple[Space, tuple[Rows, ...]]) -> list[Array]:
+    space, rows = arguments
+    return sample_terms(space.place(point), rows)
+
+
+def likelihood_of_tables(point: Any, arguments: tuple[Space, Tables]) -> list[Array]:
+    """Slower than `likelihood_of_rows`, and differentiable in the data."""
+    space, tables = arguments
+    dist = space.place(point)
+    triples = zip(members(space.model), tables, members(dist), strict=True)
+    return sample_terms(dist, tuple(differentiable_rows(m, t, d) for (_, m), t, (_, d) in triples))
+
+
+def sorted_tables(model: Any, tables: Tables) -> tuple[Rows, ...]:
+    return tuple(sort_rows(m, table) for (_, m), table in zip(members(model), tables, strict=True))
+
+
+class Setting(NamedTuple):
+    """What a search needs, whatever it maximises. No derivative passes through it."""
+
+    space: Space
+    rows: tuple[Rows, ...]
+    starts: Array
+    failures: Array
+    possible: Array
+    exhaustive: bool
+
+    def maximize(self, objective: Objective, arguments: Any) -> Optimum:
+        starts = jnp.where(self.possible & (self.failures > 0), self.starts, jnp.nan)
+        return maximize(objective, starts, arguments, self.failures, self.exhaustive)
+
+    def status(self, optimum: Optimum) -> Array:
+        status = jnp.where(self.failures > 0, status_of(optimum), Status.NO_FAILURES)
+        return jnp.where(self.possible, status, Status.INVALID_DATA)
+
+
+def setting_of(model: Any, tables: Tables, init: Any) -> Setting:
+    model, tables, init = jax.lax.stop_gradient((model, tables, init))
+    models = [member for _, member in members(model)]
+    rows = sorted_tables(model, tables)
+    sketches = list(map(sketch_of, models, rows))
+    failures = sum(sketch.failure_count for sketch in sketches)
+    sketches = [sketch.or_all_failed() for sketch in sketches] if len(models) > 1 else sketches
+    space = Space.around(model, sketches)
+    possible = in_domain(model)
+    for member, table in zip(models, tables, strict=True):
+        possible &= is_possible(member, table)
+    starts = starting_points(
+        space, sketches, init, lambda point: total(likelihood_of_rows(point, (space, rows)))
+    )
+    exhaustive = init is None and any(member._multimodal for member in models)
+    return Setting(space, rows, starts, jnp.asarray(failures), possible, exhaustive)
+
+
+def estimate(model: Any, tables: Tables, init: Any, optimizer: Any = None) -> Estimation:
+    """Maximum likelihood for one sample, or one tuple of samples."""
+    setting = setting_of(model, tables, init)
+    arguments = (setting.space, setting.rows)
+    if optimizer is not None:
+        ascended = ascend(
+            optimizer, likelihood_of_rows, setting.starts[0], arguments, setting.failures
+        )
+        starts = jnp.concatenate([ascended[None], setting.starts])
+        setting = setting._replace(starts=starts, exhaustive=False)
+    optimum = setting.maximize(likelihood_of_rows, arguments)
+    space = setting.space._replace(model=model)
+    optimum = with_implicit_derivatives(likelihood_of_tables, optimum, (space, tables))
+    root = inverse_root(optimum.curvature)
+    return summarise(space, optimum, setting.status(optimum), root, optimum.value)
+
+
+def status_of(optimum: Optimum) -> Array:
+    status = jnp.where(optimum.outcome == Outcome.MAXIMUM, Status.OK, Status.NOT_CONVERGED)
+    status = jnp.where(optimum.outcome == Outcome.RIDGE, Status.NOT_IDENTIFIED, status)
+    return jnp.where(optimum.outcome == Outcome.BOUNDARY, Status.NO_MAXIMUM, status)
+
+
+def summarise(
+    space: Space, optimum: Optimum, status: Array, root: Array, loglik: Array
+) -> Estimation:
+    """Carry a point and its covariance from the search coordinates to the parameters."""
+    space = gate_gradient(status == Status.OK, space)
+    dist, linear = jax.linearize(space.place, optimum.point)
+    shifts = jax.vmap(lambda column: space.estimates(linear(column)), 1, -1)(root)
+    values = space.estimates(dist)
+    names = [hole.name for hole in holes(space.model)]
+    stderr = {name: length(shifts[name]) for name in names}
+    loadings = jax.vmap(space.independent, -1, -1)(shifts)
+    covariance = jax.vmap(times_vector, (None, 0))(loadings, loadings)
+
+    # A law that has narrowed to the spacing of the floats can fake a peak out of rounding.
+    far = jnp.max(jnp.abs(optimum.point - optimum.origin)) > -0.3 * math.log(epsilon())
+    spike = jnp.asarray(False)
+    for name in names:
+        spike |= jnp.any(stderr[name] < 1e3 * epsilon() * jnp.abs(values[name]))
+    status = jnp.where((status == Status.OK) & far & spike, Status.NO_MAXIMUM, status)
+
+    ok = status == Status.OK
+    estimated = {site.path for hole in holes(space.model) for site in hole.sites}
+    dist = map_sites(dist, lambda s: nan_unless(ok, s.value) if s.path in estimated else s.value)
+    estimates, errors = (nan_unless(ok, tuple(d[n] for n in names)) for d in (values, stderr))
+    covariance, loglik = nan_unless(ok, (covariance, loglik))
+    status = status.astype(jnp.int32)
+    return Estimation(status, dist, estimates, errors, covariance, loglik, space, optimum, root)
+
+
+def length(vectors: Array) -> Array:
+    """The norm along the last axis, with no overflow, and a derivative of 0 at 0."""
+    unit = jax.lax.stop_gradient(jnp.max(jnp.abs(vectors), axis=-1, keepdims=True))
+    scaled = jnp.where(unit == 0, 1.0, vectors / jnp.where(unit == 0, 1.0, unit))
+    return unit[..., 0] * jnp.sqrt(jnp.sum(scaled**2, axis=-1))

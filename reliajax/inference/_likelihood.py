@@ -1,0 +1,198 @@
+"""The one likelihood.
+
+A row adds count × (log f(x) if exact, else log(S(lower) − S(upper))) − count × log S(entry).
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax.data._life_data import LifeData
+from reliajax.distributions._base import Distribution
+from reliajax.distributions._guards import require_filled
+from reliajax.distributions._parametric import add_batch_axis, in_domain, map_batch_axes
+from reliajax.distributions._point import Point
+from reliajax.distributions._sketch import Sketch
+from reliajax.distributions._support import inner_point, is_unbounded
+from reliajax.inference._inputs import is_possible, paired, require_possible, row_faults
+from reliajax.inference._space import members
+from reliajax.numerics._arrays import float_dtype
+from reliajax.numerics._batching import gate_gradient
+from reliajax.numerics._logspace import LOG_2, log1mexp
+
+
+class Intervals(NamedTuple):
+    lower: Point
+    upper: Point
+    count: Array  # type: ignore[assignment]
+    closed: Array  # false where the interval reaches back to the start of the support
+
+
+class Rows(NamedTuple):
+    """A sample sorted by kind of row, with all that does not depend on the parameters done.
+
+    Each kind spans every row: a row of another kind has count 0 there, and a harmless time.
+    """
+
+    time: Point
+    failed: Array
+    count: Array  # type: ignore[assignment]  # of the exact and the right-censored rows
+    intervals: Intervals | None
+    entry: Point | None
+    entered: Array | None
+    covariates: dict[str, Array]
+
+
+def loglik(dist: Any, data: Any) -> Array:
+    """The log-likelihood of each sample, with no combinatorial constant.
+
+    `dist` may be a tuple of distributions, with a tuple of data. Parameters with no more axes
+    than the data's batch hold one value for each sample. With more axes, they broadcast against
+    the rows: shape (n,) gives each of n rows its own law, and shape (m, 1) tries m laws.
+    """
+    dist, samples = paired(dist, data)
+    for (_, member), sample in zip(members(dist), samples, strict=True):
+        require_filled(member)
+        shape, rows = member.batch_shape, sample.lower.shape[-1]
+        if len(shape) > len(sample.batch_shape) and shape[-1] not in (1, rows):
+            raise ValueError(
+                f"the parameters have the shape {shape}, and the data has {rows} rows. To try "
+                "several values on one sample, give the parameters a last axis of length 1"
+            )
+        if not sample.batch_shape and not shape:
+            require_possible(member, sample)
+    return _loglik(dist, tuple(sample._table() for sample in samples))
+
+
+@jax.jit
+def _loglik(dist: Any, samples: tuple[LifeData, ...]) -> Array:
+    result = jnp.zeros(())
+    for (_, member), sample in zip(members(dist), samples, strict=True):
+        if len(member.batch_shape) <= len(sample.batch_shape):
+            member = add_batch_axis(member)
+        sound = is_possible(member, sample)[..., None] & in_domain(member)
+        sound = jnp.all(sound, axis=-1, keepdims=True)
+        rows = differentiable_rows(member, sample, member)
+        terms = row_terms(_gated(sound, member), rows)
+        result += jnp.sum(jnp.where(sound, terms, jnp.nan), axis=-1)
+    return result
+
+
+def _gated(sound: Array, dist: Distribution) -> Distribution:
+    def gate(array: Array, one: tuple[int, ...]) -> Array:
+        return gate_gradient(sound.reshape(sound.shape + (1,) * len(one)), array)
+
+    return map_batch_axes(dist, gate)
+
+
+def row_terms(dist: Distribution, rows: Rows) -> Array:
+    """Each row's contribution to the log-likelihood."""
+    dist = dist._at(rows.covariates)
+    terms = rows.count * jnp.where(rows.failed, dist._logpdf(rows.time), dist._logsf(rows.time))
+    if rows.intervals is not None:
+        terms += rows.intervals.count * _log_mass(dist, rows.intervals)
+    if rows.entry is not None and rows.entered is not None:
+        terms -= rows.entered * dist._logsf(rows.entry)
+    return terms
+
+
+def sample_terms(dist: Any, rows: tuple[Rows, ...]) -> list[Array]:
+    """`row_terms` for a distribution or a tuple of them, with one `Rows` for each."""
+    return [row_terms(member, r) for (_, member), r in zip(members(dist), rows, strict=True)]
+
+
+def _log_mass(dist: Distribution, rows: Intervals) -> Array:
+    """log(S(lower) − S(upper)), taken on the tail that keeps its digits."""
+    sf_lower = jnp.where(rows.closed, dist._logsf(rows.lower), 0.0)
+    late = sf_lower < -LOG_2
+    larger = jnp.where(late, sf_lower, dist._logcdf(rows.upper))
+    smaller = jnp.where(late, dist._logsf(rows.upper), dist._logcdf(rows.lower))
+    matters = rows.closed & (smaller - larger > -800.0)
+    return larger + jnp.where(matters, log1mexp(jnp.where(matters, smaller - larger, -1.0)), 0.0)
+
+
+def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
+    """Prepare data for `row_terms`. Only the `live` rows count: by default, those with units."""
+    start, end = model.support
+    lower, upper, count = (
+        jnp.asarray(c, float_dtype()) for c in (data.lower, data.upper, data.count)
+    )
+    live = count > 0 if live is None else live
+    exact = lower == upper
+    if data.entry is not None:
+        lower = jnp.where(data.entry > lower, data.entry, lower)
+    within = live & ~exact & (upper < end)
+    plain = live & ~within & (exact | (lower > start))
+    if model.includes_start:
+        lower = jnp.where(exact & (lower == start), lower + _nudge(start), lower)
+
+    # Wherever the likelihood is finite, so is the survival at the latest time that it uses.
+    used = jnp.where(live & (lower > start), lower, jnp.where(within, upper, -jnp.inf))
+    latest = jax.lax.stop_gradient(jnp.max(used, axis=-1, keepdims=True))
+    harmless = jnp.where((latest > start) & (latest < end), latest, inner_point(model.support).x)
+
+    def times(keep: Array, values: Array) -> Point:
+        return Point.at(jnp.where(keep, values, harmless))
+
+    intervals = entry = entered = None
+    if data._has_intervals:
+        closed = within & (lower > start)
+        ends = times(closed, lower), times(within, upper)
+        intervals = Intervals(*ends, jnp.where(within, count, 0.0), closed)
+    if data.entry is not None:
+        truncated = live & (data.entry > start)
+        entry, entered = times(truncated, data.entry), jnp.where(truncated, count, 0.0)
+    covariates = {n: _from_live_rows(live, jnp.asarray(v)) for n, v in data.covariates.items()}
+    plain_count = jnp.where(plain, count, 0.0)
+    return Rows(
+        times(plain, lower), plain & exact, plain_count, intervals, entry, entered, covariates
+    )
+
+
+def differentiable_rows(model: Distribution, data: LifeData, dist: Distribution) -> Rows:
+    """As `sort_rows`, but right for derivatives in the data at `dist`.
+
+    A row of count 0 stays if its term is moderate, as the derivative in its count is that term.
+    An upper end at which the survival underflows becomes open, as inf × 0 would give NaN.
+    """
+    fixed, table = jax.lax.stop_gradient((dist, data))
+    ones = table._replace(count=jnp.ones_like(table.count))
+    allowed = sum(fault.rows for fault in row_faults(model, ones)) == 0
+    probe = sort_rows(model, ones, live=allowed)
+    moderate = jnp.abs(row_terms(fixed, probe)) < 1e6
+    if probe.intervals is not None:
+        logsf = fixed._at(probe.covariates)._logsf
+        drop = logsf(probe.intervals.lower) * probe.intervals.closed - logsf(probe.intervals.upper)
+        beyond = (probe.intervals.count > 0) & (drop > 800.0)
+        data = data._replace(upper=jnp.where(beyond, jnp.inf, data.upper))
+    return sort_rows(model, data, live=(data.count > 0) | (allowed & moderate))
+
+
+def sketch_of(model: Distribution, rows: Rows) -> Sketch:
+    time, count = rows.time, rows.count
+    failures = jnp.where(rows.failed, count, 0.0)
+    failed_by = jnp.where(failures > 0, time.x, jnp.inf)
+    if rows.intervals is not None:
+        lower, upper, inside, closed = rows.intervals
+        start = model.support[0]
+        alone = upper.x if is_unbounded(start) else 0.5 * (start + upper.x)
+        middle = Point.at(jnp.where(closed, 0.5 * (lower.x + upper.x), alone))
+        time = middle.where(inside > 0, time)
+        count, failures = count + inside, failures + inside
+        failed_by = jnp.where(inside > 0, upper.x, failed_by)
+    first = jnp.min(failed_by)
+    return Sketch(time, count, failures, rows.entry, rows.entered, first, rows.covariates)
+
+
+def _nudge(start: Any) -> Any:
+    """A step into the support that is too small to change the density."""
+    precision = np.finfo(float_dtype())
+    return abs(start) * float(precision.eps) + float(precision.tiny) ** 0.5
+
+
+def _from_live_rows(live: Array, column: Array) -> Array:
+    largest = jnp.max(jnp.where(live, column, -jnp.inf), axis=-1, keepdims=True)
+    return jnp.where(live, column, jax.lax.stop_gradient(largest))

@@ -1,0 +1,121 @@
+"""The law of a quantity, as its quantile function at a few normal scores."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtr, ndtri
+
+from reliajax.numerics._record import Record, static
+from reliajax.quantities._links import LINKS
+
+SCORES = tuple(step / 5 for step in range(-40, 41))
+_STENCIL = 8
+_MOST_UNEVEN = 20.0  # the log odds of the two tails outside a shortest interval
+
+
+class Curve(Record):
+    """`linked` holds the quantiles, on the scale of the link, at the normal `scores`."""
+
+    scores: Array
+    linked: Array
+    link: str = static()
+
+    def quantile(self, p: Array) -> Array:
+        return self._at(ndtri(p))
+
+    def central(self, tail: Array) -> Array:
+        return jax.vmap(self._at)(jnp.array([1.0, -1.0]) * ndtri(tail))
+
+    def shortest(self, tail: Array) -> Array:
+        """The ends of the shortest interval that leaves out 2 × tail."""
+
+        def ends(log_odds: Array) -> Array:
+            signs = jnp.array([1.0, -1.0])
+            return jax.vmap(self._at)(signs * ndtri(2.0 * tail * jax.nn.sigmoid(signs * log_odds)))
+
+        best = argmin(lambda s: jnp.diff(ends(s))[0], -_MOST_UNEVEN, _MOST_UNEVEN)
+        at_end = jnp.array([-1.0, 1.0]) * best > _MOST_UNEVEN - 1.0
+        limits = range_of(self.link)
+        return jnp.where(at_end & jnp.isfinite(limits), limits, ends(best))
+
+    def mode(self) -> Array:
+        def sparseness(z: Array) -> Array:
+            linked, slope = jax.jvp(self._linked_at, (z,), (jnp.ones_like(z),))
+            return 0.5 * z**2 + jnp.log(slope) + log_stretch(self.link, linked)
+
+        reach = 7.0 if self.linked.dtype == np.float64 else 4.5
+        best = argmin(sparseness, -reach, reach)
+        limit = range_of(self.link)[(best > 0).astype(int)]
+        return jnp.where((jnp.abs(best) > reach - 0.1) & jnp.isfinite(limit), limit, self._at(best))
+
+    def _linked_at(self, score: Array) -> Array:
+        return interpolate(score, self.scores, self.linked)
+
+    def _at(self, score: Array) -> Array:
+        return LINKS[self.link].inverse(self._linked_at(score))
+
+
+def mixed_curve(rows: Array, weights: Array, link: str) -> Curve:
+    """The law of a mixture whose components have the rising quantiles `rows`, at `SCORES`."""
+    scores = jnp.asarray(SCORES)
+    levels = rows[len(rows) // 2]
+    if len(rows) == 1:
+        return Curve(scores, levels, link)
+    each = jax.vmap(jax.vmap(interpolate, (0, None, None)), (None, 0, None))(levels, rows, scores)
+    below, above = (jnp.sum(weights[:, None] * ndtr(sign * each), axis=0) for sign in (1, -1))
+    return Curve(jnp.where(below < above, 1, -1) * ndtri(jnp.minimum(below, above)), levels, link)
+
+
+def range_of(link: str) -> Array:
+    return LINKS[link].inverse(jnp.array([-jnp.inf, jnp.inf]))
+
+
+def log_of(link: str, linked: Array) -> Array:
+    """log q from q on the scale of its link, with the digits that q itself has lost."""
+    if link == "identity":
+        return jnp.log(linked)
+    if link == "log":
+        return linked
+    return -jnp.exp(-linked) if link == "loglog" else jax.nn.log_sigmoid(linked)
+
+
+def log_stretch(link: str, linked: Array) -> Array:
+    """The log of the derivative of q in its linked value."""
+    if link == "identity":
+        return jnp.zeros_like(linked)
+    if link == "log":
+        return linked
+    return log_of(link, linked) + (-linked if link == "loglog" else jax.nn.log_sigmoid(-linked))
+
+
+def interpolate(x: Array, knots: Array, values: Array) -> Array:
+    """Through the nearest knots of a rising table, by a polynomial, and level beyond its ends."""
+    x = jnp.clip(x, knots[0], knots[-1])
+    cell = jnp.clip(jnp.sum(knots <= x) - 1, 0, len(knots) - 2)
+    first = jnp.clip(cell + 1 - _STENCIL // 2, 0, len(knots) - _STENCIL)
+    near, heights = (jax.lax.dynamic_slice_in_dim(a, first, _STENCIL) for a in (knots, values))
+    own = np.eye(_STENCIL, dtype=bool)
+    factors = jnp.where(own, 1.0, (x - near) / jnp.where(own, 1.0, near[:, None] - near))
+    low, high = values[cell], values[cell + 1]
+    smooth = low + jnp.sum(jnp.prod(factors, axis=1) * (heights - low))
+    share = (x - knots[cell]) / (knots[cell + 1] - knots[cell])
+    straight = jnp.where((low == high) | ~(share > 0), low, low + share * (high - low))
+    return jnp.where((smooth >= low) & (smooth <= high), smooth, straight)
+
+
+def argmin(function: Callable[[Array], Array], start: Any, end: Any) -> Array:
+    """The best point of a grid, refined by halving on the sign of the derivative."""
+    grid = jnp.linspace(start, end, 33)
+    values = jax.vmap(function)(grid)
+    best = grid[jnp.argmin(jnp.where(jnp.isnan(values), jnp.inf, values))]
+
+    def halve(step: int, point: Array) -> Array:
+        slope = jax.jvp(function, (point,), (jnp.ones_like(point),))[1]
+        move = jnp.nan_to_num(jnp.sign(slope)) * (grid[1] - grid[0]) * 0.5**step
+        return jnp.clip(point - move, start, end)
+
+    return jax.lax.fori_loop(1, 32, halve, best)

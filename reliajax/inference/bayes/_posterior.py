@@ -1,0 +1,203 @@
+"""What `bayes` gives back."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax.distributions._parametric import hole_names
+from reliajax.inference._results import Interval, tail_probability
+from reliajax.inference.bayes import _engine, _report
+from reliajax.inference.bayes._engine import Draws, Engine
+from reliajax.inference.bayes._lindley import Lindley
+from reliajax.inference.bayes._losses import Loss, Spread, SquaredLoss, as_loss
+from reliajax.inference.bayes._survey import Fault
+from reliajax.numerics._arrays import is_traced, require_choice
+from reliajax.numerics._batching import take_members
+from reliajax.numerics._compile import for_each
+from reliajax.numerics._record import Record, static
+from reliajax.quantities._base import Quantity
+from reliajax.quantities._standard import Reliability, as_quantity
+
+
+class PosteriorWarning(UserWarning):
+    """A posterior is improper or poorly explored, or an expectation under it does not exist."""
+
+
+class Posterior(Record):
+    """A posterior, or a batch of them. It is a pytree, so `jit` and `vmap` can return it.
+
+    Results for a quantity have the batch axes first, and then the quantity's own.
+    """
+
+    model: Any
+    data: Any
+    prior: dict[str, Any]
+    _engine: Engine
+    _mixing: dict[str, tuple[Array, Array]] | None
+    method: str = static()
+
+    # ---- Answers
+
+    def estimate(self, quantity: Any, loss: Any = "squared") -> Array:
+        """The Bayes estimate of a parameter's name, a `Quantity`, or a function of `dist`.
+
+        Args:
+            loss: "squared" for the mean, "absolute" for the median, "zero-one" for the mode,
+                "percentage" for 1/E[1/q]; or a `LinexLoss`, `EntropyLoss`, `LinearLoss` or
+                `WeightedSquaredLoss`.
+
+        An estimate whose expectation is found not to exist is NaN.
+        """
+        return self._estimate(as_quantity(quantity, self.model), as_loss(loss))
+
+    def std(self, quantity: Any) -> Array:
+        """The posterior standard deviation."""
+        return self._estimate(as_quantity(quantity, self.model), Spread())
+
+    def interval(
+        self,
+        quantity: Any,
+        kind: str = "hpd",
+        *,
+        level: Any = 0.95,
+        side: str = "two",
+        loss: Any = "squared",
+    ) -> Interval:
+        """A credible interval, with the estimate under `loss`.
+
+        Args:
+            kind: "hpd" for the shortest interval, or "central" for equal tails.
+            side: "two", or "lower" or "upper" for that bound alone, which is the same for
+                both kinds.
+        """
+        require_choice("kind", kind, ("hpd", "central"))
+        quantity, loss = as_quantity(quantity, self.model), as_loss(loss)
+        shared = quantity, loss, tail_probability(level, side)
+        options = {"kind": kind, "side": side, "mean_only": isinstance(loss, SquaredLoss)}
+        result = self._each(_engine.credible_interval, *shared, **options)
+        self._warn_of_nan(result.estimate, quantity, stacklevel=3)
+        return result
+
+    def predictive_survival(self, t: Any, *, of: int | None = None, **covariates: Any) -> Array:
+        """The chance that a new unit outlives `t`: the posterior mean of R(t).
+
+        `of` picks a member of a tuple of models, and `covariates` set the unit's conditions.
+        """
+        quantity: Quantity = Reliability(t).at(**covariates) if covariates else Reliability(t)
+        return self._estimate(quantity if of is None else quantity.of(of), SquaredLoss())
+
+    # ---- Draws
+
+    @property
+    def draws(self) -> dict[str, Array]:
+        """By parameter, with the axes (chains, draws) after the batch's. Use them with `weights`.
+
+        A conjugate posterior gives one chain of evenly spread points.
+        """
+        values = self._each(_engine.named_draws)[0]
+        return {name: values[name] for name in hole_names(self.model)}
+
+    @property
+    def weights(self) -> Array:
+        """Of `draws`. They sum to 1 over all chains, and are equal unless from "importance"."""
+        return self._each(_engine.named_draws)[1]
+
+    def draws_of(self, quantity: Any) -> Array:
+        """The quantity at each of `draws`."""
+        return self._each(_engine.quantity_draws, as_quantity(quantity, self.model))
+
+    # ---- Diagnostics
+
+    @property
+    def ess(self) -> dict[str, Array]:
+        """The effective sample size by parameter; inf for a method that does not sample."""
+        return self._diagnostic(0, jnp.inf)
+
+    @property
+    def rhat(self) -> dict[str, Array]:
+        """The rank-normalised split R-hat by parameter; 1 for a method that does not sample."""
+        return self._diagnostic(1, 1.0)
+
+    @property
+    def divergences(self) -> Any:
+        """How many of NUTS's trajectories diverged after the warm-up; 0 for other methods."""
+        sampled = isinstance(self._engine, Draws)
+        return self._engine.divergences if sampled else np.zeros(self.batch_shape, np.int32)  # type: ignore[attr-defined]
+
+    def monte_carlo_error(self, quantity: Any) -> Array:
+        """The standard error that sampling adds to the posterior mean; 0 if there was none."""
+        if not isinstance(self._engine, Draws):
+            return 0.0 * self.estimate(quantity)
+        return self._each(_engine.monte_carlo_error, as_quantity(quantity, self.model))
+
+    @property
+    def proper(self) -> Any:
+        """False where the posterior was found to have infinite mass. All answers are then NaN."""
+        return self._engine.fault != Fault.IMPROPER
+
+    @property
+    def ok(self) -> Any:
+        """Whether there are answers, and no diagnostic speaks against them."""
+        ok = self._engine.fault == Fault.NONE
+        if isinstance(self._engine, Lindley):
+            return ok & ((self._engine.drift**2).sum(-1) <= _report.LARGEST_DRIFT**2)
+        for ess, rhat in (self._mixing or {}).values():
+            good = (ess >= _report.LEAST_ESS) & (rhat <= _report.LARGEST_RHAT)
+            ok &= good.reshape(*self.batch_shape, -1).all(axis=-1)
+        return ok & (self.divergences == 0)
+
+    @property
+    def message(self) -> str:
+        """Why a concrete posterior is not `ok`, and what to try."""
+        if is_traced(self):
+            raise ValueError("a traced posterior has no message; use its flags, ok and proper")
+        return _report.message(self)
+
+    # ---- Batches and tables
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return self._engine.fault.shape
+
+    def __getitem__(self, index: Any) -> "Posterior":
+        """Members of a batch."""
+        if not self.batch_shape:
+            raise TypeError("only a batch can be indexed. For a parameter, use estimate(name)")
+        return take_members(self, self.batch_shape, index)
+
+    def __repr__(self) -> str:
+        plain = is_traced(self) or not hasattr(self._engine.fault, "shape")
+        return f"Posterior({self.model!r})" if plain else _report.summary(self).text()
+
+    def _repr_html_(self) -> str:
+        return _report.summary(self).html()
+
+    def to_frame(self) -> Any:
+        """A pandas data frame: a row for each parameter, or for each member of a batch."""
+        return (_report.batch_rows if self.batch_shape else _report.summary)(self).frame()
+
+    def _estimate(self, quantity: Quantity, loss: Loss) -> Array:
+        mean_only = isinstance(loss, SquaredLoss)
+        result = self._each(_engine.bayes_estimate, quantity, loss, mean_only=mean_only)
+        self._warn_of_nan(result, quantity, stacklevel=4)
+        return result
+
+    def _warn_of_nan(self, result: Array, quantity: Quantity, stacklevel: int) -> None:
+        if is_traced(result):
+            return
+        missing = np.isnan(np.asarray(result)).reshape(*self.batch_shape, -1).any(axis=-1)
+        if np.any(missing & (np.asarray(self._engine.fault) == Fault.NONE)):
+            warnings.warn(_report.no_estimate(self, quantity), PosteriorWarning, stacklevel)
+
+    def _diagnostic(self, index: int, ideal: float) -> dict[str, Array]:
+        if self._mixing is not None:
+            return {name: self._mixing[name][index] for name in hole_names(self.model)}
+        value = jnp.where(self._engine.fault == Fault.NONE, ideal, jnp.nan)
+        return dict.fromkeys(hole_names(self.model), value)
+
+    def _each(self, function: Callable[..., Any], *shared: Any, **options: Any) -> Any:
+        return for_each(function, self.batch_shape, (self._engine,), *shared, **options)

@@ -1,0 +1,206 @@
+"""Tests of goodness of fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax.data._life_data import LifeData
+from reliajax.data.designs._base import Scheme
+from reliajax.distributions._base import Distribution
+from reliajax.distributions._guards import require_filled
+from reliajax.distributions._parametric import batch_shape, broadcast, in_domain
+from reliajax.inference._estimation import Tables
+from reliajax.inference._fit_result import Fit
+from reliajax.inference._inputs import is_possible, paired, require_possible
+from reliajax.inference._results import Test, pvalue_from_tails
+from reliajax.inference._space import members
+from reliajax.inference.checking._null_laws import textbook_pvalue
+from reliajax.inference.checking._statistics import STATISTICS, statistics
+from reliajax.inference.resampling._samplers import Sampler, parametric_samplers
+from reliajax.inference.resampling._simulation import (
+    in_turn,
+    refit,
+    replicate,
+    require_fit,
+    samples_of,
+    warn_of_failures,
+)
+from reliajax.numerics._arrays import (
+    as_key,
+    as_whole,
+    brief,
+    epsilon,
+    is_traced,
+    require,
+    require_choice,
+)
+from reliajax.numerics._batching import nan_unless
+from reliajax.numerics._compile import for_each
+
+
+def goodness_of_fit(
+    fit: Any,
+    statistic: str | Sequence[str] = "ad",
+    *,
+    key: Array | None = None,
+    pvalue: str = "bootstrap",
+    replicates: int = 1999,
+    data: Any = None,
+    design: Any = None,
+    max_units: int | None = None,
+) -> Any:
+    """Test that the data came from the fitted model. A tuple of samples gets a test for each.
+
+    Args:
+        fit: A `Fit`; or, with `data`, a distribution that was chosen without looking at it.
+        statistic: "ks" (Kolmogorov-Smirnov), "cvm" (Cramér-von Mises), "ad" (Anderson-Darling)
+            or "gini". A list of them gives a dict of `Test`s, from one set of refits.
+        key: A random key, for any p-value that is simulated.
+        pvalue: "bootstrap" refits the model to simulated samples. "textbook" takes the
+            parameters as known, and so is too large if they were estimated. It is a formula for
+            a complete sample, and for "gini"; otherwise it too is simulated.
+        design, max_units: As for `bootstrap`.
+
+    >>> law, times = rj.Exponential(1.0), [0.1, 0.4, 0.5]
+    >>> test = rj.goodness_of_fit(law, "ks", data=times, pvalue="textbook")
+    >>> round(float(test.statistic), 4), round(float(test.pvalue), 4)
+    (0.6065, 0.135)
+    """
+    names = (statistic,) if isinstance(statistic, str) else tuple(statistic)
+    for name in names or (None,):
+        require_choice("statistic", name, STATISTICS)
+    require_choice("pvalue", pvalue, ("bootstrap", "textbook"))
+    dist, samples = _hypothesis(fit, data)
+    if not is_univariate(dist):
+        raise ValueError("these tests are of one life: test each with fit.dist.marginal(i), data=")
+    if "gini" in names:
+        _require_spacings(samples)
+    shape, tables = samples[0].batch_shape, tuple(sample._table() for sample in samples)
+
+    if pvalue == "textbook" and all(_has_formula(name, s) for name in names for s in samples):
+        values, pvalues = for_each(_by_formula, shape, (dist, tables), names=names)
+    else:
+        if key is None:
+            reason = "pvalue='textbook' has no formula for censored data"
+            reason = reason if pvalue == "textbook" else "the p-value comes from a bootstrap"
+            raise ValueError(f"{reason}, so it needs a key: pass key=jax.random.key(0)")
+        replicates = as_whole("replicates", replicates)
+        refitted = isinstance(fit, Fit) and pvalue == "bootstrap"
+        own = (
+            *(dist, tables, parametric_samplers(dist, samples, design, max_units)),
+            fit._replace(data=None, _tables=()) if refitted else None,
+        )
+        values, pvalues, failed = in_turn(
+            _by_simulation, shape, as_key(key), own, names=names, replicates=replicates
+        )
+        warn_of_failures(failed, replicates, "the p-value is conditional on a fit's success")
+
+    sample = slice(None) if isinstance(dist, tuple) else 0
+    tests = {
+        name: Test(values[..., sample, index], pvalues[..., sample, index])
+        for index, name in enumerate(names)
+    }
+    return tests[statistic] if isinstance(statistic, str) else tests
+
+
+def _hypothesis(fit: Any, data: Any) -> tuple[Any, Tables]:
+    """The distribution and the samples, with the same batch axes."""
+    if data is None:
+        if not isinstance(fit, Fit):
+            raise ValueError(
+                f"give a result of rj.fit, or a distribution and data=; got {brief(fit)}"
+            )
+        require_fit("fit", fit)
+        return fit.dist, samples_of(fit)
+    if isinstance(fit, Fit):
+        raise ValueError("a fit has its own data. To test it on other data, pass fit.dist")
+    dist, samples = paired(fit, data)
+    shape = np.broadcast_shapes(batch_shape(dist), *(sample.batch_shape for sample in samples))
+    for (_, member), sample in zip(members(dist), samples, strict=True):
+        require_filled(member)
+        if not shape:
+            require_possible(member, sample)
+    return broadcast(dist, shape), tuple(sample._broadcast(shape) for sample in samples)
+
+
+def is_univariate(dist: Any) -> bool:
+    return all(isinstance(member, Distribution) for _, member in members(dist))
+
+
+def _require_spacings(samples: Tables) -> None:
+    for sample in samples:
+        if sample._has_intervals:
+            raise ValueError("the Gini test needs exact failure times, but the data has intervals")
+        if not sample.batch_shape:
+            require("the Gini test", sample.n_failures > 1, "needs at least 2 failures")
+
+
+def _has_formula(name: str, data: LifeData) -> bool:
+    if name == "gini" or data._scheme is Scheme.COMPLETE:
+        return True
+    if is_traced(data) or data._scheme is Scheme.POISSON:
+        return False
+    exact = np.equal(data.lower, data.upper)
+    exposed = True if data.entry is None else np.less(data.entry, data.upper)
+    return bool(np.all((exact & exposed) | np.equal(data.count, 0)))
+
+
+def observed(dist: Any, tables: Tables, *, names: tuple[str, ...]) -> Array:
+    """The statistics, with a row for each sample."""
+    return jnp.stack(
+        [
+            nan_unless(is_possible(d, table) & in_domain(d), statistics(d, table, names))
+            for (_, d), table in zip(members(dist), tables, strict=True)
+        ]
+    )
+
+
+def _by_formula(dist: Any, tables: Tables, *, names: tuple[str, ...]) -> tuple[Array, Array]:
+    values = observed(dist, tables, names=names)
+    failures = jnp.stack([table.n_failures for table in tables])
+    pvalues = [
+        jax.vmap(lambda value, n, name=name: textbook_pvalue(name, value, n))(column, failures)
+        for name, column in zip(names, values.T, strict=True)
+    ]
+    return values, nan_unless(~jnp.isnan(values), jnp.stack(pvalues, axis=-1))
+
+
+def _by_simulation(
+    key: Array,
+    dist: Any,
+    tables: Tables,
+    samplers: tuple[Sampler, ...],
+    fit: Fit | None,
+    *,
+    names: tuple[str, ...],
+    replicates: int,
+) -> tuple[Array, Array, Array]:
+    gini = np.array([name == "gini" for name in names])
+
+    def comparable(values: Array, tables: Tables) -> Array:
+        """The spread of Gini's statistic depends on the failures, whose number may vary."""
+        failures = jnp.stack([table.n_failures for table in tables])[:, None]
+        return jnp.where(gini, (values - 0.5) * jnp.sqrt(jnp.maximum(failures - 1.0, 0.0)), values)
+
+    def analyse(tables: Tables) -> Array:
+        law = dist if fit is None else refit(fit, tables).dist
+        return comparable(observed(law, tables, names=names), tables)
+
+    values = observed(dist, tables, names=names)
+    draws, seen = replicate(key, samplers, dist, replicates, analyse), comparable(values, tables)
+    greater, less = simulated_pvalue(seen, draws), simulated_pvalue(-seen, -draws)
+    pvalues = jnp.where(gini, pvalue_from_tails(less, greater, "two-sided"), greater)
+    return values, pvalues, jnp.sum(jnp.any(jnp.isnan(draws) & ~jnp.isnan(seen), axis=(1, 2)))
+
+
+def simulated_pvalue(seen: Array, draws: Array) -> Array:
+    """The share at least as large, with the observed value counted in and NaN left out."""
+    # Grouped data repeats its own value, and rounding must not break such ties.
+    slack = epsilon() ** 0.5 * jnp.minimum(jnp.abs(seen) + epsilon() ** 0.25, 1.0)
+    usable = jnp.sum(~jnp.isnan(draws), axis=0)
+    share = (1.0 + jnp.sum(draws >= seen - slack, axis=0)) / (1.0 + usable)
+    return nan_unless(~jnp.isnan(seen) & (usable > 0), share)

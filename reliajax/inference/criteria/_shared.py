@@ -1,0 +1,63 @@
+"""What the criteria other than the likelihood have in common."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax.data._life_data import LifeData
+from reliajax.inference._estimation import (
+    Estimation,
+    Setting,
+    Tables,
+    likelihood_of_tables,
+    summarise,
+)
+from reliajax.inference._status import Status
+from reliajax.numerics._batching import gate_gradient
+from reliajax.numerics._derivatives import total
+from reliajax.numerics._eigen import inverse_root
+from reliajax.numerics._newton import Objective, Optimum
+
+
+def uncensored(table: LifeData) -> Any:
+    """Whether each row is an exact failure that was watched from the start, or padding."""
+    plain = table.lower == table.upper
+    if table.entry is not None:
+        plain = plain & ((table.entry == -np.inf) | (table.entry == 0))
+    return plain | (table.count == 0)
+
+
+def concluded(
+    setting: Setting, model: Any, tables: Tables, optimum: Optimum, status: Array, root: Array
+) -> Estimation:
+    """The result, with the log-likelihood of the data at the estimate."""
+    space = setting.space._replace(model=model)
+    arguments = gate_gradient(status == Status.OK, (space, tables))
+    loglik = total(likelihood_of_tables(optimum.point, arguments))
+    return summarise(space, optimum, status, root, loglik)
+
+
+def sandwich_root(
+    objective: Objective, optimum: Optimum, arguments_at: Callable[[Any], Any], noise: Any
+) -> Array:
+    """A root of the estimate's covariance, by the delta method.
+
+    `arguments_at(shocks)` gives the objective's arguments when the data is disturbed by
+    independent shocks, a pytree like `noise`, which holds their variances.
+    """
+
+    def gradient(shocks: Any) -> Array:
+        arguments = arguments_at(shocks)
+        return jax.jacfwd(lambda point: total(objective(list(point), arguments)))(optimum.point)
+
+    effects = jax.jacrev(gradient)(jax.tree.map(jnp.zeros_like, noise))
+    pairs = zip(jax.tree.leaves(effects), jax.tree.leaves(noise), strict=True)
+    with jax.default_matmul_precision("highest"):
+        meat = sum((effect * variance) @ effect.T for effect, variance in pairs)
+        bread = inverse_root(optimum.curvature)
+        # R Rᵀ = M⁻¹ makes M R a root of M.
+        return bread @ bread.T @ meat @ inverse_root(meat)  # type: ignore[arg-type]

@@ -1,0 +1,170 @@
+"""One sample, reduced to its sufficient statistics, and the conditions under which it can be."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax.data._life_data import LifeData
+from reliajax.data.designs._base import Scheme
+from reliajax.data.designs._independent import Complete
+from reliajax.data.designs._progressive import TypeII
+from reliajax.distributions._base import Distribution
+from reliajax.distributions._parametric import broadcast, in_domain, sites
+from reliajax.distributions._point import Point
+from reliajax.inference._inputs import is_possible, require_possible
+from reliajax.numerics._arrays import float_dtype, is_traced, require
+from reliajax.numerics._batching import bucket, gate_gradient
+from reliajax.numerics._compile import for_each
+from reliajax.numerics._derivatives import total
+from reliajax.numerics._record import Record, static
+
+_USE_FIT = 'Use rj.fit, whose intervals with method="profile" are good in small samples'
+
+
+class Sample(Record):
+    """θ·total is Gamma(shape); or, if `poisson`, `shape` is a Poisson count with that mean."""
+
+    family: Distribution  # with a stand-in for the rate
+    log_total: Array
+    shape: Array
+    mean: Array
+    ok: Array
+    poisson: bool = static()
+    complete: bool = static()
+    gamma_type: bool = static()  # and ν is not known to be 1
+
+    @property
+    def log_mle(self) -> Array:
+        return jnp.log(self.shape) - self.log_total
+
+    @property
+    def log_typical(self) -> Array:
+        """A rate that suits the data, and is positive even if nothing failed."""
+        return jnp.log(self.weight) - self.log_total
+
+    @property
+    def weight(self) -> Array:
+        """Roughly 1 over the variance of the log rate."""
+        return jnp.maximum(self.shape, 1.0) if self.poisson else self.shape
+
+    def at(self, log_rate: Array) -> Distribution:
+        return self.family._with_log_rate(log_rate)
+
+
+def summarised(model: Distribution, data: LifeData, batch_shape: tuple[int, ...]) -> Sample:
+    """Raises where the theory does not hold, unless only traced or batched numbers show it."""
+    _require_only_rate_unknown(model)
+    family = with_stand_in_rate(model)
+    kind = {
+        "poisson": data._scheme is Scheme.POISSON,
+        "complete": _is_complete(data),
+        "gamma_type": known_gamma_shape(family) != 1.0,
+    }
+    _require_known_law(model, data, kind["gamma_type"] and not kind["complete"])
+    table = data._table()._broadcast(batch_shape)
+    if not batch_shape and not is_traced(data):
+        require_possible(family, data)
+        whole = data.count == np.round(data.count)
+        require("count", whole, "must be whole for exact inference; rj.fit takes weights")
+        table = table._padded(bucket(len(table.lower)))
+    own = broadcast(family, batch_shape), table
+    sample = for_each(_reduce, batch_shape, own, planned_failures(data), **kind)
+    if not batch_shape and not is_traced(sample) and not sample.ok:
+        raise ValueError(
+            f"{data!r} says nothing exact about the rate of {model!r}: it has no failures, or its "
+            "total exposure is zero or not finite"
+        )
+    return sample
+
+
+def with_stand_in_rate(model: Distribution) -> Distribution:
+    return model._replace(**{str(model._rate_field): np.ones(())})
+
+
+def planned_failures(data: LifeData) -> float | None:
+    """The number of failures, where the design fixes it. Then a batch shares its quantiles."""
+    if data._scheme is Scheme.POISSON:
+        return None
+    number = data.design.n if isinstance(data.design, Complete) else getattr(data.design, "r", None)
+    return float(number) if isinstance(number, int) else None
+
+
+def known_gamma_shape(family: Distribution) -> float | None:
+    """ν, unless it is traced or differs within a batch."""
+    with jax.ensure_compile_time_eval():
+        nu = family._gamma_shape()
+    if nu is None:
+        return 1.0
+    return None if is_traced(nu) or len(values := np.unique(nu)) != 1 else float(values[0])
+
+
+def _require_only_rate_unknown(model: Distribution) -> None:
+    if model._laws():
+        raise ValueError(f"there is no exact inference with life-stress laws. {_USE_FIT}")
+    if model._rate_field is None:
+        raise ValueError(
+            f"{type(model).__name__} declares no rate θ with S = exp(−θ A(x)), or with A(X) "
+            f"gamma, so it has no exact inference. {_USE_FIT}"
+        )
+    if others := [s.path for s in sites(model) if not s.known and s.path != model._rate_field]:
+        raise ValueError(
+            f"exact inference needs every parameter but {model._rate_field!r} to be known, and "
+            f"{model!r} leaves {', '.join(map(repr, others))} unknown. {_USE_FIT}"
+        )
+
+
+def _require_known_law(model: Distribution, data: LifeData, incomplete_gamma: bool) -> None:
+    if data._scheme is Scheme.OTHER:
+        source = "of no stated design" if data.design is None else type(data.design).__name__
+        raise ValueError(
+            f"there is no exact inference under Type I, hybrid, interval or random censoring, and "
+            f"this data is {source}. {_USE_FIT}. If the test ran to a set number of failures, say "
+            "so with LifeData.complete, LifeData.type_ii or LifeData.progressive"
+        )
+    if incomplete_gamma:
+        raise ValueError(
+            f"{type(model).__name__} is a gamma-type family, which has exact inference only for "
+            f"complete samples. {_USE_FIT}"
+        )
+
+
+def _is_complete(data: LifeData) -> bool:
+    if data._scheme is not Scheme.FAILURE_CENSORED:
+        return data._scheme is Scheme.COMPLETE
+    return isinstance(data.design, TypeII) and data.design.n == data.design.r
+
+
+def _reduce(family: Distribution, data: LifeData, planned: Any, **kind: bool) -> Sample:
+    family, data = jax.tree.map(lambda leaf: jnp.asarray(leaf, float_dtype()), (family, data))
+    ok = in_domain(family) & is_possible(family, data) & jnp.all(data.count % 1 == 0)
+    family, data = gate_gradient(ok, (family, data))
+    log_total = log_total_exposure(family, data)
+    failures = data.n_failures
+    if planned is not None:
+        ok, failures = ok & (failures == planned), jnp.asarray(planned, float_dtype())
+    ok &= ~jnp.isnan(log_total) & (kind["poisson"] | (failures > 0))
+    nu = family._gamma_shape()
+    shape = failures * (1.0 if nu is None else nu)
+    mean = jnp.sum(jnp.where(data.count > 0, data.count * data.lower, 0.0)) / data.n_units
+    return Sample(family, jnp.where(ok, log_total, 0.0), shape, mean, ok, **kind)
+
+
+def log_total_exposure(family: Distribution, data: Any) -> Array:
+    """log Σ count·(A(lower) − A(entry)) of one sample. NaN unless it is finite."""
+    live = data.count > 0
+
+    def log_exposure(x: Array) -> Array:
+        t = Point.at(jnp.where(live, x, -jnp.inf))
+        return family._anywhere(family._log_exposure, t, -jnp.inf, jnp.inf)
+
+    logs = log_exposure(data.lower)
+    top = jax.lax.stop_gradient(jnp.max(logs))
+    exposures = jnp.exp(logs - top)
+    if data.entry is not None:
+        exposures -= jnp.exp(log_exposure(data.entry) - top)
+    summed = total(data.count * exposures)
+    usable = (summed > 0) & jnp.isfinite(top)
+    return jnp.where(usable, top + jnp.log(jnp.where(usable, summed, 1.0)), jnp.nan)

@@ -1,0 +1,162 @@
+"""What a bootstrap gives back."""
+
+from collections import Counter
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax.distributions._parametric import hole_names
+from reliajax.inference._estimation import Estimation
+from reliajax.inference._fit_result import Fit
+from reliajax.inference._results import Interval, tail_probability
+from reliajax.inference._status import Status
+from reliajax.inference.resampling import _intervals
+from reliajax.numerics._arrays import is_traced, require, require_choice
+from reliajax.numerics._batching import take_members
+from reliajax.numerics._compile import for_each
+from reliajax.numerics._record import Record, static
+from reliajax.numerics._table import Table
+from reliajax.quantities._base import Quantity
+from reliajax.quantities._links import LINKS
+from reliajax.quantities._standard import as_quantity
+
+
+class Bootstrap(Record):
+    """The refits of a bootstrap, or of a batch of them. It is a pytree.
+
+    Results have the batch axes first, then any axis of replicates, then the quantity's own.
+    Refits that failed are counted in `failed`, and left out of every summary.
+    """
+
+    fit: Fit
+    _refits: Estimation
+    _scores: Array
+    kind: str = static()
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return self.fit.batch_shape
+
+    @property
+    def replicates(self) -> int:
+        return self.status.shape[-1]
+
+    @property
+    def status(self) -> Array:
+        """How each refit ended, as integers to compare with a `Status`."""
+        return self._refits.status
+
+    @property
+    def failed(self) -> Array:
+        """The number of refits that failed."""
+        return jnp.sum(self.status != Status.OK, axis=-1)
+
+    @property
+    def params(self) -> dict[str, Array]:
+        """Each refit's estimates by name, with NaN where it failed."""
+        return dict(zip(hole_names(self.fit.model), self._refits.estimates, strict=True))
+
+    @property
+    def stderr(self) -> dict[str, Array]:
+        """The standard error of each parameter."""
+        return {name: self.standard_error(name) for name in self.params}
+
+    def values(self, quantity: Any) -> Array:
+        """The quantity at each refit, with NaN where it failed."""
+        return for_each(_intervals.values, self.batch_shape, (self._refits,), self._bound(quantity))
+
+    def estimate(self, quantity: Any, method: str = "plug-in", link: str = "identity") -> Array:
+        """The fit's own estimate or, for method="bias-corrected", that less its bias.
+
+        The bias is taken on the scale of `link`; "log", "logit" or "loglog" keep it in range.
+        """
+        require_choice("method", method, ("plug-in", "bias-corrected"))
+        require_choice("link", link, LINKS)
+        if method == "plug-in":
+            return self.fit.estimate(quantity)
+        own = self.fit._found, self._refits
+        return for_each(
+            _intervals.corrected, self.batch_shape, own, self._bound(quantity), link=link
+        )
+
+    def bias(self, quantity: Any) -> Array:
+        """The mean over the refits, less the fit's own estimate."""
+        own = self.fit._found, self._refits
+        return for_each(_intervals.bias, self.batch_shape, own, self._bound(quantity))
+
+    def standard_error(self, quantity: Any) -> Array:
+        """The standard deviation over the refits."""
+        own = (self._refits,)
+        return for_each(_intervals.standard_error, self.batch_shape, own, self._bound(quantity))
+
+    def interval(
+        self,
+        quantity: Any,
+        method: str = "percentile",
+        link: str | None = None,
+        *,
+        level: Any = 0.95,
+        side: str = "two",
+    ) -> Interval:
+        """A confidence interval for a parameter's name, a `Quantity`, or a function of `dist`.
+
+        Args:
+            method: "percentile"; "bca", which corrects it for bias and skewness; or "t", which
+                studentises each refit by its own standard error.
+            link: The scale on which "t" studentises. Left out, it is the quantity's natural one.
+            side: "two", or "lower" or "upper" for that bound alone.
+        """
+        require_choice("method", method, ("percentile", "bca", "t"))
+        require_choice("link", link, (None, *LINKS))
+        tail = tail_probability(level, side)
+        advice = f"is too high for {self.replicates} replicates: none would lie beyond a bound"
+        require("level", (self.replicates + 1) * tail > 1 - 1e-9, advice)
+        own = self.fit._found, self._refits, self._scores
+        options = {"method": method, "link": link, "side": side}
+        return for_each(
+            _intervals.interval, self.batch_shape, own, self._bound(quantity), tail, **options
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas data frame with a row for each parameter."""
+        return self._table().frame()
+
+    def __getitem__(self, index: Any) -> "Bootstrap":
+        """Members of a batch."""
+        if not self.batch_shape:
+            raise TypeError("only a batch can be indexed. For the refits, use .params[name]")
+        return take_members(self, self.batch_shape, index)
+
+    def __repr__(self) -> str:
+        if is_traced(self) or not hasattr(self.status, "shape"):
+            return f"Bootstrap({self.kind})"
+        if self.batch_shape:
+            return f"A batch {self.batch_shape} of {self.kind} bootstraps. {self._outcomes()}"
+        return self._table().text()
+
+    def _repr_html_(self) -> str | None:
+        return None if self.batch_shape else self._table().html()
+
+    def _bound(self, quantity: Any) -> Quantity:
+        return as_quantity(quantity, self.fit.model)
+
+    def _outcomes(self) -> str:
+        counts = sorted(Counter(np.ravel(self.status).tolist()).items())
+        return "Refits: " + ", ".join(f"{count} {Status(code)}" for code, count in counts)
+
+    def _table(self) -> Table:
+        if self.batch_shape:
+            raise ValueError("only one bootstrap makes a table; of a batch, take result[i]")
+        rows, ok = [], np.asarray(self.status) == Status.OK
+        for name, draws in self.params.items():
+            for index in np.ndindex(draws.shape[1:]):
+                estimate = float(np.asarray(self.fit.params[name])[index])
+                good = np.asarray(draws)[ok][:, *index] if ok.sum() > 1 else np.full(2, np.nan)
+                bounds = np.quantile(good, [0.025, 0.975], method="weibull")
+                label = ".".join([name, *map(str, index)])
+                rows.append([label, estimate, good.mean() - estimate, good.std(ddof=1), *bounds])
+        title = f"{self.kind.capitalize()} bootstrap of {self.fit.model!r} by {self.fit.method}"
+        header = ["parameter", "estimate", "bias", "stderr", "2.5%", "97.5%"]
+        return Table(header, rows, title, [self._outcomes()])

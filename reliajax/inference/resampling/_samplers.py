@@ -1,0 +1,171 @@
+"""Ways to draw a sample like an observed one, and the choice among them."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax.data._life_data import LifeData
+from reliajax.data.designs._base import Design, Scheme
+from reliajax.data.designs._independent import Complete, Inspection, RandomCensoring, TypeI
+from reliajax.data.designs._progressive import RandomRemovals, TypeII
+from reliajax.distributions._base import Distribution
+from reliajax.distributions._parametric import broadcast
+from reliajax.inference._space import members
+from reliajax.inference.resampling._conditional import conditional_draw
+from reliajax.numerics._arrays import as_whole, brief, float_dtype, is_traced, require
+from reliajax.numerics._batching import bucket
+from reliajax.numerics._record import Record, static
+
+Draw = Callable[[Array], LifeData]
+
+_DESIGNS_OF_N_UNITS = (Complete, Inspection, RandomCensoring, RandomRemovals, TypeI, TypeII)
+_UNITS_DRAWN_FOR_A_BINOMIAL = 16
+
+
+class Sampler(Record):
+    """Every leaf carries the batch axes of the data."""
+
+    def prepare(self, dist: Distribution) -> Draw:
+        """For one member of the batch, do the work that all its replicates share."""
+        raise NotImplementedError
+
+
+class _Repeat(Sampler):
+    design: Design
+
+    def prepare(self, dist: Distribution) -> Draw:
+        return lambda key: self.design.sample(key, dist)._table()
+
+
+class _Joint(Sampler):
+    """Units with several lives each, all of them observed."""
+
+    table: LifeData
+
+    def prepare(self, dist: Any) -> Draw:
+        def draw(key: Array) -> LifeData:
+            _, first, others = dist._as_columns(dist.sample(key, self.table.lower.shape))
+            return self.table._replace(lower=first, upper=first, covariates=others)
+
+        return draw
+
+
+class _Conditional(Sampler):
+    table: LifeData
+    slots: int | None = static()
+
+    def prepare(self, dist: Distribution) -> Draw:
+        return conditional_draw(_countable(self.table), dist, self.slots)
+
+
+class _Units(Sampler):
+    """The observed units, drawn with replacement: the same rows, with multinomial counts."""
+
+    table: LifeData
+    slots: int | None = static()  # at least the number of units, if that is known and modest
+
+    def prepare(self, dist: Distribution) -> Draw:
+        table = _countable(self.table)
+        total = jnp.sum(table.count)
+        if self.slots is None:
+            shares = table.count / total
+            return lambda key: table._replace(count=jax.random.multinomial(key, total, shares))
+        slots = jnp.arange(self.slots)
+        row_of_unit = jnp.searchsorted(jnp.cumsum(table.count), slots, side="right")
+        present = jnp.where(total <= self.slots, 1.0 * (slots < total), jnp.nan)
+
+        def draw(key: Array) -> LifeData:
+            units = jax.random.randint(key, slots.shape, 0, total.astype(jnp.int32), jnp.int32)
+            count = jnp.zeros_like(table.count).at[row_of_unit[units]].add(present, mode="clip")
+            return table._replace(count=count)
+
+        return draw
+
+
+def parametric_samplers(
+    dist: Any, samples: Sequence[LifeData], design: Any = None, max_units: int | None = None
+) -> tuple[Sampler, ...]:
+    """One for each sample: the design given, or else the data's own, or else the conditional."""
+    designs = tuple(design) if isinstance(design, tuple | list) else (design,) * len(samples)
+    if len(designs) != len(samples):
+        raise ValueError(f"{len(samples)} samples need as many designs, got {len(designs)}")
+    triples = zip(members(dist), samples, designs, strict=True)
+    return tuple(_parametric(d, sample, given, max_units) for (_, d), sample, given in triples)
+
+
+def _parametric(dist: Any, data: LifeData, design: Any, max_units: int | None) -> Sampler:
+    if not isinstance(dist, Distribution):
+        if design is not None:
+            raise ValueError("no design simulates a multivariate law: leave design= out")
+        return _Joint(data._table())
+    if design is not None:
+        if not isinstance(design, Design):
+            raise ValueError(
+                f"design must be a design, such as rj.TypeII(50, 30); got {brief(design)}"
+            )
+        if not data.batch_shape:
+            design._check(dist)
+        return _Repeat(broadcast(design._sized_for(dist), data.batch_shape))
+    if data.design is not None:
+        return _Repeat(data.design)
+    _require_units(data, "Pass design=, or keep each test as its own sample in a tuple")
+    if max_units is not None:
+        return _Conditional(data._table(), as_whole("max_units", max_units))
+    if is_traced(data.count) or not np.any(np.asarray(data.count) > 1):
+        return _Conditional(data._table(), None)
+    return _Conditional(data._table(), bucket(_room_for_failures(data), smallest=16))
+
+
+def _room_for_failures(data: LifeData) -> int:
+    """Ample for a new sample. The counts must be concrete."""
+    count = np.asarray(data.count)
+    units = _most(count.sum(axis=-1))
+    if is_traced(data.upper):
+        return units
+    # A fitted law expects no more failures among the survivors than were seen in all.
+    failures = _most(np.sum(count * np.less(data.upper, np.inf), axis=-1))
+    return min(units, 3 * failures + 8 * math.isqrt(failures) + 64)
+
+
+def unit_sampler(data: LifeData, row_for_each_failure: bool = False) -> Sampler:
+    """For the nonparametric bootstrap. Some methods of fitting need spare rows."""
+    _require_units(data, "Use kind='parametric'")
+    if row_for_each_failure and not is_traced(data.count):
+        data = data._padded(max(data.count.shape[-1], _room_for_failures(data)))
+    slots = None
+    if not is_traced(data.count):
+        slots = _most(np.sum(np.asarray(data.count), axis=-1))
+    elif type(data.design) in _DESIGNS_OF_N_UNITS:
+        slots = data.design.n  # type: ignore[union-attr]
+    modest = slots and slots <= _UNITS_DRAWN_FOR_A_BINOMIAL * data.count.shape[-1]
+    return _Units(data._table(), slots if modest else None)
+
+
+def _most(totals: Any) -> int:
+    return math.ceil(np.max(totals, where=np.isfinite(totals), initial=1))
+
+
+def _require_units(data: LifeData, advice: str) -> None:
+    reason = f"the rows of a test with replacement are not units that can be resampled. {advice}"
+    if data._scheme is Scheme.POISSON:
+        raise ValueError(reason)
+    if data.batch_shape or is_traced(data):
+        return
+    count = np.asarray(data.count)
+    require("count", count == np.round(count), "must be whole to be resampled", count)
+    if data.entry is not None and np.any(np.greater_equal(data.entry, data.upper) & (count > 0)):
+        raise ValueError(f"a unit fails at the moment that it enters, and {reason}")
+
+
+def _countable(table: LifeData) -> LifeData:
+    """With NaN times if `_require_units` would have refused it, could it have looked."""
+    table = jax.tree.map(lambda column: jnp.asarray(column, float_dtype()), table)
+    good = table.count == jnp.round(table.count)
+    if table.entry is not None:
+        good &= (table.entry < table.upper) | (table.count == 0)
+    return table._replace(lower=jnp.where(jnp.all(good), table.lower, jnp.nan))

@@ -1,0 +1,1 @@
+"""Special functions, quadrature, roots and Newton steps. Private; knows no statistics."""

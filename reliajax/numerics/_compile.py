@@ -1,0 +1,94 @@
+"""`jax.jit`, with the CPU compiler set to suit the work."""
+
+import enum
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from reliajax.numerics._arrays import is_traced
+from reliajax.numerics._batching import map_batch
+
+_LARGEST_LIGHT_BATCH = 256
+
+
+class Workload(enum.Enum):
+    TINY = enum.auto()  # compiling is nearly all of the cost
+    LIGHT = enum.auto()
+    HEAVY = enum.auto()
+
+
+_OPTIONS: dict[Workload, dict[str, Any]] = {
+    Workload.TINY: {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
+    Workload.LIGHT: {"xla_cpu_use_fusion_emitters": False},  # compiles twice as fast
+    Workload.HEAVY: {"xla_cpu_prefer_vector_width": 512},  # where the processor has it
+}
+
+
+def compiler_options(workload: Workload) -> dict[str, Any] | None:
+    """The options, if this version of XLA knows them. They change speed, and rounding at most."""
+    return _OPTIONS[workload] if _options_are_known() else None
+
+
+@functools.cache
+def _options_are_known() -> bool:
+    if jax.default_backend() != "cpu":
+        return False
+    every = {name: value for options in _OPTIONS.values() for name, value in options.items()}
+    try:
+        jax.jit(lambda: None, compiler_options=every)()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+_probe = jax.jit(lambda: jax.lax.iota(np.int8, 1))
+
+
+def is_tracing() -> bool:
+    """Whether an enclosing `jit` would capture what runs now, even on concrete arguments."""
+    return isinstance(_probe(), jax.core.Tracer)
+
+
+def compiled(
+    function: Callable[..., Any], workload: Workload, **options: Any
+) -> Callable[..., Any]:
+    """Only the outermost `jit` may set compiler options, so a nested call goes without."""
+    nested = jax.jit(function, **options)
+
+    @functools.cache
+    def outermost() -> Callable[..., Any]:
+        return jax.jit(function, compiler_options=compiler_options(workload), **options)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return (nested if is_traced(arguments) or is_tracing() else outermost())(*arguments)
+
+    return call
+
+
+def for_each(
+    function: Callable[..., Any],
+    batch_shape: tuple[int, ...],
+    own: Any,
+    *shared: Any,
+    **options: Any,
+) -> Any:
+    """function(*own, *shared, **options) for each member of a batch, as one compiled kernel.
+
+    Only the leaves of `own` have the batch axes. `function` and the options key the cache.
+    """
+    kernel = _light if math.prod(batch_shape) <= _LARGEST_LIGHT_BATCH else _heavy
+    return kernel(function, batch_shape, tuple(options.items()), own, shared)
+
+
+def _for_each(function: Any, shape: tuple[int, ...], options: Any, own: Any, shared: Any) -> Any:
+    return map_batch(lambda *own: function(*own, *shared, **dict(options)), shape, *own)
+
+
+_light, _heavy = (
+    compiled(_for_each, w, static_argnums=(0, 1, 2)) for w in (Workload.LIGHT, Workload.HEAVY)
+)

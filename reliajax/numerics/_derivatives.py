@@ -1,0 +1,85 @@
+"""The value, gradient and Hessian of a sum of many terms in a few variables."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+_MOST_VARIABLES_UNROLLED = 3
+
+Terms = Callable[[list[Array]], Any]
+
+
+class Quadratic(NamedTuple):
+    value: Array
+    gradient: Array
+    curvature: Array  # minus the Hessian
+
+
+def total(terms: Any) -> Array:
+    """The sum of every entry of a pytree."""
+    return functools.reduce(jnp.add, map(_sum, jax.tree.leaves(terms)))
+
+
+def _sum(array: Array) -> Array:
+    # As a product it is a library call on a CPU: quicker than a reduction to run and to compile.
+    if jnp.ndim(array) == 1 and jax.default_backend() == "cpu":
+        return array @ jnp.ones_like(array)
+    return jnp.sum(array)
+
+
+def quadratic_model(terms: Terms, point: Array) -> Quadratic:
+    """Expand the sum of all entries of `terms(list of scalars)`, a pytree, about `point`.
+
+    Each term is differentiated in forward mode and summed afterwards, which needs no tape and
+    fuses into few passes over the rows.
+    """
+    size = len(point)
+    if size > _MOST_VARIABLES_UNROLLED:
+        return _by_directions(terms, point)
+    variables = list(point)
+
+    def with_slopes(*variables: Array) -> list[Any]:
+        value, linear = jax.linearize(lambda *v: terms(list(v)), *variables)
+        return [value, *_columns(linear, variables)]
+
+    first, linear = jax.linearize(with_slopes, *variables)
+    second = [column[1 : i + 2] for i, column in enumerate(_columns(linear, variables))]
+    value, *gradient = map(total, first)
+    lower = [[-total(entry) for entry in row] for row in second]
+    curvature = [[lower[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
+    return Quadratic(value, jnp.stack(gradient), jnp.array(curvature))
+
+
+def _columns(linear: Callable[..., Any], variables: Sequence[Array]) -> list[Any]:
+    """A linear map at each unit vector.
+
+    As a derivative, which drops the terms that are 0. XLA must keep a product with a plain 0.
+    """
+    zeros = [jnp.zeros_like(variable) for variable in variables]
+
+    def column(index: int) -> Any:
+        def along(step: Array) -> Any:
+            return linear(*zeros[:index], step, *zeros[index + 1 :])
+
+        return jax.jvp(along, (zeros[index],), (zeros[index] + 1.0,))[1]
+
+    return [column(index) for index in range(len(variables))]
+
+
+def _by_directions(terms: Terms, point: Array) -> Quadratic:
+    """Compiles as fast for many variables as for few."""
+
+    def value_twice(point: Array) -> tuple[Array, Array]:
+        value = total(terms(list(point)))
+        return value, value
+
+    def gradient_twice(point: Array) -> tuple[Array, tuple[Array, Array]]:
+        gradient, value = jax.jacfwd(value_twice, has_aux=True)(point)
+        return gradient, (value, gradient)
+
+    hessian, (value, gradient) = jax.jacfwd(gradient_twice, has_aux=True)(point)
+    return Quadratic(value, gradient, -0.5 * (hessian + hessian.T))

@@ -1,0 +1,74 @@
+"""Eigenvalues of tiny symmetric matrices, in arithmetic that vectorises over a batch."""
+
+import itertools
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+_LARGEST_BY_ROTATION = 4
+_SWEEPS = {3: 4, 4: 5}  # by size: enough for float64
+
+Matrix = list[list[Array]]
+
+
+def symmetric_eigen(matrix: Array) -> tuple[Array, Array]:
+    """Eigenvalues, in no set order, and eigenvectors as columns.
+
+    A LAPACK call for each member of a batch would cost more than the rest of a Newton step.
+    """
+    size = len(matrix)
+    if size > _LARGEST_BY_ROTATION:
+        return tuple(jnp.linalg.eigh(matrix))  # type: ignore[return-value]
+    identity = jnp.eye(size, dtype=matrix.dtype)
+    state = tuple([[m[i, j] for j in range(size)] for i in range(size)] for m in (matrix, identity))
+    if size <= 2:
+        rotated, vectors = _sweep(*state)
+    else:
+        sweeps = _SWEEPS[size]
+        rotated, vectors = jax.lax.fori_loop(0, sweeps, lambda _, pair: _sweep(*pair), state)
+    return jnp.stack([rotated[i][i] for i in range(size)]), jnp.array(vectors)
+
+
+def _sweep(matrix: Matrix, vectors: Matrix) -> tuple[Matrix, Matrix]:
+    """Jacobi's method: one rotation clears each off-diagonal entry in turn."""
+    a, v = [list(row) for row in matrix], [list(row) for row in vectors]
+    for i, j in itertools.combinations(range(len(a)), 2):
+        half_gap, off = 0.5 * (a[j][j] - a[i][i]), a[i][j]
+        ratio = half_gap / jnp.where(off == 0, 1.0, off)
+        sign = jnp.where(off == 0, 0.0, jnp.where(ratio < 0, -1.0, 1.0))
+        tangent = sign / (jnp.abs(ratio) + jnp.sqrt(1.0 + ratio * ratio))
+        cosine = jax.lax.rsqrt(1.0 + tangent * tangent)
+        sine = tangent * cosine
+        a[i][i], a[j][j] = a[i][i] - tangent * off, a[j][j] + tangent * off
+        a[i][j] = a[j][i] = jnp.zeros_like(off)
+        for k in range(len(a)):
+            v[k][i], v[k][j] = cosine * v[k][i] - sine * v[k][j], sine * v[k][i] + cosine * v[k][j]
+            if k not in (i, j):
+                first, second = a[k][i], a[k][j]
+                a[k][i] = a[i][k] = cosine * first - sine * second
+                a[k][j] = a[j][k] = sine * first + cosine * second
+    return a, v
+
+
+def times_vector(matrix: Array, vector: Array) -> Array:
+    """matrix @ vector, as sums that fuse with their neighbours where the matrix is tiny."""
+    if len(vector) > _LARGEST_BY_ROTATION:
+        return jnp.matmul(matrix, vector, precision="highest")
+    return sum((matrix[:, j] * vector[j] for j in range(1, len(vector))), matrix[:, 0] * vector[0])
+
+
+def inverse_root(matrix: Array) -> Array:
+    """An upper triangular R with R Rᵀ = matrix⁻¹. NaN unless the matrix is positive definite."""
+    size = len(matrix)
+    if size > _LARGEST_BY_ROTATION:
+        lower = jnp.linalg.cholesky(matrix)
+        return jax.scipy.linalg.solve_triangular(lower, jnp.eye(size), lower=True).T
+    # Gram-Schmidt in the inner product that the matrix defines.
+    columns: list[Array] = []
+    for column in jnp.eye(size, dtype=matrix.dtype):
+        image = times_vector(matrix, column)
+        for earlier in columns:
+            column = column - jnp.sum(earlier * image) * earlier
+        columns.append(column / jnp.sqrt(jnp.sum(column * image)))
+    return jnp.stack(columns, axis=1)

@@ -1,0 +1,93 @@
+"""Strength against stress, and life against stress."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from reliajax.inference._fit_result import Fit
+from reliajax.plot._axes import BAND, POINTS, Axes, axes, finish, logarithmic, require_single
+from reliajax.plot._groups import checked_fit
+from reliajax.quantities._standard import Quantile
+from reliajax.quantities._stress_strength import stress_strength_failure
+
+
+def stress_strength(strength: Any, stress: Any = None, *, ax: Axes = None) -> Axes:
+    """The two densities and their overlap. Takes two distributions, or one fit of the pair.
+
+    The legend gives the chance of failure, which is not the area of the overlap.
+    """
+    pair = checked_fit(strength).dist if isinstance(strength, Fit) else (strength, stress)
+    if not isinstance(pair, tuple) or len(pair) != 2:
+        raise ValueError("this plot needs a strength and a stress, or a fit of those two")
+    failure = stress_strength_failure(*pair)
+    for dist in pair:
+        require_single(dist)
+    ax = axes(ax)
+    shares = np.array([0.0005, 0.998])
+    spans = [np.asarray(dist.ppf(shares * float(dist.cdf(np.inf)))) for dist in pair]
+    spans.append(np.array([np.min(spans), np.max(spans)]))
+    grid = np.unique([np.linspace(first, last, 300) for first, last in spans])
+    densities = np.array([dist.pdf(grid) for dist in pair])
+    for name, values in zip(("Strength", "Stress"), densities, strict=True):
+        ax.plot(grid, values, label=name)
+    label = f"P(stress > strength) = {float(failure):.3g}"
+    ax.fill_between(grid, densities.min(axis=0), color="0.4", label=label, **BAND | {"alpha": 0.3})
+    ax.set(xlim=(grid[0], grid[-1]), ylim=(0.0, 1.3 * np.max(densities[:, len(grid) // 60 :])))
+    return finish(ax, "Load", "Density", "upper right")
+
+
+def life_stress(
+    fit: Any,
+    covariate: str | None = None,
+    *,
+    use: float | None = None,
+    shares: Sequence[float] = (0.1, 0.5, 0.9),
+    level: float | None = 0.95,
+    at: dict[str, float] | None = None,
+    ax: Axes = None,
+) -> Axes:
+    """Quantiles of life against one covariate, over the data.
+
+    The lines reach the stress `use`. The first of `shares` gets a pointwise band of the given
+    `level`. `at` holds any other covariates, and only the units tested there are shown.
+    """
+    fit, at = checked_fit(fit), at or {}
+    if isinstance(fit.dist, tuple):
+        raise ValueError("life_stress takes a fit of one sample")
+    needed = {n for law in fit.dist._laws() for n in law._covariate_names()}
+    free = sorted((needed | (fit.dist._profile_names() - {"step"})) - set(at))
+    if len(free) != 1 or covariate not in (None, *free):
+        raise ValueError(
+            f"one covariate must vary, and at= must hold the rest; not held are {free}"
+        )
+    ax, (name,), data = axes(ax), free, fit.data
+    here = np.asarray(data.count) > 0
+    for other in needed & set(at):
+        here &= np.isclose(data.covariates[other], at[other])
+    # In a step-stress test no unit stays at one level, so there are no points to draw.
+    tested = np.asarray(data.covariates[name] if name in needed else fit.dist.stresses[name])
+    ends = np.append(tested, [] if use is None else use)
+    grid = np.linspace(ends.min(), ends.max(), 60)
+    color = None
+    for index, share in enumerate(shares):
+        quantity = Quantile(share).at(**at, **{name: grid})
+        life, lower, upper = fit.interval(quantity, level=level or 0.95)
+        style = {"color": color, "linestyle": ("-", "--", ":", "-.")[index % 4]}
+        color = ax.plot(grid, life, label=f"{100 * share:g}% failed", **style)[0].get_color()
+        if level is not None and index == 0:
+            ax.fill_between(grid, lower, upper, color=color, **BAND)
+    if name in needed:
+        working = np.isinf(data.upper)
+        times = np.where(working, data.lower, data.upper)
+        for label, rows, marker in (("Failed", ~working, "o"), ("Still working", working, "^")):
+            if np.any(here & rows):
+                look = POINTS | {
+                    "marker": marker,
+                    "color": "0.2" if marker == "o" else "C1",
+                    "markersize": 6,
+                }
+                ax.plot(tested[here & rows], times[here & rows], label=label, **look)
+    if np.min(ax.dataLim.intervaly) > 0:
+        logarithmic(ax.yaxis)
+    return finish(ax, name, "Life", "upper right")

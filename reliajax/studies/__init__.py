@@ -1,0 +1,1 @@
+"""Monte Carlo studies and test planning. Private: import the names from `reliajax`."""
