@@ -19,7 +19,9 @@ def peak():
 
 def printed(script: str) -> list[float]:
     """The numbers on the script's last line. No compilation cache helps it."""
-    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    # A checkout may keep its bytecode, as every installed package does.
+    unset = ("JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE")
+    environment = {k: v for k, v in os.environ.items() if k not in unset}
     command = [sys.executable, "-c", script]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=environment)
     return [float(word) for word in output.stdout.splitlines()[-1].split()]
