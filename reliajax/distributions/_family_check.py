@@ -10,7 +10,7 @@ from jax import Array
 from reliajax.distributions._guards import in_working_precision, require_distribution
 from reliajax.distributions._point import Point
 from reliajax.distributions._support import point_from_line
-from reliajax.numerics._arrays import epsilon
+from reliajax.numerics._arrays import constant, epsilon
 
 _SHARES = np.array([0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
 
@@ -41,7 +41,7 @@ def _findings(dist: Any) -> dict[tuple[int, str], tuple[Array, Array]]:
     falls = ~(swept > jax.lax.cummin(known) + tolerance * (1 + jnp.abs(swept)))
 
     failing = -jnp.expm1(dist._log_cure())
-    x = dist._quantile(jnp.log(-jnp.log1p(-failing * _SHARES)))
+    x = dist._quantile(jnp.log(-jnp.log1p(-failing * constant(_SHARES))))
     t = Point.at(x)
     cdf, slope = jax.jvp(lambda x: jnp.exp(dist._logcdf(Point.at(x))), (x,), (jnp.ones_like(x),))
     # So near an end of the support, the rounding of the time itself spoils any comparison.
@@ -57,7 +57,9 @@ def _findings(dist: Any) -> dict[tuple[int, str], tuple[Array, Array]]:
         "the cumulative hazard is negative": (~(swept > tolerance), sweep.x),
         "the CDF must not fall": (falls, sweep.x),
         "the CDF must be a number that rises from 0 at the start of the support": (
-            close(cdf, failing * _SHARES) & jnp.isfinite(x) & (_starts_at_zero(dist, x[0])),
+            close(cdf, failing * constant(_SHARES))
+            & jnp.isfinite(x)
+            & (_starts_at_zero(dist, x[0])),
             x,
         ),
         "logcdf and logsf do not sum to 1": (close(cdf + jnp.exp(dist._logsf(t)), 1.0), x),

@@ -10,7 +10,7 @@ from jax import Array
 from reliajax.distributions._closed_forms import gate_parameters
 from reliajax.distributions._point import Point
 from reliajax.distributions._support import inner_point, is_unbounded
-from reliajax.numerics._arrays import epsilon
+from reliajax.numerics._arrays import constant, epsilon
 from reliajax.numerics._logspace import log_softplus
 from reliajax.numerics._roots import with_implicit_derivative
 
@@ -67,7 +67,7 @@ def _geometric(low: Array, high: Array) -> Array:
 
 def _grid(dist: Any, shape: tuple[int, ...]) -> Array:
     """Quantiles of the law and, lest a light and narrow one be missed, of each component."""
-    log_h = log_softplus(jnp.asarray(_LOG_ODDS)).reshape(-1, *(1,) * len(shape))
+    log_h = log_softplus(constant(_LOG_ODDS)).reshape(-1, *(1,) * len(shape))
     parts = [part for _, part in dist._components()]
     grids = [dist._quantile(log_h)]
     if len(parts) > 1 or dist._may_be_defective:

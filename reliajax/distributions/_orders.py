@@ -12,7 +12,7 @@ from reliajax.distributions._guards import in_working_precision, require_distrib
 from reliajax.distributions._moments import mean_residual_life
 from reliajax.distributions._parametric import in_domain
 from reliajax.distributions._point import Point
-from reliajax.numerics._arrays import epsilon
+from reliajax.numerics._arrays import constant, epsilon
 from reliajax.numerics._record import Record
 
 # Log cumulative hazards: close together in the body, and out to e^±700 in the tails.
@@ -95,7 +95,7 @@ def _times(a: Any, b: Any) -> Array:
     shape = jnp.broadcast_shapes(a.batch_shape, b.batch_shape)
     column = (-1, *(1,) * len(shape))
     around = 1.0 + epsilon() ** 0.75 * jnp.array([-1.0, 1.0]).reshape(column)
-    parts = [dist._quantile(jnp.asarray(_LEVELS).reshape(column)) for dist in (a, b)]
+    parts = [dist._quantile(constant(_LEVELS).reshape(column)) for dist in (a, b)]
     parts += [time * around for dist in (a, b) for time in landmarks(dist)]
     x = jnp.concatenate([jnp.broadcast_to(part, (len(part), *shape)) for part in parts])
     usable = jnp.isfinite(x) & (jnp.abs(x) > float(jnp.finfo(x.dtype).tiny) ** 0.9)

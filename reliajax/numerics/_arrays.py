@@ -22,13 +22,23 @@ _NOT_REAL = {
 
 
 def enable_x64(enabled: bool = True) -> None:
-    """Make JAX compute in float64. Call it once, before any other work."""
+    """Make JAX compute in float64, or not. A change discards all compiled code."""
+    if bool(enabled) != (float_dtype() == np.float64):
+        jax.clear_caches()  # traces hold on to NumPy arrays in the old precision: see `constant`
     jax.config.update("jax_enable_x64", enabled)
 
 
 def float_dtype() -> np.dtype:
     """The floating-point type that JAX's precision setting selects."""
     return jax.dtypes.canonicalize_dtype(np.float64)
+
+
+def constant(table: np.ndarray) -> jax.Array:
+    """A long-lived NumPy array, in the precision now in force.
+
+    JAX 0.10 reuses its last conversion of the same array object, even one to another precision.
+    """
+    return jnp.asarray(table.astype(float_dtype()))
 
 
 def epsilon() -> float:

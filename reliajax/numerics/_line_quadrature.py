@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax.numerics._arrays import epsilon
+from reliajax.numerics._arrays import constant, epsilon
 from reliajax.numerics._quadrature import (
     Integrand,
     Scaled,
@@ -55,7 +55,7 @@ def integrate_line(
     frozen = jax.jit(frozen)
     sides = jnp.array([-1.0, 1.0]).reshape(2, *(1,) * len(batch_shape))
     tails = _survey(frozen, sides, batch_shape)
-    first, last = sides * jnp.asarray(_RUNGS)[tails.end]
+    first, last = sides * constant(_RUNGS)[tails.end]
     knots = [*map(jnp.asarray, _KNOTS), *map(jnp.arcsinh, points)]
     inner = [jnp.clip(w, first, last) for w in knots]
     edges = jnp.stack([first, *inner, last])
@@ -103,7 +103,7 @@ def _survey(integrand: Integrand, sides: Array, batch_shape: tuple[int, ...]) ->
     # The centre is left to the mesh, which may have an edge there to step around a singularity.
     usable = sizes < jnp.inf
     last = jnp.min(jnp.where(usable | (index == 0), count, index), axis=0) - 1
-    masses = jnp.where(usable & (index <= last), sizes + jnp.asarray(_RUNGS)[index], -jnp.inf)
+    masses = jnp.where(usable & (index <= last), sizes + constant(_RUNGS)[index], -jnp.inf)
     matters = masses > jnp.max(masses, axis=(0, 1)) + math.log(epsilon()) - 3.0
     needed = jnp.maximum(jnp.max(jnp.where(matters, index, 0), axis=0) + 1, _LEAST_RUNG)
     end = jnp.maximum(jnp.minimum(needed, last), 2)

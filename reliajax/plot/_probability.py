@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from reliajax.distributions._paper import paper_for
+from reliajax.numerics._arrays import constant
 from reliajax.plot._axes import BAND, POINTS, Axes, axes, finish, logarithmic
 from reliajax.plot._groups import groups, plotted_points
 from reliajax.quantities._standard import Reliability
@@ -41,7 +42,7 @@ def probability(fit: Any, data: Any = None, *, level: float | None = 0.95, ax: A
             _, lower, upper = part.bounds(Reliability(grid), level)
             label = f"{100 * level:g}% pointwise band" if len(parts) == 1 else None
             ax.fill_between(grid, 1 - upper, 1 - lower, color=line.get_color(), label=label, **BAND)
-    _rule_the_paper(ax, np.asarray(paper.height(_LOG_HAZARDS)), shares)
+    _rule_the_paper(ax, np.asarray(paper.height(constant(_LOG_HAZARDS))), shares)
     ax.set_xlim(grid[0], grid[-1])
     if on_logs:
         logarithmic(ax.xaxis)

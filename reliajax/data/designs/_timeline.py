@@ -11,7 +11,7 @@ from jax import Array
 from reliajax.distributions._base import Distribution
 from reliajax.distributions._point import Point
 from reliajax.distributions._support import Support, is_unbounded, line_from_time, point_from_line
-from reliajax.numerics._arrays import epsilon, float_dtype
+from reliajax.numerics._arrays import constant, epsilon, float_dtype
 from reliajax.numerics._logspace import log1mexp
 from reliajax.numerics._quadrature import adapted_rule
 
@@ -103,7 +103,7 @@ def _level_times(law: Distribution) -> Array:
     first, last = reach(law.support)
     log_never = law._logsf(Point.at(last))
     log_ever = log1mexp(log_never := jnp.where(jnp.isnan(log_never), -jnp.inf, log_never))
-    h = jnp.exp(jnp.asarray(_LEVELS, float_dtype()))
+    h = jnp.exp(constant(_LEVELS))
     early = jnp.log1p(jnp.exp(log_ever) * jnp.expm1(-h))
     logsf = jnp.where(h < 1, early, jnp.logaddexp(log_never, log_ever - h))
     times = law._quantile(jnp.log(-logsf))

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln, ndtr
 
-from reliajax.numerics._arrays import float_dtype
+from reliajax.numerics._arrays import constant, float_dtype
 
 _LARGEST_EXACT = 140
 _DURBIN_SIZE = 48  # above 2nd + 1 wherever nd² ≤ 4 and n ≤ 140
@@ -23,7 +23,7 @@ def textbook_pvalue(name: str, statistic: Array, n: Array) -> Array:
     if name == "gini":
         return jnp.minimum(2.0 * _uniform_mean_cdf(jnp.minimum(statistic, 1 - statistic), n - 1), 1)
     rates, weights = _smirnov_rule(name)
-    series = jnp.sum(weights * jnp.exp(-rates * statistic))
+    series = jnp.sum(constant(weights) * jnp.exp(-constant(rates) * statistic))
     return jnp.where(statistic * np.max(rates) < 40.0, 1.0, jnp.clip(series, 0.0, 1.0))
 
 

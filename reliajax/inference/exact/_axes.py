@@ -15,7 +15,7 @@ from reliajax.inference.exact._setting import (
     Setting,
     have_proportional_exposures,
 )
-from reliajax.numerics._arrays import epsilon
+from reliajax.numerics._arrays import constant, epsilon
 from reliajax.numerics._batching import map_batch
 from reliajax.numerics._roots import increasing_root
 from reliajax.quantities._base import Quantity
@@ -86,7 +86,8 @@ def _examined(axis: Axis, setting: Setting, quantity: Quantity) -> tuple[Array, 
     """On a grid over every rate that the data leave possible: 8 standard errors and more."""
     variance = sum(1.0 / sample.weight for sample in axis.samples(setting))
     reach = 8.0 * jnp.sqrt(variance) + 4.0 * variance
-    rates = jax.vmap(lambda u: axis.log_rates(setting, u))(axis.typical(setting) + reach * _GRID)
+    grid = axis.typical(setting) + reach * constant(_GRID)
+    rates = jax.vmap(lambda u: axis.log_rates(setting, u))(grid)
     # Moves of the rates that leave this unknown as it is.
     ratio, size = len(axis.indices) == 2, len(setting.samples)
     aside = np.array([1.0 if ratio else (i not in axis.indices) * 0.8**i for i in range(size)])

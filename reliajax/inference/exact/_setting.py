@@ -12,7 +12,7 @@ from reliajax.distributions._base import Distribution
 from reliajax.distributions._parametric import add_batch_axis, in_domain
 from reliajax.distributions._support import point_from_line
 from reliajax.inference.exact._sample import Sample
-from reliajax.numerics._arrays import epsilon, float_dtype, is_traced
+from reliajax.numerics._arrays import constant, epsilon, float_dtype, is_traced
 from reliajax.numerics._batching import gate_gradient
 from reliajax.numerics._logspace import sigmoid
 from reliajax.numerics._record import Record, static
@@ -129,7 +129,7 @@ def _limit(setting: Setting, quantity: Any, log_rates: Array) -> Any:
 
 def _probe(family: Distribution) -> tuple[Array, Array, Array]:
     family = add_batch_axis(jax.tree.map(lambda leaf: jnp.asarray(leaf, float_dtype()), family))
-    t = point_from_line(jnp.asarray(_PROBES, float_dtype()), family.support)
+    t = point_from_line(constant(_PROBES), family.support)
     return t.x, t.log, family._log_exposure(t)
 
 
