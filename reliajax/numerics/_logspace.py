@@ -98,10 +98,9 @@ def log_softplus(x: Array) -> Array:
 def log1mexp_neg_exp(x: Array) -> Array:
     """log(1 − exp(−eˣ)): a log CDF from a log cumulative hazard, also where eˣ underflows."""
     tiny = x < negligible_log(x)
-    series = x - 0.5 * jnp.exp(jnp.where(tiny, x, 0.0))
     # Past 7 the value is 0 in any precision, and the cap keeps inf out of the derivative.
-    regular = jnp.where(tiny, 0.0, jnp.where(x > 7.0, 7.0, x))
-    return jnp.where(tiny, series, log1mexp(-jnp.exp(regular)))
+    size = jnp.exp(jnp.where(x > 7.0, 7.0, x))
+    return jnp.where(tiny, x - 0.5 * size, log1mexp(-jnp.where(tiny, 1.0, size)))
 
 
 def log_neg_log1mexp(x: Array) -> Array:

@@ -1,5 +1,6 @@
 """F = ((e^G − 1)/(e − 1))^theta."""
 
+import math
 from typing import Any, ClassVar
 
 from jax import Array
@@ -14,6 +15,8 @@ from reliajax.distributions.combinators._tails import (
 )
 from reliajax.distributions.combinators._tilt import tilt, tilt_hazard_ratio, tilt_slope, untilt
 
+_LOG_LAST_SLOPE = -math.log(-math.expm1(-1.0))  # of the tilt, at G = 1
+
 
 class PGDUS(Generated):
     """The power generalized DUS law: F = ((e^G − 1)/(e − 1))^theta, for the CDF G of `base`."""
@@ -23,7 +26,9 @@ class PGDUS(Generated):
     _trials: ClassVar[dict[str, tuple[float, ...]]] = {"theta": (1.0, 8.0, 0.2)}
 
     def _forward(self, base: Tails) -> Tails:
-        return cdf_power(tilt(base, 1.0), self.theta)
+        # `cdf_power` reads the survival only far out, where the tilt just multiplies it.
+        far_sf = base.log_sf + _LOG_LAST_SLOPE
+        return cdf_power(tilt(base, 1.0)._replace(log_sf=far_sf), self.theta)
 
     def _backward(self, tails: Tails) -> Tails:
         return untilt(cdf_power(tails, 1.0 / self.theta), 1.0)
