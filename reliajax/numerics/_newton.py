@@ -22,11 +22,13 @@ from jax import Array
 from reliajax.numerics._batching import gate_gradient, select, stored
 from reliajax.numerics._derivatives import Quadratic, quadratic_model
 from reliajax.numerics._eigen import inverse_root, symmetric_eigen, times_vector
+from reliajax.numerics._elementary import log
 from reliajax.numerics._queue import iterate
 
 _MAX_STEPS = 200
 _FIRST_RADIUS, _MAX_RADIUS = 1.0, 4.0
 _LONG_WAY = 1.5  # farther than a search drifts along a curved ridge
+_SLIGHT_GAIN = 0.1  # beside the 2 or so that a likelihood needs to tell two points apart
 
 # terms(list of coordinates, arguments) gives a pytree of arrays, whose sum is to be maximised.
 Objective = Callable[[list[Array], Any], Any]
@@ -55,6 +57,7 @@ class _Search(NamedTuple):
     local: Quadratic
     radius: Array
     stride: Array  # the length of the move from `point` to `trial`
+    pace: Array  # its length before any hastening
     steps: Array
     redundant: Array  # some direction had no effect from the start
     outcome: Array
@@ -85,7 +88,7 @@ def _begin(start: Array, attempt: Array, best: Optimum | None) -> _Search:
     scalar = functools.partial(jnp.asarray, dtype=start.dtype)
     unknown = Quadratic(scalar(-jnp.inf), jnp.zeros_like(start), jnp.diag(jnp.ones_like(start)))
     return _Search(
-        *(start, start, unknown, scalar(_FIRST_RADIUS), scalar(jnp.inf), jnp.int32(0)),
+        *(start, start, unknown, *map(scalar, (_FIRST_RADIUS, jnp.inf, jnp.inf)), jnp.int32(0)),
         *(jnp.asarray(True), jnp.int32(Outcome.STUCK), jnp.asarray(False), attempt, best),
     )
 
@@ -99,9 +102,14 @@ def _step(objective: Objective, exhaustive: bool, search: _Search, constants: An
     starts, arguments, size = constants
     origin = starts[0] if search.best is None else starts[search.attempt]
     found = quadratic_model(lambda point: objective(point, arguments), search.trial)
-    search = _advance(search, found, origin, size)
+    # Among several maxima, a long step can pass from one's slope to another's.
+    search = _advance(search, found, origin, size, hasten=not exhaustive)
     if search.best is None:
         return search
+    if exhaustive:
+        repeats = ~search.done & _is_bound_for(search.best, search)
+        outcome = jnp.where(repeats, jnp.int32(Outcome.STUCK), search.outcome)
+        search = search._replace(done=stored(search.done | repeats), outcome=outcome)
 
     result, best = _result(search, origin), search.best
     is_maximum, had_maximum = result.outcome == Outcome.MAXIMUM, best.outcome == Outcome.MAXIMUM
@@ -118,7 +126,21 @@ def _step(objective: Objective, exhaustive: bool, search: _Search, constants: An
     return select(search.done & ~finished, fresh, search._replace(best=best))
 
 
-def _advance(search: _Search, found: Quadratic, origin: Array, size: Array) -> _Search:
+def _is_bound_for(known: Optimum, search: _Search) -> Array:
+    """Whether a short Newton step from below lands so near a known maximum that it will repeat."""
+    miss = search.trial - known.point
+    return (
+        (known.outcome == Outcome.MAXIMUM)
+        & (search.local.value < known.value)
+        & (search.stride < 0.5 * jnp.minimum(search.radius, 1.0))
+        & (_max(jnp.abs(miss)) < 0.3 * search.stride)
+        & (_sum(miss * times_vector(known.curvature, miss)) < _SLIGHT_GAIN)
+    )
+
+
+def _advance(
+    search: _Search, found: Quadratic, origin: Array, size: Array, hasten: bool
+) -> _Search:
     """Accept or reject the trial point, propose the next, and judge whether to stop."""
     eps = float(jnp.finfo(origin.dtype).eps)
     finite = jnp.isfinite(found.value + _sum(found.gradient) + _sum(_sum(found.curvature)))
@@ -154,7 +176,8 @@ def _advance(search: _Search, found: Quadratic, origin: Array, size: Array) -> _
     # Beside a curved ridge the curvature is as large as the gradient, though there is no peak.
     peaked = _all(bend > jnp.maximum(faint, 20 * _max(jnp.where(silent, 0.0, steepness))))
     converged = settled & peaked
-    plateau = ~_all(~flat) & (promise <= eps ** (2 / 3) * size) & _all(bend >= -faint)
+    least_gain = eps ** (2 / 3) * size
+    plateau = ~_all(~flat) & (promise <= least_gain) & _all(bend >= -faint)
     distance = _max(jnp.abs(point - origin))
     travel = distance / -math.log(eps)
     runaway = (travel > 0.7) & (stride >= 0.99 * _MAX_RADIUS)
@@ -172,17 +195,35 @@ def _advance(search: _Search, found: Quadratic, origin: Array, size: Array) -> _
     outcome = jnp.where(redundant, Outcome.RIDGE, outcome)
     outcome = jnp.where(converged, Outcome.MAXIMUM, outcome)
     outcome = jnp.where(local.value == -jnp.inf, Outcome.STUCK, outcome)
+
+    haste = jnp.ones_like(stride)
+    if hasten:
+        onward = _sum(local.gradient * (point - search.point)) > 0
+        room = jnp.minimum(radius / stride, log(promise / least_gain))  # short of the plateau
+        climbs = onward & _nears_asymptote(stride, search.pace, promise, gain)
+        haste = stored(jnp.where(climbs & (room > 1.0), room, 1.0))
+        move = jnp.where(jnp.abs(move) > 0.99 * stride, haste * move, move)
     return search._replace(
         trial=point + times_vector(axes, move),
         point=point,
         local=local,
         radius=radius,
-        stride=stride,
+        stride=haste * stride,
+        pace=stride,
         steps=search.steps + 1,
         redundant=redundant,
         outcome=stored(outcome.astype(jnp.int32)),
         done=stored(converged | plateau | runaway | blocked | exhausted),
     )
+
+
+def _nears_asymptote(stride: Array, last_stride: Array, promise: Array, last_gain: Array) -> Array:
+    """There Newton's steps keep one length and each gains 1/e of the last, so several can be one.
+
+    A crawl along a thin curved valley, which a long step would leave, keeps its gain too.
+    """
+    steady = (stride > 0.2) & (jnp.abs(stride - last_stride) < 0.1 * stride)
+    return steady & (promise < jnp.minimum(0.75 * last_gain, _SLIGHT_GAIN))
 
 
 # Over so few entries, unrolled operations fuse where reductions would each be a kernel.

@@ -99,6 +99,21 @@ def test_a_mixture_finds_a_tight_batch_among_scattered_failures():
     assert fit.message == "converged"
 
 
+def test_a_mixture_follows_a_thin_valley_to_its_highest_peak():
+    failures = np.array([0.2999, 3.12377, 4.08556, 4.11946, 5.30819, 5.54977, 5.99278, 6.31803])
+    survivors = np.array([0.31287, 0.45673])
+    data = rj.LifeData.right_censored([*failures, *survivors], failed=[1] * 8 + [0] * 2)
+    fit = rj.fit(rj.Mixture((rj.Weibull(), rj.Weibull())), data)
+
+    def loglik(k0, s0, k1, s1, w):
+        laws = stats.weibull_min([k0, k1], scale=[s0, s1])
+        logs = np.concatenate([laws.logpdf(failures[:, None]), laws.logsf(survivors[:, None])])
+        return special.logsumexp(logs, b=[w, 1 - w], axis=1).sum()
+
+    # Long steps end at a maximum that is lower by 3.
+    assert_is_scipys_maximum(fit, loglik, [290.0, 4.11, 2.0, 4.9, 0.24])
+
+
 def test_a_spike_on_two_close_failures_carries_a_warning():
     times = [100.0, 100.1, *stats.weibull_min.ppf(np.arange(1, 21) / 21, 3.0, scale=1000.0)]
     fit = rj.fit(rj.Mixture((rj.Weibull(), rj.Weibull())), times)
