@@ -1,5 +1,6 @@
 """What is doubtful about a fit that did reach a maximum."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -16,23 +17,41 @@ from reliajax.inference._space import members
 
 def cautions(model: Any, dist: Any, tables: Tables) -> list[str]:
     """For one concrete fit: each component that may only trace a chance cluster of failures."""
-    if not any(_has_several(member) for _, member in members(model)):
+    if not may_be_doubtful(model):
         return []
-    found, names = [], hole_names(model)
-    for path, failures in jax.device_get(_failures_by_component(dist, tables)).items():
-        own = sum(name.startswith(f"{path}.") for name in names)
-        size = own + (path.rpartition("components.")[0] + "weights" in names)
-        # With one free parameter, a component cannot both move and narrow.
-        if own > 1 and failures < size + 0.5:
-            found.append(
-                f"{path} accounts for only {failures:.1f} failures, with {size} parameters, so it "
-                "may describe chance. Fix or share its shape, pass init=, or fit a simpler model"
-            )
-    return found
+    return [
+        f"{path} accounts for only {failures:.1f} failures, with {size} parameters, so it "
+        "may describe chance. Fix or share its shape, pass init=, or fit a simpler model"
+        for path, failures, size in _narrowable(model, dist, tables)
+        if _too_few(failures, size)
+    ]
+
+
+def is_doubtful(model: Any, dist: Any, tables: Tables) -> Array:
+    """Whether one fit has any `cautions`, under a trace too. False if its estimates are NaN."""
+    found = [_too_few(failures, size) for _, failures, size in _narrowable(model, dist, tables)]
+    return jnp.any(jnp.array(found, bool))
+
+
+def may_be_doubtful(model: Any) -> bool:
+    return any(_has_several(member) for _, member in members(model))
 
 
 def _has_several(model: Any) -> bool:
     return isinstance(model, Several) or any(_has_several(m) for _, m in model._components())
+
+
+def _too_few(failures: Array, parameters: int) -> Array:
+    return failures < parameters + 0.5
+
+
+def _narrowable(model: Any, dist: Any, tables: Tables) -> Iterator[tuple[str, Array, int]]:
+    """Each component that could be a spike: its path, its failures and its parameters."""
+    names = hole_names(model)
+    for path, failures in _failures_by_component(dist, tables).items():
+        own = sum(name.startswith(f"{path}.") for name in names)
+        if own > 1:  # with one free parameter, it cannot both move and narrow
+            yield path, failures, own + (path.rpartition("components.")[0] + "weights" in names)
 
 
 @jax.jit

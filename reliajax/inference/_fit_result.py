@@ -9,7 +9,7 @@ from jax import Array
 
 from reliajax.distributions._parametric import hole_names
 from reliajax.inference import _profile, _wald
-from reliajax.inference._cautions import cautions
+from reliajax.inference._cautions import cautions, is_doubtful, may_be_doubtful
 from reliajax.inference._diagnosis import diagnose
 from reliajax.inference._estimation import Estimation, Tables
 from reliajax.inference._results import Interval, Test, checked_null, tail_probability
@@ -87,6 +87,14 @@ class Fit(Record):
     def ok(self) -> Any:
         """Whether the status is OK."""
         return self.status == Status.OK
+
+    @property
+    def doubtful(self) -> Any:
+        """Whether an OK fit has a component on so few failures that it may describe chance."""
+        if not may_be_doubtful(self.model):
+            return self.ok & False
+        found = for_each(is_doubtful, self.batch_shape, (self.model, self.dist, self._tables))
+        return self.ok & (found if self.batch_shape or is_traced(found) else bool(found))
 
     @property
     def message(self) -> str:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from reliajax.inference._cautions import may_be_doubtful
 from reliajax.inference._space import holes
 from reliajax.inference._status import Status
 from reliajax.numerics._table import Table
@@ -43,6 +44,8 @@ def batch_rows(fit: "Fit") -> Table:
         columns |= {name: value.ravel(), f"{name}_stderr": error.ravel()}
     columns["loglik"] = np.ravel(fit.loglik)
     columns["status"] = [Status(code).name for code in np.ravel(fit.status).tolist()]
+    if may_be_doubtful(fit.model):
+        columns["doubtful"] = np.ravel(fit.doubtful).tolist()
     return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
 
@@ -53,8 +56,13 @@ def _batch_summary(fit: "Fit", title: str) -> Table:
         for name, value, _, _ in _entries(fit)
     ]
     counts = sorted(Counter(np.ravel(fit.status).tolist()).items())
-    note = ", ".join(f"{count} {Status(code)}" for code, count in counts)
-    return Table(["parameter", "median", "2.5%", "97.5%"], rows, title, [note])
+    notes = [", ".join(f"{count} {Status(code)}" for code, count in counts)]
+    if doubtful := int(np.sum(fit.doubtful)):
+        notes.append(
+            f"Warning: in {doubtful} of the OK fits a component may describe chance. "
+            "See fit.doubtful, and fit[i].message"
+        )
+    return Table(["parameter", "median", "2.5%", "97.5%"], rows, title, notes)
 
 
 def _entries(fit: "Fit") -> list[tuple[str, np.ndarray, np.ndarray, str]]:

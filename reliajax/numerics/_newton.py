@@ -104,14 +104,14 @@ def _step(objective: Objective, exhaustive: bool, search: _Search, constants: An
     found = quadratic_model(lambda point: objective(point, arguments), search.trial)
     # Among several maxima, a long step can pass from one's slope to another's.
     search = _advance(search, found, origin, size, hasten=not exhaustive)
-    if search.best is None:
+    if (best := search.best) is None:
         return search
     if exhaustive:
-        repeats = ~search.done & _is_bound_for(search.best, search)
+        repeats = ~search.done & _is_bound_for(best, search)
         outcome = jnp.where(repeats, jnp.int32(Outcome.STUCK), search.outcome)
         search = search._replace(done=stored(search.done | repeats), outcome=outcome)
 
-    result, best = _result(search, origin), search.best
+    result = _result(search, origin)
     is_maximum, had_maximum = result.outcome == Outcome.MAXIMUM, best.outcome == Outcome.MAXIMUM
     # Of two ends at one height, the one that is seen to be a climb tells more.
     edge = (result.outcome == Outcome.BOUNDARY).astype(origin.dtype) - (

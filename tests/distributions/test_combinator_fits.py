@@ -15,6 +15,7 @@ from tests.support import (
 )
 
 FITS = [row for row in reference("fits") if row["model"].startswith(("DUS", "PGDUS"))]
+SPIKED = [100.0, 100.1, *stats.weibull_min.ppf(np.arange(1, 21) / 21, 3.0, scale=1000.0)]
 
 
 def assert_is_scipys_maximum(fit, loglik, start):
@@ -115,12 +116,27 @@ def test_a_mixture_follows_a_thin_valley_to_its_highest_peak():
 
 
 def test_a_spike_on_two_close_failures_carries_a_warning():
-    times = [100.0, 100.1, *stats.weibull_min.ppf(np.arange(1, 21) / 21, 3.0, scale=1000.0)]
-    fit = rj.fit(rj.Mixture((rj.Weibull(), rj.Weibull())), times)
+    fit = rj.fit(rj.Mixture((rj.Weibull(), rj.Weibull())), SPIKED)
     warning = "components.0 accounts for only 2.0 failures, with 3 parameters"
     assert fit.ok
     assert warning in fit.message
     assert f"Warning: {warning}" in str(fit)
+    assert fit.doubtful is True
+    table = rj.compare({"one": rj.Weibull(), "two": fit.model}, SPIKED)
+    assert f"Warning: two converged; but {warning}" in str(table)
+    assert table["one"].doubtful is False
+
+
+def test_a_batch_flags_its_spikes():
+    separated = [plotting_sample(stats.weibull_min(4.0, scale=s), 11) for s in (10.0, 100.0)]
+    samples = (SPIKED, np.concatenate(separated), [5.0] * 22)
+    fits = [rj.fit(rj.Mixture((rj.Weibull(), rj.Weibull())), s, throw=False) for s in samples]
+    batch = jax.tree.map(lambda *leaves: np.stack(leaves), *fits)
+    assert batch.ok.tolist() == [True, True, False]
+    traced = jax.jit(jax.vmap(lambda fit: fit.doubtful))(batch)
+    for flags in (batch.doubtful, traced, batch.to_frame()["doubtful"]):
+        assert flags.tolist() == [True, False, False]
+    assert "in 1 of the OK fits a component may describe chance" in str(batch)
 
 
 def test_a_mixture_that_collapses_on_ties_is_no_maximum():

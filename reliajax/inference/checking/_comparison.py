@@ -98,13 +98,15 @@ class Comparison(Record):
     def _table(self, reasons_as_column: bool = False) -> Table:
         self._require_one("a table")
         reasons = self.reasons
+        doubts = {name: fit.message for name, fit in self.fits.items() if fit.doubtful}
         scores = {name: np.asarray(self.scores[name]) for name in _SHOWN if name in self.scores}
         rows = []
         for index in np.argsort(np.asarray(self.rank)):
             name, fit = self.names[index], self._fits[index]
             cells = [None if name in reasons else float(score[index]) for score in scores.values()]
             row = [name, None if fit is None else len(fit.labels), *cells]
-            rows.append(row + [reasons.get(name, "")] * reasons_as_column)
+            rows.append(row + [(doubts | reasons).get(name, "")] * reasons_as_column)
         header = ["model", "parameters", *scores] + ["reason"] * reasons_as_column
         notes = [f"{name} failed. {reason}" for name, reason in reasons.items()]
+        notes += [f"Warning: {name} {doubt}" for name, doubt in doubts.items()]
         return Table(header, rows, f"Models ranked by {self.by}", notes)
