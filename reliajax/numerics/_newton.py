@@ -88,8 +88,18 @@ def _begin(start: Array, attempt: Array, best: Optimum | None) -> _Search:
     scalar = functools.partial(jnp.asarray, dtype=start.dtype)
     unknown = Quadratic(scalar(-jnp.inf), jnp.zeros_like(start), jnp.diag(jnp.ones_like(start)))
     return _Search(
-        *(start, start, unknown, *map(scalar, (_FIRST_RADIUS, jnp.inf, jnp.inf)), jnp.int32(0)),
-        *(jnp.asarray(True), jnp.int32(Outcome.STUCK), jnp.asarray(False), attempt, best),
+        trial=start,
+        point=start,
+        local=unknown,
+        radius=scalar(_FIRST_RADIUS),
+        stride=scalar(jnp.inf),
+        pace=scalar(jnp.inf),
+        steps=jnp.int32(0),
+        redundant=jnp.asarray(True),
+        outcome=jnp.int32(Outcome.STUCK),
+        done=jnp.asarray(False),
+        attempt=attempt,
+        best=best,
     )
 
 
