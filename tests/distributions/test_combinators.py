@@ -228,3 +228,13 @@ def test_the_support_of_a_model_allows_any_value_of_its_holes():
 def test_bad_arguments_are_named(text, message):
     with pytest.raises(ValueError, match=message):
         from_text(text)
+
+
+def test_curvature_in_a_power_whose_square_overflows():
+    def logpdfs(log_power):
+        power = jnp.exp(log_power)
+        # Each has the form log(power) − power × e⁻⁴⁰⁰, plus terms that are free of the power.
+        first = rj.KumaraswamyG(rj.Exponential(1.0), 2.0, power).logpdf(np.exp(-200.0))
+        return jnp.stack([first, rj.Exponentiated(rj.Exponential(1.0), power).logpdf(400.0)])
+
+    np.testing.assert_allclose(jax.jit(jax.hessian(logpdfs))(401.0), -np.e, rtol=1e-10)

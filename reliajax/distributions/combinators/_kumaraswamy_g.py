@@ -14,6 +14,7 @@ from reliajax.distributions.combinators._tails import (
     cdf_power_hazard_ratio,
     sf_power,
 )
+from reliajax.numerics._wide_log import wide_log
 
 
 class KumaraswamyG(Generated):
@@ -40,7 +41,7 @@ class KumaraswamyG(Generated):
         return cdf_power(sf_power(tails, 1.0 / self.b), 1.0 / self.a)
 
     def _log_hazard_ratio(self, base: Tails) -> Array:
-        return jnp.log(self.b) + cdf_power_hazard_ratio(base, self.a)
+        return wide_log(self.b) + cdf_power_hazard_ratio(base, self.a)
 
     def _inner_logpdf(self, t: Point) -> Array:
         # Through the hazard: with a small b, the base's density and (1 − G^a)^(b−1) would cancel.

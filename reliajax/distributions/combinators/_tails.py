@@ -16,6 +16,7 @@ from reliajax.numerics._logspace import (
     log_neg_log,
     negligible_log,
 )
+from reliajax.numerics._wide_log import wide_log
 
 _SERIES_REACH = 0.1
 
@@ -46,7 +47,7 @@ class Tails(NamedTuple):
 def cdf_power(base: Tails, power: Any) -> Tails:
     """F = G^power."""
     lost = 2.0 * negligible_log(base.log_sf)  # beside 1
-    far, log_depth = base.log_sf < lost, base.log_sf + jnp.log(power)
+    far, log_depth = base.log_sf < lost, base.log_sf + wide_log(power)
     tiny = far & (log_depth < lost)
     # Far out, log G may have underflowed, but it equals G − 1.
     log_cdf = jnp.where(far, -jnp.exp(jnp.where(far, log_depth, 0.0)), power * base.log_cdf)
@@ -60,7 +61,7 @@ def sf_power(base: Tails, power: Any) -> Tails:
 
 def cdf_power_slope(base: Tails, power: Any) -> Array:
     """log dF/dG for `cdf_power`."""
-    return jnp.log(power) + (power - 1.0) * base.log_cdf
+    return wide_log(power) + (power - 1.0) * base.log_cdf
 
 
 def cdf_power_hazard_ratio(base: Tails, power: Any) -> Array:
