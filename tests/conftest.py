@@ -15,6 +15,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import jax  # noqa: E402
+import pytest  # noqa: E402
 
 jax.config.update("jax_enable_x64", True)
 # Through the environment, so that the scripts which tests start share the cache.
@@ -24,3 +25,10 @@ jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(200_000, 50, 100)  # tracing makes millions of objects, and few cycles
+
+
+@pytest.fixture
+def optimised_studies(monkeypatch):
+    """For a study that takes longer to run as unoptimised code than to compile properly."""
+    options = {"xla_backend_optimization_level": 2}
+    monkeypatch.setattr("reliajax.studies._runner.compiler_options", lambda workload: options)

@@ -240,6 +240,7 @@ def test_a_step_with_no_failures_is_named(times, failed, message):
         )
 
 
+@pytest.mark.usefixtures("optimised_studies")
 def test_a_study_of_the_gumbel_case_recovers_the_truth_and_covers_it():
     truth = rj.StepStress((rj.GumbelII(1.0, 2.0), rj.GumbelII(2.0, 10.0)), changes=[2.0])
     model = rj.StepStress((rj.GumbelII(), rj.GumbelII()), changes=[2.0])

@@ -116,6 +116,7 @@ def test_bootstrap_tests_hold_their_size_under_random_censoring():
     assert_size(result, (*DISTANCES, "gini"), 0.1, 3000)
 
 
+@pytest.mark.usefixtures("optimised_studies")
 def test_size_and_power_under_progressive_censoring():
     def analyse(key, data):
         fit = rj.fit(rj.Exponential(), data)
