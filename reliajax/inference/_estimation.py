@@ -17,6 +17,7 @@ from reliajax.inference._likelihood import (
     sketch_of,
     sort_rows,
 )
+from reliajax.inference._ordering import ordered_by_median
 from reliajax.inference._space import Space, holes, members
 from reliajax.inference._starts import starting_points
 from reliajax.inference._status import Status
@@ -84,10 +85,21 @@ class Setting(NamedTuple):
     failures: Array
     possible: Array
     exhaustive: bool
+    guided: int  # how many of the first starts come from the user's initial values
 
     def maximize(self, objective: Objective, arguments: Any) -> Optimum:
         starts = jnp.where(self.possible & (self.failures > 0), self.starts, jnp.nan)
         return maximize(objective, starts, arguments, self.failures, self.exhaustive)
+
+    def space_of(self, model: Any, optimum: Optimum) -> Space:
+        """The space of the result, which is differentiable in the model's known values."""
+        space = self.space._replace(model=model)
+        if not any(member._multimodal for _, member in members(model)):
+            return space
+        # Initial values say which component is which.
+        named = jnp.any(jnp.all(self.starts[: self.guided] == optimum.origin, axis=1))
+        wanted = (optimum.outcome == Outcome.MAXIMUM) & ~named
+        return ordered_by_median(space, optimum.point, wanted)
 
     def status(self, optimum: Optimum) -> Array:
         status = jnp.where(self.failures > 0, status_of(optimum), Status.NO_FAILURES)
@@ -109,7 +121,8 @@ def setting_of(model: Any, tables: Tables, init: Any) -> Setting:
         space, sketches, init, lambda point: total(likelihood_of_rows(point, (space, rows)))
     )
     exhaustive = init is None and any(member._multimodal for member in models)
-    return Setting(space, rows, starts, jnp.asarray(failures), possible, exhaustive)
+    guided = int(init is not None)
+    return Setting(space, rows, starts, jnp.asarray(failures), possible, exhaustive, guided)
 
 
 def estimate(model: Any, tables: Tables, init: Any, optimizer: Any = None) -> Estimation:
@@ -121,9 +134,9 @@ def estimate(model: Any, tables: Tables, init: Any, optimizer: Any = None) -> Es
             optimizer, likelihood_of_rows, setting.starts[0], arguments, setting.failures
         )
         starts = jnp.concatenate([ascended[None], setting.starts])
-        setting = setting._replace(starts=starts, exhaustive=False)
+        setting = setting._replace(starts=starts, exhaustive=False, guided=2 * setting.guided)
     optimum = setting.maximize(likelihood_of_rows, arguments)
-    space = setting.space._replace(model=model)
+    space = setting.space_of(model, optimum)
     optimum = with_implicit_derivatives(likelihood_of_tables, optimum, (space, tables))
     root = inverse_root(optimum.curvature)
     return summarise(space, optimum, setting.status(optimum), root, optimum.value)

@@ -112,7 +112,7 @@ def test_a_mixture_follows_a_thin_valley_to_its_highest_peak():
         return special.logsumexp(logs, b=[w, 1 - w], axis=1).sum()
 
     # Long steps end at a maximum that is lower by 3.
-    assert_is_scipys_maximum(fit, loglik, [290.0, 4.11, 2.0, 4.9, 0.24])
+    assert_is_scipys_maximum(fit, loglik, [2.0, 4.9, 290.0, 4.11, 0.76])
 
 
 def test_a_spike_on_two_close_failures_carries_a_warning():

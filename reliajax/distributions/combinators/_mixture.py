@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax.distributions._domains import Domain
-from reliajax.distributions._fields import Value, parameter
+from reliajax.distributions._fields import Shared, Value, parameter
 from reliajax.distributions._law import Law
 from reliajax.distributions._parametric import is_open
 from reliajax.distributions._point import Point
@@ -135,6 +135,18 @@ class Mixture(Several):
     def _cf(self, t: Array) -> Array:
         pairs = zip(self._shares(), self.components, strict=True)
         return jnp.asarray(sum(share * member.cf(t) for share, member in pairs))
+
+    def _tradable(self) -> Array | None:
+        tradable = super()._tradable()
+        if tradable is None or isinstance(self.weights, Shared):
+            return None
+        if is_open(self.weights):
+            return tradable
+        return tradable & (self.weights == self.weights[:, None])
+
+    def _in_order(self, order: Array) -> Self:
+        weights = self.weights if is_open(self.weights) else jnp.asarray(self.weights)[order]
+        return super()._in_order(order)._replace(weights=weights)
 
     def _view(self, index: int) -> type[SharedSketch]:
         # The starts of alike components give early runs to the first, and late ones to the last.

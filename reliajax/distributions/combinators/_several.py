@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from reliajax.distributions.combinators._allotments import Runs, allotments
 from reliajax.distributions.combinators._combinator import Combinator, without_overflow
 from reliajax.distributions.combinators._starts import likeliest_of, restricted, starts_for_each
 from reliajax.numerics._arrays import namespace
+from reliajax.numerics._batching import select
 
 
 class SharedSketch(Sketch):
@@ -64,6 +65,36 @@ class Several(Combinator):
         if any(limits is None for limits in ranges):
             return None
         return [low for low, _ in ranges], [high for _, high in ranges]
+
+    # ---- Trading places
+
+    def _peers(self, index: int) -> list[int]:
+        """The components of the same form as this one, which is among them."""
+        forms: list[Any] = [jax.tree.structure(member) for member in self.components]
+        return [other for other, form in enumerate(forms) if form == forms[index]]
+
+    def _tradable(self) -> Array | None:
+        """Whether each pair of a model's components can trade places; None if no pair could."""
+        places = range(len(self.components))
+        if all(len(self._peers(index)) == 1 for index in places):
+            return None
+
+        def equal(i: int, j: int) -> Array:
+            if j not in self._peers(i):
+                return jnp.asarray(False)
+            same = jax.tree.map(jnp.array_equal, self.components[i], self.components[j])
+            return jnp.all(jnp.array(jax.tree.leaves(same), bool))
+
+        return jnp.array([[equal(i, j) for j in places] for i in places])
+
+    def _in_order(self, order: Array) -> Self:
+        """With the component `order[k]`, which must be one of its peers, in each place k."""
+        components = list(self.components)
+        for place in range(len(components)):
+            for peer in self._peers(place):
+                chosen = order[place] == peer
+                components[place] = select(chosen, self.components[peer], components[place])
+        return self._replace(components=tuple(components))
 
     # ---- Starting values
 

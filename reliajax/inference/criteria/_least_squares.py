@@ -63,9 +63,9 @@ def _regress(misses: Objective, medians: bool, model: Any, tables: Tables, init:
     for table in tables:
         possible &= jnp.all(_plottable(table)) & (table.n_failures <= len(table.count))
     setting = setting._replace(possible=possible)
-    space = setting.space._replace(model=model)
     plots = tuple(_plot(table, medians) for table in tables)
-    optimum = setting.maximize(misses, (space, plots))
+    optimum = setting.maximize(misses, (setting.space, plots))
+    space = setting.space_of(model, optimum)
     status = setting.status(optimum)
     space, plots = gate_gradient(status == Status.OK, (space, plots))
     optimum = with_implicit_derivatives(misses, optimum, (space, plots))
@@ -79,7 +79,7 @@ def _regress(misses: Objective, medians: bool, model: Any, tables: Tables, init:
     # The true cumulative hazard rises between failures by independent amounts of variance 1/m².
     noise = [jnp.where(plot.used, plot.at_risk**-2.0, 0.0) for plot in plots]
     root = sandwich_root(misses, optimum, arguments_at, noise)
-    return concluded(setting, model, tables, optimum, status, root)
+    return concluded(space, tables, optimum, status, root)
 
 
 def _plottable(table: LifeData) -> Any:

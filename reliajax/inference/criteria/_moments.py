@@ -39,8 +39,8 @@ def by_moments(model: Any, tables: Tables, init: Any) -> Estimation:
     setting = setting_of(model, tables, init)
     complete = jnp.all(jnp.concatenate([uncensored(table) for table in tables]))
     setting = setting._replace(possible=setting.possible & complete)
-    space = setting.space._replace(model=model)
-    optimum = setting.maximize(_mismatch, (space, tuple(map(_summaries, tables))))
+    optimum = setting.maximize(_mismatch, (setting.space, tuple(map(_summaries, tables))))
+    space = setting.space_of(model, optimum)
     # Where no law of the family has these moments, the closest one is not an answer.
     unmatched = optimum.value < -100 * epsilon() ** (2 / 3) * setting.failures
     status = setting.status(optimum)
@@ -57,7 +57,7 @@ def by_moments(model: Any, tables: Tables, init: Any) -> Estimation:
     # The infinitesimal jackknife: each unit's weight is a shock of variance 1.
     noise = [1.0 / jnp.where(table.count > 0, table.count, jnp.inf) for table in tables]
     root = sandwich_root(_mismatch, optimum, arguments_at, noise)
-    return concluded(setting, model, tables, optimum, status, root)
+    return concluded(space, tables, optimum, status, root)
 
 
 def _unknowns(model: Any) -> int:

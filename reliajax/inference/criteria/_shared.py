@@ -11,11 +11,11 @@ from jax import Array
 from reliajax.data._life_data import LifeData
 from reliajax.inference._estimation import (
     Estimation,
-    Setting,
     Tables,
     likelihood_of_tables,
     summarise,
 )
+from reliajax.inference._space import Space
 from reliajax.inference._status import Status
 from reliajax.numerics._batching import gate_gradient
 from reliajax.numerics._derivatives import total
@@ -32,10 +32,9 @@ def uncensored(table: LifeData) -> Any:
 
 
 def concluded(
-    setting: Setting, model: Any, tables: Tables, optimum: Optimum, status: Array, root: Array
+    space: Space, tables: Tables, optimum: Optimum, status: Array, root: Array
 ) -> Estimation:
     """The result, with the log-likelihood of the data at the estimate."""
-    space = setting.space._replace(model=model)
     arguments = gate_gradient(status == Status.OK, (space, tables))
     loglik = total(likelihood_of_tables(optimum.point, arguments))
     return summarise(space, optimum, status, root, loglik)

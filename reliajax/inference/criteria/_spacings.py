@@ -29,10 +29,10 @@ def by_spacings(model: Any, tables: Tables, init: Any) -> Estimation:
     pairs = zip(members(model), tables, strict=True)
     spaced = tuple(_spacings(table, member.support[0]) for (_, member), table in pairs)
     optimum = setting.maximize(likelihood_of_rows, (setting.space, sorted_tables(model, spaced)))
-    arguments = (setting.space._replace(model=model), spaced)
-    optimum = with_implicit_derivatives(likelihood_of_tables, optimum, arguments)
+    space = setting.space_of(model, optimum)
+    optimum = with_implicit_derivatives(likelihood_of_tables, optimum, (space, spaced))
     root = inverse_root(optimum.curvature)
-    return concluded(setting, model, tables, optimum, setting.status(optimum), root)
+    return concluded(space, tables, optimum, setting.status(optimum), root)
 
 
 def _spacings(table: LifeData, start: Any) -> LifeData:
