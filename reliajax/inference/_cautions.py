@@ -9,7 +9,7 @@ from jax import Array
 
 from reliajax.distributions._parametric import hole_names
 from reliajax.distributions._sketch import Sketch
-from reliajax.distributions.combinators._several import Several
+from reliajax.distributions.combinators._several import Several, has_several
 from reliajax.inference._estimation import Tables, sorted_tables
 from reliajax.inference._likelihood import sketch_of
 from reliajax.inference._space import members
@@ -34,11 +34,7 @@ def is_doubtful(model: Any, dist: Any, tables: Tables) -> Array:
 
 
 def may_be_doubtful(model: Any) -> bool:
-    return any(_has_several(member) for _, member in members(model))
-
-
-def _has_several(model: Any) -> bool:
-    return isinstance(model, Several) or any(_has_several(m) for _, m in model._components())
+    return any(has_several(member) for _, member in members(model))
 
 
 def _too_few(failures: Array, parameters: int) -> Array:

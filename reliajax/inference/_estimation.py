@@ -9,6 +9,7 @@ from jax import Array
 
 from reliajax.data._life_data import LifeData
 from reliajax.distributions._parametric import in_domain, map_sites
+from reliajax.distributions.combinators._several import has_several
 from reliajax.inference._inputs import is_possible
 from reliajax.inference._likelihood import (
     Rows,
@@ -18,7 +19,7 @@ from reliajax.inference._likelihood import (
     sort_rows,
 )
 from reliajax.inference._ordering import ordered_by_median
-from reliajax.inference._space import Space, holes, members
+from reliajax.inference._space import Space, holes, is_multimodal, members
 from reliajax.inference._starts import starting_points
 from reliajax.inference._status import Status
 from reliajax.numerics._arrays import epsilon
@@ -94,7 +95,7 @@ class Setting(NamedTuple):
     def space_of(self, model: Any, optimum: Optimum) -> Space:
         """The space of the result, which is differentiable in the model's known values."""
         space = self.space._replace(model=model)
-        if not any(member._multimodal for _, member in members(model)):
+        if not any(has_several(member) for _, member in members(model)):
             return space
         # Initial values say which component is which.
         named = jnp.any(jnp.all(self.starts[: self.guided] == optimum.origin, axis=1))
@@ -120,7 +121,7 @@ def setting_of(model: Any, tables: Tables, init: Any) -> Setting:
     starts = starting_points(
         space, sketches, init, lambda point: total(likelihood_of_rows(point, (space, rows)))
     )
-    exhaustive = init is None and any(member._multimodal for member in models)
+    exhaustive = init is None and is_multimodal(model)
     guided = int(init is not None)
     return Setting(space, rows, starts, jnp.asarray(failures), possible, exhaustive, guided)
 

@@ -56,6 +56,10 @@ def members(model: Any) -> list[tuple[str, Any]]:
     return [("", model)]
 
 
+def is_multimodal(model: Any) -> bool:
+    return any(member._multimodal for _, member in members(model))
+
+
 def like(model: Any, items: Sequence[Any]) -> Any:
     """A tuple if `model` is one, else the only item."""
     return tuple(items) if isinstance(model, tuple) else items[0]

@@ -104,9 +104,8 @@ class Several(Combinator):
 
     @property
     def _alike(self) -> bool:
-        """Whether the components can trade places."""
-        structures = {jax.tree.structure(member) for member in self.components}
-        return len(structures) == 1 and not jax.tree.leaves(self.components)
+        """Whether the components are all of one form, with no known values."""
+        return len(self._peers(0)) == len(self.components) and not jax.tree.leaves(self.components)
 
     def _log_claims(self, t: Point) -> list[Array]:
         """The log of each component's share of a failure at `t`, up to a common term."""
@@ -128,6 +127,10 @@ class Several(Combinator):
         """The likeliest start(failures, survivors) from each group of allotments."""
         *units, groups = allotments(sketch, len(self.components), self._alike, runs)
         return likeliest_of(starts_for_each(lambda way: start(*way), units), sketch, groups)
+
+
+def has_several(model: Any) -> bool:
+    return isinstance(model, Several) or any(has_several(m) for _, m in model._components())
 
 
 def seen_by(member: Any, sketch: Sketch, view: type[SharedSketch] = SharedSketch) -> Sketch:

@@ -13,7 +13,7 @@ from jax import Array
 from reliajax.distributions._parametric import batch_shape, broadcast
 from reliajax.inference._estimation import Tables
 from reliajax.inference._inputs import paired, require_possible
-from reliajax.inference._space import holes, like, members
+from reliajax.inference._space import holes, is_multimodal, like, members
 from reliajax.inference.bayes._conjugate import Conjugate, are_proper
 from reliajax.inference.bayes._engine import Draws, mixing
 from reliajax.inference.bayes._lindley import Lindley
@@ -120,7 +120,7 @@ def _chosen(method: str | None, model: Any, obstacles: dict[str, str | None], ke
             return "conjugate"
         # One t law covers a posterior of few parameters and one peak.
         few = sum(math.prod(hole.shape) for hole in holes(model)) <= 2
-        simple = few and not any(member._multimodal for _, member in members(model))
+        simple = few and not is_multimodal(model)
         method = "importance" if simple and len(reasons) == len(obstacles) else "gibbs"
         why = f"this posterior must be sampled ({reasons[0]})"
     if key is None and method not in ("conjugate", "lindley"):

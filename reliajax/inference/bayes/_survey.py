@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax.inference._space import members
+from reliajax.inference._space import is_multimodal
 from reliajax.inference.bayes._target import Target
 from reliajax.numerics._eigen import symmetric_eigen
 from reliajax.numerics._newton import Optimum, Outcome, maximize
@@ -45,7 +45,7 @@ def survey(target: Target) -> Survey:
         return Survey(jnp.zeros(0), jnp.zeros((0, 0)), jnp.int32(Fault.NONE))
     starts, axes = target.starts(), target.improper_axes
     units = sum((jnp.sum(rows.count * rows.failed) for rows in target.rows), jnp.ones(()))
-    exhaustive = any(member._multimodal for _, member in members(target.space.model))
+    exhaustive = is_multimodal(target.space.model)
 
     # The search for the mode, and then one for each probe, all in one compiled loop.
     probes = [(a, sign * d) for a in axes for sign in (-1, 1) for d in _DISTANCES]

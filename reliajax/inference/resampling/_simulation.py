@@ -13,7 +13,7 @@ from jax import Array
 from reliajax.inference._estimation import Tables
 from reliajax.inference._fit import fit as fit_model
 from reliajax.inference._fit_result import Fit
-from reliajax.inference._space import like, members
+from reliajax.inference._space import is_multimodal, like, members
 from reliajax.inference._status import Status
 from reliajax.inference.resampling._samplers import Sampler
 from reliajax.numerics._arrays import brief, is_traced
@@ -40,7 +40,7 @@ def samples_of(fit: Fit) -> Tables:
 def refit(fit: Fit, tables: Tables) -> Fit:
     """The same model and method on new data."""
     # A simple model's own start is as good, and cheaper. A mixture must keep its labels.
-    hard = len(fit.labels) > 2 or any(member._multimodal for _, member in members(fit.model))
+    hard = len(fit.labels) > 2 or is_multimodal(fit.model)
     data, init = like(fit.model, tables), fit.params if hard else None
     return fit_model(fit.model, data, method=fit.method, init=init, throw=False)
 
