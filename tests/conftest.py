@@ -2,15 +2,30 @@
 
 import gc
 import os
+import subprocess
+import sys
 from pathlib import Path
 
-# Compilation is most of the suite's time, and these cut it to a third.
+# Compilation is most of the suite's time, and these cut it to as little as a third.
 _QUICK_COMPILE = (
     "--xla_cpu_use_fusion_emitters=false",
     "--xla_backend_optimization_level=0",
     "--xla_cpu_parallel_codegen_split_count=1",
 )
-os.environ.setdefault("XLA_FLAGS", " ".join(_QUICK_COMPILE))
+
+
+def _xla_accepts(*flags: str) -> bool:
+    """XLA ends a process that sets a flag it does not know, so another process must try it."""
+    environment = os.environ | {"XLA_FLAGS": " ".join(flags), "JAX_PLATFORMS": "cpu"}
+    command = [sys.executable, "-c", "import jax; jax.devices()"]
+    return subprocess.run(command, env=environment, capture_output=True).returncode == 0
+
+
+if "XLA_FLAGS" not in os.environ:
+    known = (
+        _QUICK_COMPILE if _xla_accepts(*_QUICK_COMPILE) else filter(_xla_accepts, _QUICK_COMPILE)
+    )
+    os.environ["XLA_FLAGS"] = " ".join(known)
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -30,5 +45,6 @@ gc.set_threshold(200_000, 50, 100)  # tracing makes millions of objects, and few
 @pytest.fixture
 def optimised_studies(monkeypatch):
     """For a study that takes longer to run as unoptimised code than to compile properly."""
-    options = {"xla_backend_optimization_level": 2}
+    name = "xla_backend_optimization_level"
+    options = {name: 2} if name in os.environ["XLA_FLAGS"] else None
     monkeypatch.setattr("reliajax.studies._runner.compiler_options", lambda workload: options)

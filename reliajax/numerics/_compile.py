@@ -21,26 +21,27 @@ class Workload(enum.Enum):
     HEAVY = enum.auto()
 
 
-_OPTIONS: dict[Workload, dict[str, Any]] = {
+_OPTIONS: dict[Workload, dict[str, bool | int]] = {
     Workload.TINY: {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
     Workload.LIGHT: {"xla_cpu_use_fusion_emitters": False},  # compiles twice as fast
     Workload.HEAVY: {"xla_cpu_prefer_vector_width": 512},  # where the processor has it
 }
 
 
-def compiler_options(workload: Workload) -> dict[str, Any] | None:
-    """The options, if this version of XLA knows them. They change speed, and rounding at most."""
-    return _OPTIONS[workload] if _options_are_known() else None
+def compiler_options(workload: Workload) -> dict[str, bool | int] | None:
+    """Those options that this version of XLA knows. They change speed, and rounding at most."""
+    if jax.default_backend() != "cpu":
+        return None
+    options = _OPTIONS[workload].items()
+    return {name: value for name, value in options if _is_known(name, value)} or None
 
 
 @functools.cache
-def _options_are_known() -> bool:
-    if jax.default_backend() != "cpu":
-        return False
-    every = {name: value for options in _OPTIONS.values() for name, value in options.items()}
+def _is_known(name: str, value: bool | int) -> bool:
+    """XLA adds and removes options between releases, and refuses one that it does not have."""
     try:
-        jax.jit(lambda: None, compiler_options=every)()
-    except jax.errors.JaxRuntimeError:
+        jax.jit(lambda: None).lower().compile({name: value})
+    except (RuntimeError, ValueError):
         return False
     return True
 
