@@ -14,7 +14,7 @@ PUBLIC = Path(os.environ.get("RELIAJAX_PUBLIC_DATA", ROOT.parent / "shared" / "p
 
 
 def reference(name):
-    """Independent answers: "fits", "hard_cases" or "tails"."""
+    """A file of tests/reference, such as "fits", "hard_cases" or "tails"."""
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
 
 
