@@ -95,6 +95,7 @@ from reliajax.inference.nonparametric._turnbull import turnbull
 from reliajax.inference.resampling._bootstrap import bootstrap
 from reliajax.inference.resampling._result import Bootstrap
 from reliajax.numerics._arrays import enable_x64
+from reliajax.numerics._warnings import AccuracyWarning
 from reliajax.quantities._acceleration import AccelerationFactor
 from reliajax.quantities._base import Quantity
 from reliajax.quantities._causes import AllCauses, CumulativeIncidence
@@ -121,6 +122,7 @@ __all__ = [
     "GPEF",
     "PGDUS",
     "AccelerationFactor",
+    "AccuracyWarning",
     "AdaptiveProgressive",
     "AllCauses",
     "Arrhenius",

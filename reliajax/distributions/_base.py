@@ -40,6 +40,7 @@ from reliajax.numerics._arrays import (
 )
 from reliajax.numerics._elementary import log, log1p
 from reliajax.numerics._logspace import log1mexp, log1mexp_neg_exp
+from reliajax.numerics._precision import in_float64
 
 
 class Distribution(ClosedForms):
@@ -63,6 +64,7 @@ class Distribution(ClosedForms):
             raise TypeError(f"{type(self).__name__} must define {WHAT_TO_DEFINE}")
         super().__post_init__()
 
+    @in_float64
     def at(self, **covariates: ArrayLike) -> Self:
         """The distribution under these conditions, where life-stress laws give parameters."""
         require_filled(self)
@@ -216,6 +218,7 @@ class Distribution(ClosedForms):
         """E[X − x | X > x]. NaN from the end of the support on."""
         return _moments.mean_residual_life(self, x)
 
+    @in_float64
     def expect(
         self,
         g: Callable[[Array], Array],
@@ -261,6 +264,7 @@ class Distribution(ClosedForms):
         """The characteristic function E[e^(itX)]: NaN where `t` is too large to resolve."""
         return _transforms.cf(self, t)
 
+    @in_float64
     def entropy(self, order: ArrayLike = 1) -> Array:
         """Rényi's entropy log(∫ f^order)/(1 − order), in nats. Order 1 is Shannon's."""
         value = as_floats("order", order)

@@ -11,10 +11,12 @@ from reliajax.distributions._guards import in_working_precision, require_distrib
 from reliajax.distributions._point import Point
 from reliajax.distributions._support import point_from_line
 from reliajax.numerics._arrays import constant, epsilon
+from reliajax.numerics._precision import in_float64
 
 _SHARES = np.array([0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
 
 
+@in_float64
 def check_family(dist: Any) -> None:
     """Raise a ValueError if the formulas of your own family, at these values, are not a law.
 

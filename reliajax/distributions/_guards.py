@@ -11,6 +11,7 @@ from jax import Array
 from reliajax.distributions._family import Family
 from reliajax.distributions._parametric import hole_names, in_domain
 from reliajax.numerics._arrays import as_floats, brief, float_dtype
+from reliajax.numerics._precision import in_float64
 
 
 def require_filled(dist: Any) -> None:
@@ -52,6 +53,7 @@ def compiled_method(method: Callable[..., Array]) -> Callable[..., Array]:
         self = in_working_precision(self)
         return jnp.where(in_domain(self), method(self, *arrays, **named), jnp.nan)
 
+    @in_float64
     @functools.wraps(method)
     def public(self: Any, *arrays: Any, **named: Any) -> Array:
         require_distribution(self)

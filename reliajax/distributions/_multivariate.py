@@ -40,6 +40,8 @@ class MultivariateNuBirnbaumSaunders(Family):
     corr: Value = parameter(Correlation())
     dimension: int | None = static(default=None)  # needed only where no parameter shows it
 
+    _event_axes = 1  # an observation is a vector, so a matrix of data is one sample
+
     def __post_init__(self) -> None:
         known = {n: as_floats(n, v) for n in self._declared if not is_open(v := getattr(self, n))}
         sizes = {value.shape[-1] for value in known.values() if value.ndim}

@@ -13,6 +13,7 @@ from reliajax.distributions._moments import mean_residual_life
 from reliajax.distributions._parametric import in_domain
 from reliajax.distributions._point import Point
 from reliajax.numerics._arrays import constant, epsilon
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record
 
 # Log cumulative hazards: close together in the body, and out to e^±700 in the tails.
@@ -41,6 +42,7 @@ class StochasticOrders(Record):
         return f"StochasticOrders({shown})"
 
 
+@in_float64
 def stochastic_orders(shorter: Any, longer: Any) -> StochasticOrders:
     """Check X ≤ Y in four orders, where X follows `shorter` and Y follows `longer`.
 

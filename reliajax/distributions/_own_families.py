@@ -16,6 +16,7 @@ from reliajax.distributions._tail_mass import log_complement
 from reliajax.numerics._incomplete_gamma import log_gamma_tails
 from reliajax.numerics._log_gamma import log_gamma1p_and_peak
 from reliajax.numerics._logspace import log1mexp_neg_exp
+from reliajax.numerics._user_code import with_own_constants
 
 Formula = Callable[[Any, Array], Array]
 Hooks = dict[str, Any]
@@ -83,7 +84,7 @@ def jax_formula(label: str, formula: Callable[..., Any]) -> Callable[..., Array]
             raise TypeError(f"{label} must return real numbers; got {value!r}")
         return jnp.asarray(value, float) + jnp.zeros(jnp.shape(arguments[-1]))
 
-    return checked
+    return lambda *arguments: with_own_constants(lambda: checked(*arguments))
 
 
 def _from_logs(given: dict[str, Formula]) -> Hooks:

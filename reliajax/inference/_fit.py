@@ -29,6 +29,7 @@ from reliajax.numerics._arrays import is_traced, require_choice
 from reliajax.numerics._batching import block_width, bucket, map_batch
 from reliajax.numerics._blocks import map_blocks
 from reliajax.numerics._compile import Workload, compiled, is_tracing
+from reliajax.numerics._precision import in_float64
 
 _MOST_ROWS = {Workload.TINY: 64, Workload.LIGHT: 4096}  # of a single fit
 _MOST_PLOTTED_FAILURES = 10**7
@@ -50,6 +51,7 @@ _METHODS = {
 }
 
 
+@in_float64
 def fit(
     model: Any,
     data: Any,

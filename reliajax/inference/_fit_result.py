@@ -19,6 +19,7 @@ from reliajax.numerics._arrays import is_traced, namespace, require, require_cho
 from reliajax.numerics._batching import take_members
 from reliajax.numerics._compile import for_each
 from reliajax.numerics._eigen import inverse_root
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record, static
 from reliajax.quantities._base import Quantity
 from reliajax.quantities._links import LINKS
@@ -59,11 +60,13 @@ class Fit(Record):
         return self._found.space.labels
 
     @property
+    @in_float64
     def covariance(self) -> Array:
         """The estimated covariance matrix of the parameters, in the order of `labels`."""
         return self._found.covariance
 
     @property
+    @in_float64
     def information(self) -> Array:
         """The observed Fisher information. For any method, the inverse of `covariance`."""
         return for_each(_inverse, self.batch_shape, (self.covariance,))
@@ -89,6 +92,7 @@ class Fit(Record):
         return self.status == Status.OK
 
     @property
+    @in_float64
     def doubtful(self) -> Any:
         """Whether an OK fit has a component on so few failures that it may describe chance."""
         if not may_be_doubtful(self.model):
@@ -97,6 +101,7 @@ class Fit(Record):
         return self.ok & (found if self.batch_shape or is_traced(found) else bool(found))
 
     @property
+    @in_float64
     def message(self) -> str:
         """Why one concrete fit failed or is doubtful, and what to try."""
         if not isinstance(self.status, Status):
@@ -132,19 +137,23 @@ class Fit(Record):
         return self._criterion(lambda xp, v, n: v * (xp.log(n) + 1.0))
 
     @np.errstate(divide="ignore", invalid="ignore")
+    @in_float64
     def _criterion(self, penalty: Callable[[Any, int, Any], Any]) -> Any:
         """In NumPy where it can be, so that a fit prints with nothing more to compile."""
         xp = namespace(self.loglik, n := self.n_units)
         return penalty(xp, len(self.labels), xp.asarray(n)) - 2.0 * xp.asarray(self.loglik)
 
+    @in_float64
     def estimate(self, quantity: Any) -> Array:
         """The quantity at the fitted distribution."""
         return self._each(_wald.plug_in, (), as_quantity(quantity, self.model))
 
+    @in_float64
     def standard_error(self, quantity: Any) -> Array:
         """The standard error of `estimate(quantity)`, by the delta method."""
         return self._each(_wald.standard_error, (), as_quantity(quantity, self.model))
 
+    @in_float64
     def interval(
         self,
         quantity: Any,
@@ -168,6 +177,7 @@ class Fit(Record):
             return self._each(_wald.wald_interval, (), *shared, side=side, link=link)
         return self._each(_profile.profile_interval, (self._tables,), *shared, side=side)
 
+    @in_float64
     def test(
         self,
         quantity: Any,
@@ -200,13 +210,16 @@ class Fit(Record):
             raise TypeError("only a batch can be indexed. For an estimate, use fit.params[name]")
         return take_members(self, self.batch_shape, index)
 
+    @in_float64
     def __repr__(self) -> str:
         plain = is_traced(self) or not hasattr(self._found.status, "shape")
         return f"Fit({self.model!r})" if plain else summary(self).text()
 
+    @in_float64
     def _repr_html_(self) -> str:
         return summary(self).html()
 
+    @in_float64
     def to_frame(self) -> Any:
         """A pandas data frame: a row for each parameter, or for each member of a batch."""
         return (batch_rows if self.batch_shape else summary)(self).frame()

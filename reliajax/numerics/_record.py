@@ -6,6 +6,8 @@ from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
 
+UNROUNDED = "_unrounded"  # where a record that was rounded to float32 keeps its original
+
 
 def static(**options: Any) -> Any:
     """Declare a field that belongs to the pytree's structure. Its value must be hashable."""
@@ -52,6 +54,7 @@ class Record:
     def _replace(self, **changes: Any) -> Self:
         record = object.__new__(type(self))
         record.__dict__.update(self.__dict__, **changes)
+        record.__dict__.pop(UNROUNDED, None)
         return record
 
     def _set(self, **values: Any) -> None:

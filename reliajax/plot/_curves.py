@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reliajax.numerics._precision import in_float64
 from reliajax.plot._axes import BAND, Axes, axes, finish
 from reliajax.plot._groups import Group, groups
 from reliajax.quantities._standard import Density, Hazard, Reliability
 
 
+@in_float64
 def survival(fit: Any, data: Any = None, *, level: float | None = 0.95, ax: Axes = None) -> Axes:
     """R(t) over the Kaplan-Meier estimate, or Turnbull's for interval data.
 
@@ -19,17 +21,20 @@ def survival(fit: Any, data: Any = None, *, level: float | None = 0.95, ax: Axes
     return _draw(_Curve("Reliability", Reliability, _steps), fit, data, level, ax)
 
 
+@in_float64
 def cdf(fit: Any, data: Any = None, *, level: float | None = 0.95, ax: Axes = None) -> Axes:
     """F(t), as `survival` draws R(t)."""
     curve = _Curve("Probability of failure", Reliability, _steps, lambda value: 1.0 - value)
     return _draw(curve, fit, data, level, ax)
 
 
+@in_float64
 def density(fit: Any, data: Any = None, *, level: float | None = 0.95, ax: Axes = None) -> Axes:
     """f(t) over a histogram that allows for censoring. Arguments as in `survival`."""
     return _draw(_Curve("Density", Density, _histogram), fit, data, level, ax)
 
 
+@in_float64
 def hazard(fit: Any, data: Any = None, *, level: float | None = 0.95, ax: Axes = None) -> Axes:
     """h(t) over its life-table estimate. Arguments as in `survival`."""
     return _draw(_Curve("Hazard rate", Hazard, _life_table), fit, data, level, ax)

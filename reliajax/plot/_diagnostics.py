@@ -8,10 +8,12 @@ from reliajax.distributions.families._exponential import Exponential
 from reliajax.inference._fit_result import Fit
 from reliajax.inference.checking._statistics import residuals
 from reliajax.inference.nonparametric import _total_time
+from reliajax.numerics._precision import in_float64
 from reliajax.plot._axes import GUIDE, POINTS, Axes, axes, finish, require_single
 from reliajax.plot._groups import Group, groups, plotted_points
 
 
+@in_float64
 def pp(fit: Any, data: Any = None, *, ax: Axes = None) -> Axes:
     """Fitted against observed probabilities. It suits covariates and truncation too."""
     ax = axes(ax)
@@ -23,6 +25,7 @@ def pp(fit: Any, data: Any = None, *, ax: Axes = None) -> Axes:
     return finish(ax, "Fitted probability", "Observed probability", "upper left")
 
 
+@in_float64
 def qq(fit: Any, data: Any = None, *, ax: Axes = None) -> Axes:
     """Observed times of failure against the fitted quantiles."""
     ax = axes(ax)
@@ -33,6 +36,7 @@ def qq(fit: Any, data: Any = None, *, ax: Axes = None) -> Axes:
     return finish(ax, "Fitted quantile", "Observed time", "upper left")
 
 
+@in_float64
 def total_time_on_test(data: Any, *, ax: Axes = None) -> Axes:
     """The scaled total time on test: concave for a rising hazard, and convex for a falling one."""
     data = data.data if isinstance(data, Fit) else data

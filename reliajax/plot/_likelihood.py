@@ -8,12 +8,14 @@ import numpy as np
 
 from reliajax.inference._profile_surface import pair_drops
 from reliajax.numerics._arrays import require
+from reliajax.numerics._precision import in_float64
 from reliajax.plot._axes import GUIDE, POINTS, Axes, axes, finish, logarithmic, name_of
 from reliajax.plot._groups import checked_fit
 from reliajax.quantities._links import LINKS
 from reliajax.quantities._standard import as_quantity
 
 
+@in_float64
 def profile(fit: Any, quantity: Any, *, level: float = 0.95, ax: Axes = None) -> Axes:
     """The relative profile likelihood of a quantity, with its likelihood-ratio interval."""
     fit, ax = checked_fit(fit), axes(ax)
@@ -33,6 +35,7 @@ def profile(fit: Any, quantity: Any, *, level: float = 0.95, ax: Axes = None) ->
     return finish(ax, name_of(quantity), "Relative profile likelihood", "upper right")
 
 
+@in_float64
 def contour(
     fit: Any,
     x: str | None = None,

@@ -6,6 +6,7 @@ import numpy as np
 
 from reliajax.distributions._paper import paper_for
 from reliajax.numerics._arrays import constant
+from reliajax.numerics._precision import in_float64
 from reliajax.plot._axes import BAND, POINTS, Axes, axes, finish, logarithmic
 from reliajax.plot._groups import groups, plotted_points
 from reliajax.quantities._standard import Reliability
@@ -14,6 +15,7 @@ _PERCENTS = (1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90,
 _LOG_HAZARDS = np.linspace(-40.0, 3.5, 4000)
 
 
+@in_float64
 def probability(fit: Any, data: Any = None, *, level: float | None = 0.95, ax: Axes = None) -> Axes:
     """The failures and the fitted law on the family's probability paper.
 

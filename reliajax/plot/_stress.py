@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from reliajax.inference._fit_result import Fit
+from reliajax.numerics._precision import in_float64
 from reliajax.plot._axes import BAND, POINTS, Axes, axes, finish, logarithmic, require_single
 from reliajax.plot._groups import checked_fit
 from reliajax.quantities._standard import Quantile
 from reliajax.quantities._stress_strength import stress_strength_failure
 
 
+@in_float64
 def stress_strength(strength: Any, stress: Any = None, *, ax: Axes = None) -> Axes:
     """The two densities and their overlap. Takes two distributions, or one fit of the pair.
 
@@ -37,6 +39,7 @@ def stress_strength(strength: Any, stress: Any = None, *, ax: Axes = None) -> Ax
     return finish(ax, "Load", "Density", "upper right")
 
 
+@in_float64
 def life_stress(
     fit: Any,
     covariate: str | None = None,

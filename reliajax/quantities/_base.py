@@ -8,12 +8,19 @@ from jax import Array
 
 from reliajax.distributions._law import require_condition
 from reliajax.numerics._arrays import as_floats, float_dtype
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record, static
+from reliajax.numerics._user_code import with_own_constants
 from reliajax.quantities._links import LINKS
 
 
 class Quantity(Record):
     """A function of a distribution, or of a tuple of them, that knows its natural scale."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "__call__" in vars(cls):
+            cls.__call__ = in_float64(cls.__call__)  # type: ignore[method-assign]
 
     def __call__(self, dist: Any) -> Array:
         raise NotImplementedError
@@ -109,7 +116,7 @@ class _Function(Quantity):
     token: object = static(default_factory=object)
 
     def __call__(self, dist: Any) -> Array:
-        return jnp.asarray(self.function(dist), float_dtype())
+        return with_own_constants(lambda: jnp.asarray(self.function(dist), float_dtype()))
 
     def __repr__(self) -> str:
         return getattr(self.function, "__name__", "function")

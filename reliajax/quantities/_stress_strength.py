@@ -28,6 +28,7 @@ from reliajax.numerics._compile import for_each
 from reliajax.numerics._incomplete_beta import log_beta_tails
 from reliajax.numerics._logspace import log1mexp_neg_exp, log_softplus, sigmoid, softplus
 from reliajax.numerics._normal import log_ndtr
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import static
 from reliajax.quantities import _interference as quadrature
 from reliajax.quantities._base import Quantity
@@ -36,6 +37,7 @@ from reliajax.quantities._interference import Logs, Panels
 _LONGEST_BINOMIAL_SUM = 128
 
 
+@in_float64
 def stress_strength(strength: Any, stress: Any, s: int = 1, k: int = 1) -> Array:
     """The chance that at least `s` of `k` independent strengths exceed one common stress.
 
@@ -48,6 +50,7 @@ def stress_strength(strength: Any, stress: Any, s: int = 1, k: int = 1) -> Array
     return StressStrength(s, k)((strength, stress))
 
 
+@in_float64
 def stress_strength_failure(strength: Any, stress: Any, s: int = 1, k: int = 1) -> Array:
     """1 − `stress_strength`, with all its digits however small it is."""
     return StressStrengthFailure(s, k)((strength, stress))

@@ -14,6 +14,7 @@ from reliajax.distributions._point import Point
 from reliajax.numerics._arrays import as_floats, brief, epsilon, float_dtype, is_traced, require
 from reliajax.numerics._incomplete_beta import log_beta_quantile, log_beta_tails
 from reliajax.numerics._logspace import log1mexp, log_neg_log
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record
 from reliajax.numerics._roots import increasing_root
 from reliajax.numerics._table import Table
@@ -34,6 +35,7 @@ class Demonstration(Record):
     mission_time: Any
     test_time: Any
 
+    @in_float64
     def pass_probability(self, truth: Any) -> Array:
         """The chance of passing, if units follow the distribution `truth`.
 
@@ -59,6 +61,7 @@ class Demonstration(Record):
         return Table(list(known), [row], "Demonstration test").text()
 
 
+@in_float64
 def demonstration(
     model: Distribution | None = None,
     *,

@@ -16,6 +16,7 @@ from reliajax.inference._space import members
 from reliajax.numerics._arrays import brief, epsilon, is_traced, require
 from reliajax.numerics._batching import select
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 from reliajax.quantities._base import Quantity
 from reliajax.quantities._standard import as_quantity
 from reliajax.studies._information import (
@@ -32,6 +33,7 @@ _MOST_STEPS = 500
 _NEGLIGIBLE_SHARE = 1e-3
 
 
+@in_float64
 def best_changes(truth: Any, design: Design, quantity: Any = None, *, model: Any = None) -> Plan:
     """The plan of a step-stress test with the best times to change stress: `.dist.changes`.
 
@@ -58,6 +60,7 @@ def best_changes(truth: Any, design: Design, quantity: Any = None, *, model: Any
     return plan(_with_changes(truth, changes), design, model=model)
 
 
+@in_float64
 def best_allocation(
     truth: Any, design: ConstantStress, quantity: Any = None, *, model: Any = None
 ) -> Plan:

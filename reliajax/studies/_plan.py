@@ -18,6 +18,7 @@ from reliajax.inference._wald import Linearised, on_own_scale
 from reliajax.numerics._arrays import as_floats, epsilon, is_traced, require, require_choice
 from reliajax.numerics._batching import gate_gradient, nan_unless
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record
 from reliajax.numerics._table import Table
 from reliajax.quantities._base import Quantity
@@ -60,18 +61,22 @@ class Plan(Record):
         return tuple(h.name + end for h in found for end in h.domain.suffixes(h.sites[0].owner))
 
     @property
+    @in_float64
     def stderr(self) -> dict[str, Array]:
         """The standard error of each estimated parameter."""
         return {hole.name: self.standard_error(hole.name) for hole in holes(self.model)}
 
+    @in_float64
     def standard_error(self, quantity: Any) -> Array:
         """The asymptotic standard error of the quantity's estimate."""
         return self._spread(quantity, "identity")[2]
 
+    @in_float64
     def variance(self, quantity: Any) -> Array:
         """The asymptotic variance of the quantity's estimate."""
         return self.standard_error(quantity) ** 2
 
+    @in_float64
     def interval(
         self, quantity: Any, link: str | None = None, *, level: Any = 0.95, side: str = "two"
     ) -> Interval:
@@ -83,6 +88,7 @@ class Plan(Record):
         margin = z * local.stderr
         return on_own_scale(local, local.centre - margin, local.centre + margin, side)
 
+    @in_float64
     def sample_size(
         self,
         quantity: Any,
@@ -125,6 +131,7 @@ class Plan(Record):
         plain = needed.shape == () and not is_traced(needed) and np.isfinite(needed)
         return int(needed) if plain else needed
 
+    @in_float64
     def __repr__(self) -> str:
         if is_traced(self) or getattr(self.expected_failures, "shape", None) != ():
             return f"Plan({self.dist!r}, {self.design!r})"
@@ -139,6 +146,7 @@ class Plan(Record):
         return for_each(spread, self.batch_shape, own, as_quantity(quantity, self.model), link=link)
 
 
+@in_float64
 def plan(truth: Any, design: Any, *, model: Any = None) -> Plan:
     """How precise a fit will be, from the expected Fisher information. Nothing is simulated.
 
@@ -153,6 +161,7 @@ def plan(truth: Any, design: Any, *, model: Any = None) -> Plan:
     return require_identified(_planned(truth, design, model))
 
 
+@in_float64
 def expected_information(truth: Any, design: Any, *, model: Any = None) -> Array:
     """The matrix `plan(...).information`, which here may be singular."""
     return _require_finite(_planned(truth, design, model)).information

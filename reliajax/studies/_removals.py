@@ -20,6 +20,7 @@ from reliajax.data.designs._progressive import Progressive, TypeII, at_risk
 from reliajax.distributions._point import Point
 from reliajax.numerics._arrays import as_floats, epsilon, require
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 from reliajax.studies._information import matmul, scores_by_arm, whitening
 from reliajax.studies._optimal import checked_goal, goal_gradient, log_loss
 from reliajax.studies._plan import Plan, plan
@@ -38,6 +39,7 @@ class _Ranks(NamedTuple):
     gradient: Array | None
 
 
+@in_float64
 def best_removals(
     truth: Any,
     quantity: Any = None,

@@ -20,6 +20,7 @@ from reliajax.distributions._support import is_unbounded
 from reliajax.numerics._arrays import as_key, as_shape, float_dtype, is_traced, require
 from reliajax.numerics._batching import map_batch
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 
 if TYPE_CHECKING:
     from reliajax.data._life_data import LifeData
@@ -67,6 +68,7 @@ class Design(Parametric):
             )
         return data
 
+    @in_float64
     def expected_duration(self, dist: Distribution) -> Array:
         """The mean time of the test's last observation: inf where that mean does not exist.
 

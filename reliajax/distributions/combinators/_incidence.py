@@ -60,4 +60,4 @@ def _log_cumhazard(cause: Any, x: Array) -> Array:
 
 def _column(values: np.ndarray, like: Array) -> Array:
     """`values` along a new axis before those of `like`."""
-    return jnp.asarray(values, like.dtype).reshape((-1,) + (1,) * like.ndim)
+    return jnp.asarray(values.astype(like.dtype)).reshape((-1,) + (1,) * like.ndim)

@@ -19,9 +19,11 @@ from reliajax.inference.exact._sample import (
 )
 from reliajax.inference.exact._setting import Setting, have_proportional_exposures
 from reliajax.numerics._arrays import is_traced
+from reliajax.numerics._precision import in_float64
 from reliajax.quantities._stress_strength import share_exposure
 
 
+@in_float64
 def exact(model: Any, data: Any) -> Exact:
     """Unbiased estimates, and intervals and tests that are exact at any sample size.
 

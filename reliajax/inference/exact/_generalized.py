@@ -20,6 +20,7 @@ from reliajax.inference.exact._setting import Setting
 from reliajax.numerics._arrays import require
 from reliajax.numerics._batching import map_batch, take_members
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record
 from reliajax.quantities._base import Quantity
 from reliajax.quantities._links import LINKS
@@ -41,14 +42,17 @@ class GeneralizedPivots(Record):
     def batch_shape(self) -> tuple[int, ...]:
         return self._log_rates.shape[:-2]
 
+    @in_float64
     def values(self, quantity: Any) -> Array:
         """The quantity at every draw. The draws' axis follows the batch axes."""
         return self._each(_values, quantity)
 
+    @in_float64
     def estimate(self, quantity: Any) -> Array:
         """The mean over the draws."""
         return self._each(_mean, quantity)
 
+    @in_float64
     def interval(self, quantity: Any, *, level: Any = 0.95, side: str = "two") -> Interval:
         """The mean, and quantiles of the draws. `side` is "two", "lower" or "upper"."""
         tail, draws = tail_probability(level, side), self._log_rates.shape[-2]
@@ -56,6 +60,7 @@ class GeneralizedPivots(Record):
         require("level", enough, f"needs more than these {draws} draws", level)
         return self._each(_interval, quantity, tail, side=side)
 
+    @in_float64
     def test(self, quantity: Any, null: Any, *, alternative: str = "two-sided") -> Test:
         """The generalized p-value: the share of draws in the null. The statistic is their mean."""
         null = checked_null(null, alternative)

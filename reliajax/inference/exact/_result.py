@@ -29,6 +29,7 @@ from reliajax.numerics._arrays import (
 )
 from reliajax.numerics._batching import take_members
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record, static
 from reliajax.quantities._base import Quantity
 from reliajax.quantities._standard import Mean
@@ -56,6 +57,7 @@ class Exact(Record):
         return self._setting.ok
 
     @property
+    @in_float64
     def total(self) -> Any:
         """T = Σ count·A(x), or a Bartholomew test's exposure. A tuple for several samples."""
         return self._of_each(lambda s: s.log_total, exponentiate=True)
@@ -65,6 +67,7 @@ class Exact(Record):
         """The a in θT ~ Gamma(a): the failures, times ν for a gamma-type family."""
         return self._of_each(lambda s: s.shape)
 
+    @in_float64
     def estimate(self, quantity: Any, method: str = "umvue") -> Array:
         """A point estimate.
 
@@ -79,6 +82,7 @@ class Exact(Record):
         scale = type(asked) is Mean and is_scale_family(setting.samples[0].family)
         return self._each(_estimators.estimate, setting, asked, method=method, scale_family=scale)
 
+    @in_float64
     def interval(self, quantity: Any, *, level: Any = 0.95, side: str = "two") -> Interval:
         """The equal-tailed exact interval, around the maximum-likelihood estimate.
 
@@ -95,6 +99,7 @@ class Exact(Record):
         raise_if_single(fault, asked)
         return result
 
+    @in_float64
     def test(self, quantity: Any, null: Any, *, alternative: str = "two-sided") -> Test:
         """Test that the quantity equals `null`, against "two-sided", "less" or "greater".
 
@@ -102,6 +107,7 @@ class Exact(Record):
         """
         return self._about_null(_inversion.test, quantity, alternative, {"null": null})
 
+    @in_float64
     def critical_region(
         self, quantity: Any, null: Any, *, alpha: Any = 0.05, alternative: str = "two-sided"
     ) -> CriticalRegion:
@@ -115,6 +121,7 @@ class Exact(Record):
             _inversion.critical_region, quantity, alternative, values, _checked_alpha(alpha)
         )
 
+    @in_float64
     def power(
         self,
         quantity: Any,
@@ -130,6 +137,7 @@ class Exact(Record):
             _inversion.power, quantity, alternative, values, _checked_alpha(alpha)
         )
 
+    @in_float64
     def pivots(self, key: Array, draws: int = 10_000) -> GeneralizedPivots:
         """Draw generalized pivots, for estimates, intervals and tests of any quantity."""
         key, shape = as_key(key), self.batch_shape
@@ -143,6 +151,7 @@ class Exact(Record):
             raise TypeError("only a batch can be indexed")
         return take_members(self, self.batch_shape, index)
 
+    @in_float64
     def __repr__(self) -> str:
         concrete = not is_traced(self) and hasattr(self._setting.samples[0].log_total, "shape")
         return (
