@@ -40,6 +40,14 @@ class Domain:
         """A vector of the entries that determine `value`, one for each coordinate. Linear."""
         return jnp.reshape(value, -1)
 
+    def tied(self, owner: Any) -> "Domain | None":
+        """The part of this domain in which an array is one number, if it can be one."""
+        return None
+
+    def prior_entries(self, value: Array) -> Array:
+        """The entries that each take the prior."""
+        return self.independent(value) if self.ndim > 1 else value
+
 
 class Positive(Domain):
     requirement = "must be positive and finite"
@@ -53,6 +61,27 @@ class Positive(Domain):
 
     def locate(self, value: Array, frame: Frame) -> Array:
         return jnp.log(value)
+
+
+class EqualEntries(Positive):
+    """A vector that repeats one positive number."""
+
+    ndim = 1
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def place(self, coordinate: Array, frame: Frame) -> Array:
+        return jnp.repeat(jnp.exp(coordinate), self.size)
+
+    def locate(self, value: Array, frame: Frame) -> Array:
+        return jnp.mean(jnp.log(value), keepdims=True)
+
+    def independent(self, value: Array) -> Array:
+        return value[:1]
+
+    def prior_entries(self, value: Array) -> Array:
+        return value[:1]
 
 
 class Location(Domain):

@@ -15,6 +15,9 @@ Value: TypeAlias = Any
 class Shared(Record):
     """A hole that takes one estimate wherever its name appears.
 
+    For an array, such as a multivariate law's `nu`, a name that appears once gives one estimate
+    for all the entries. A name that appears in several places gives them one array.
+
     >>> models = (rj.Weibull(shape=rj.Shared("shape")), rj.Weibull(shape=rj.Shared("shape")))
     """
 

@@ -11,7 +11,13 @@ from reliajax.distributions._domains import REAL, Domain
 from reliajax.distributions._fields import Declaration
 from reliajax.distributions._parametric import Parametric, is_open, sites
 from reliajax.distributions._sketch import Frame, Sketch
-from reliajax.numerics._arrays import epsilon, require, require_choice
+from reliajax.distributions._temperature import (
+    UNITS,
+    above_absolute_zero,
+    in_kelvin,
+    warn_unless_kelvin,
+)
+from reliajax.numerics._arrays import epsilon, is_traced, require, require_choice
 from reliajax.numerics._record import _brief
 
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19  # in eV per kelvin; both are exact in the SI
@@ -28,6 +34,7 @@ class Term(NamedTuple):
     coefficient: str
     covariate: str
     form: str  # "linear": x; "power": −log x; "thermal": 1/(kx). A rate negates the last two
+    unit: str | None = None  # of a temperature. With none stated, x is the covariate itself
 
 
 class Law(Parametric):
@@ -42,6 +49,7 @@ class Law(Parametric):
         require_choice("acts_on", acts_on, (None, "life", "rate"))
         terms = tuple(terms)
         for term in terms:
+            require_choice("unit", term.unit, (None, *UNITS))
             if not isinstance(term.covariate, str) or not term.covariate:
                 raise ValueError(
                     f"{type(self).__name__} takes the name of a covariate, such as 'kelvin'; "
@@ -92,7 +100,7 @@ class Law(Parametric):
             else t
             for t, _ in pairs
         ]
-        if len({t[1:] for t in terms}) < len(terms):
+        if len({(t.covariate, t.form) for t in terms}) < len(terms):
             raise ValueError(f"{self!r} and {other!r} hold the same term twice")
         values = [given[0] if given else None, *(value for _, value in pairs)]
         return Law._unflatten((tuple(terms), senses.pop() if senses else None), values)
@@ -100,6 +108,11 @@ class Law(Parametric):
     def __repr__(self) -> str:
         known = ((n, v) for n in self._leaf_names if (v := getattr(self, n)) is not None)
         shown = [*map(repr, self._covariate_names()), *(f"{n}={_brief(v)}" for n, v in known)]
+        units = self._units()
+        if len(self._covariate_names()) == 1:
+            shown += [f"unit={unit!r}" for unit in units.values()]
+        elif units:
+            shown.append(f"unit={units!r}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def _filling(self, owner: Any, field: str) -> Self:
@@ -118,6 +131,10 @@ class Law(Parametric):
 
     def _covariate_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(term.covariate for term in self._terms))
+
+    def _units(self) -> dict[str, str]:
+        """The units that were stated, by covariate."""
+        return {term.covariate: term.unit for term in self._terms if term.unit}
 
     def _keeping(self, names: Iterable[str]) -> Self:
         """With only the terms in these covariates."""
@@ -138,11 +155,13 @@ class Law(Parametric):
         """For each term, the arguments of `require` that check its covariate."""
         for term in self._terms:
             values = covariates[term.covariate]
-            least, requirement = {
-                "linear": (-math.inf, "must be finite"),
-                "power": (0.0, "must be positive and finite, as the law takes its logarithm"),
-                "thermal": (0.0, "is an absolute temperature, and must be above 0 kelvin"),
-            }[term.form]
+            if term.form == "thermal" or term.unit:
+                least, requirement = above_absolute_zero(term.unit)
+            elif term.form == "power":
+                least = 0.0
+                requirement = "must be positive and finite, as the law takes its logarithm"
+            else:
+                least, requirement = -math.inf, "must be finite"
             allowed = (values > least) & (values < math.inf)
             yield f"covariate {term.covariate!r}", allowed, requirement, values
 
@@ -150,9 +169,17 @@ class Law(Parametric):
         """Raise if a concrete value, of those covariates that are given, is impossible."""
         for requirement in self._keeping(condition)._requirements(condition):
             require(*requirement)
+        # A traced value is most often the library's own copy of one that was already checked.
+        self._check_units({n: v for n, v in condition.items() if not is_traced(v)}, tested=False)
+
+    def _check_units(self, covariates: Mapping[str, Any], tested: bool = True) -> None:
+        """Warn of a temperature that has no stated unit, and does not seem to be in kelvin."""
+        for term in self._keeping(covariates)._terms:
+            if term.form == "thermal" and term.unit is None:
+                warn_unless_kelvin(term.covariate, covariates[term.covariate], tested)
 
     def _feature(self, term: Term, covariates: Mapping[str, Any]) -> Array:
-        x = jnp.asarray(covariates[term.covariate])
+        x = in_kelvin(jnp.asarray(covariates[term.covariate]), term.unit)
         if term.form == "linear":
             return x
         x = jnp.where(x > 0, x, jnp.nan)

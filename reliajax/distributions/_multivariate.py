@@ -32,6 +32,7 @@ class MultivariateNuBirnbaumSaunders(Family):
     `alpha`, `beta` and `nu` have a last axis over the lives, or are one number for all; `nu=0.5`
     is the multivariate Birnbaum-Saunders law. `corr` is a correlation matrix, or one number for
     every pair. Points, and the data that `rj.fit` takes, have a last axis over the lives too.
+    In a model, `nu=Shared("nu")` estimates one number for all lives, and so for the others.
     """
 
     alpha: Value = parameter(PositiveVector())

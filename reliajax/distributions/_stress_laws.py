@@ -15,7 +15,9 @@ class Arrhenius(Law):
     """log life = intercept + energy/(kT), or log rate = intercept − energy/(kT).
 
     Args:
-        covariate: The name of the absolute temperature T, in kelvin.
+        covariate: The name of the temperature. T is its value in kelvin.
+        unit: "kelvin", "celsius" or "fahrenheit": that of the covariate, in the data and in every
+            condition. Left out it is kelvin, with a warning if the name or the values suggest not.
         energy: The activation energy, in electronvolts.
         acts_on: "life" or "rate". Left out, it follows from the parameter that the law fills.
 
@@ -27,12 +29,13 @@ class Arrhenius(Law):
         self,
         covariate: str,
         *,
+        unit: str | None = None,
         intercept: Value = None,
         energy: Value = None,
         acts_on: str | None = None,
     ) -> None:
         values = {"intercept": intercept, "energy": energy}
-        self._define([Term("energy", covariate, "thermal")], acts_on, values)
+        self._define([Term("energy", covariate, "thermal", unit)], acts_on, values)
 
 
 class InversePower(Law):
@@ -59,7 +62,9 @@ class Eyring(Law):
     """log life = intercept + energy/(kT) − power·log T; a rate has the opposite signs.
 
     Args:
-        covariate: The name of the absolute temperature T, in kelvin.
+        covariate: The name of the temperature. T is its value in kelvin.
+        unit: "kelvin", "celsius" or "fahrenheit": that of the covariate, in the data and in every
+            condition. Left out it is kelvin, with a warning if the name or the values suggest not.
         energy: The activation energy, in electronvolts.
         power: 1 in Eyring's theory. None estimates it, but few tests can tell it from `energy`.
         acts_on: "life" or "rate". Left out, it follows from the parameter that the law fills.
@@ -69,12 +74,16 @@ class Eyring(Law):
         self,
         covariate: str,
         *,
+        unit: str | None = None,
         intercept: Value = None,
         energy: Value = None,
         power: Value = 1.0,
         acts_on: str | None = None,
     ) -> None:
-        terms = [Term("energy", covariate, "thermal"), Term("power", covariate, "power")]
+        terms = [
+            Term("energy", covariate, "thermal", unit),
+            Term("power", covariate, "power", unit),
+        ]
         self._define(terms, acts_on, {"intercept": intercept, "energy": energy, "power": power})
 
 

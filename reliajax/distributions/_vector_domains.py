@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax.distributions._domains import Domain, Positive
+from reliajax.distributions._domains import Domain, EqualEntries, Positive
 from reliajax.distributions._sketch import Frame
 from reliajax.numerics._arrays import namespace
 
@@ -21,6 +21,9 @@ class PositiveVector(Positive):
 
     def suffixes(self, owner: Any) -> tuple[str, ...]:
         return tuple(f".{index}" for index in range(owner.dimension))
+
+    def tied(self, owner: Any) -> Domain:
+        return EqualEntries(owner.dimension)
 
 
 class Correlation(Domain):
@@ -53,3 +56,28 @@ class Correlation(Domain):
 
     def independent(self, value: Array) -> Array:
         return value[np.triu_indices(len(value), 1)]
+
+    def tied(self, owner: Any) -> Domain | None:
+        return None if owner.dimension == 2 else _EqualCorrelations(owner.dimension)
+
+
+class _EqualCorrelations(Correlation):
+    """One correlation for every pair, which must exceed −1/(size − 1). 0 is at the origin."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def suffixes(self, owner: Any) -> tuple[str, ...]:
+        return ("",)
+
+    def place(self, coordinate: Array, frame: Frame) -> Array:
+        # The coordinate is half the log of the ratio of the matrix's two eigenvalues.
+        excess = jnp.expm1(2.0 * coordinate[0])
+        return jnp.where(np.eye(self.size, dtype=bool), 1.0, excess / (excess + self.size))
+
+    def locate(self, value: Array, frame: Frame) -> Array:
+        mean = jnp.mean(super().independent(value), keepdims=True)
+        return 0.5 * (jnp.log1p((self.size - 1) * mean) - jnp.log1p(-mean))
+
+    def independent(self, value: Array) -> Array:
+        return value[0, 1:2]

@@ -42,6 +42,7 @@ def paired(model: Any, data: Any) -> tuple[Any, tuple[LifeData, ...]]:
     for member, sample in zip(models, samples, strict=True):
         for law in member._laws():
             law._check_covariates(sample.covariates)
+            law._check_units(sample.covariates)
     return (models if several else models[0]), samples
 
 

@@ -27,11 +27,21 @@ class Hole(NamedTuple):
 
     @property
     def domain(self) -> Domain:
-        return self.sites[0].declared.domain
+        """An array that is `Shared` with no other parameter is shared among its own entries."""
+        site = self.sites[0]
+        alone = len(self.sites) == 1 and isinstance(site.value, Shared)
+        return (alone and site.declared.domain.tied(site.owner)) or site.declared.domain
+
+    @property
+    def is_tied(self) -> bool:
+        return self.domain is not self.sites[0].declared.domain
 
     @property
     def shape(self) -> tuple[int, ...]:
         """Of its coordinates."""
+        if len({s.declared.domain.suffixes(s.owner) for s in self.sites}) > 1:
+            paths = ", ".join(site.path for site in self.sites)
+            raise ValueError(f"Shared({self.name!r}) joins parameters of different sizes: {paths}")
         return (len(self.domain.suffixes(self.sites[0].owner)),) if self.domain.ndim else ()
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from reliajax.data.designs._base import Design
 from reliajax.distributions._base import Distribution
+from reliajax.distributions._law import Law
 from reliajax.distributions._parametric import Site, batch_shape, map_sites, sites
 from reliajax.inference._space import holes, members
 from reliajax.numerics._arrays import brief, is_traced, require
@@ -61,15 +62,34 @@ def _with_holes_of(model: Any, truth: Any) -> Any:
             f"model must be the truth with holes in it, but {model!r} is not {truth!r}"
         )
     values = {site.path: site.value for site in sites(truth)}
+    owners = {site.path: site.owner for site in sites(truth)}
     for site in sites(model):
+        if isinstance(site.owner, Law) and _features(site.owner) != _features(owners[site.path]):
+            raise ValueError(
+                "model must be the truth with holes in it, but the covariates, units or acts_on "
+                f"of its {site.owner!r} are not those of {owners[site.path]!r}"
+            )
         if site.known and site.declared.estimable:
             _require_equal(f"the model's {site.path}", site.value, values[site.path], "the truth's")
     for hole in holes(model):
         first, *others = (site.path for site in hole.sites)
         for path in others:
             _require_equal(f"the shared {path}", values[path], values[first], first)
+        if hole.is_tied:
+            _require_equal(
+                f"the shared {first}", values[first], values[first][..., :1], f"{first}.0"
+            )
     open_ = {site.path: site.value for hole in holes(model) for site in hole.sites}
     return map_sites(truth, lambda site: open_.get(site.path, site.value))
+
+
+def _features(law: Any) -> list[tuple[str, str, str, bool]]:
+    """What each coefficient multiplies."""
+    on_rate = law._acts_on == "rate"
+    return [
+        (term.covariate, term.form, term.unit or "kelvin", on_rate and term.form != "linear")
+        for term in law._terms
+    ]
 
 
 def _require_equal(name: str, value: Any, other: Any, whose: str) -> None:

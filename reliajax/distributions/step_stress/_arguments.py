@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from reliajax.distributions._base import Distribution
-from reliajax.distributions._domains import FiniteVector, Positive
+from reliajax.distributions._domains import Domain, EqualEntries, FiniteVector, Positive
 from reliajax.distributions._law import Law
 from reliajax.numerics._arrays import as_floats, brief, require
 
@@ -31,6 +31,9 @@ class Factors(Positive):
 
     def suffixes(self, owner: Any) -> tuple[str, ...]:
         return tuple(f".{index}" for index in range(owner.changes.shape[-1]))
+
+    def tied(self, owner: Any) -> Domain | None:
+        return EqualEntries(size) if (size := owner.changes.shape[-1]) > 1 else None
 
 
 def as_vector(name: str, values: Any) -> Any:
@@ -76,6 +79,7 @@ def check_profile(stresses: dict[str, Any], steps: int, laws: list[Law], holder:
         )
     for law in laws:
         law._check_condition(stresses)
+        law._check_units(stresses)
 
 
 def relative_law(law: Law, stresses: dict[str, Any], base: Distribution) -> Law:

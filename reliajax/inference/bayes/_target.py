@@ -49,7 +49,7 @@ def log_prior(hole: Hole, prior: Any, value: Array, dist: Any) -> Array:
         log_rate = power * jnp.log(value)
         stretch = jnp.log(jnp.abs(power)) + log_rate - jnp.log(value)
         return prior.prior._logpdf_anywhere(Point.from_log(log_rate)) + stretch
-    entries = hole.domain.independent(value) if hole.domain.ndim > 1 else value
+    entries = hole.domain.prior_entries(value)
     return jnp.sum(prior._logpdf_anywhere(Point.at(entries)))
 
 
