@@ -1,11 +1,9 @@
 """Saving a study's progress, so that it can resume. docs/studies.md gives the format."""
 
-import contextlib
 import dataclasses
 import hashlib
+import io
 import json
-import os
-import tempfile
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -15,6 +13,8 @@ import numpy as np
 
 from reliajax.distributions._parametric import Parametric
 from reliajax.numerics._arrays import epsilon, float_dtype
+from reliajax.numerics._warnings import warn
+from reliajax.studies._files import read_if_present, write_atomically
 from reliajax.studies._replicate import Experiment
 from reliajax.studies._runner import Outputs, joined
 from reliajax.studies._tally import Moments, Tally
@@ -52,7 +52,8 @@ class Checkpoint:
     def __init__(
         self, path: Any, experiment: Experiment, progress: Progress, probe: Outputs
     ) -> None:
-        self._path = Path(path)
+        self._path = Path(path).expanduser()
+        self._last_save_failed = False
         self._progress = progress
         self._replicates = experiment.replicates
         self._names = list(progress.tallies)
@@ -74,22 +75,38 @@ class Checkpoint:
 
     def resume(self) -> None:
         """Load the file's progress, if there is a file; else start one."""
-        found = self._path.exists()
-        if found:
-            self._restore(*self._read())
+        content = read_if_present(self._path)
+        if content is not None:
+            self._restore(*self._parse(content))
         if jax.process_count() > 1:
             from jax.experimental import multihost_utils
 
             message = "every host must see the same checkpoint file"
             multihost_utils.assert_equal(np.int32(self._progress.done), message)
-        if not found:
-            self.save()  # now, so that a path that cannot be written costs no work
+        if content is None:
+            self._write(retry=True)  # now, so that a path that cannot be written costs no work
 
     def save(self) -> None:
+        """A failure only warns, because ending the study would lose the unsaved work."""
+        # A lasting fault must not make every save wait and warn.
+        report = not self._last_save_failed or self._progress.done == self._replicates
+        try:
+            self._write(retry=report)
+            self._last_save_failed = False
+        except OSError as error:
+            self._last_save_failed = True
+            if report:
+                warn(
+                    f"the checkpoint was not saved after {self._progress.done:,} replicates "
+                    f"({error}). The study's result is not affected",
+                    RuntimeWarning,
+                )
+
+    def _write(self, retry: bool) -> None:
         if jax.process_index() != 0:
             return
         progress = self._progress
-        arrays = self._probe | self._targets
+        arrays: dict[str, Any] = self._probe | self._targets
         for index, tally in enumerate(progress.tallies.values()):
             for measure, moments in tally.moments.items():
                 arrays |= {f"total/{index}/{measure}/{t}": getattr(moments, t) for t in _TOTALS}
@@ -99,7 +116,7 @@ class Checkpoint:
         header = {"format": FORMAT, "version": VERSION, "done": progress.done}
         arrays["header"] = np.array(json.dumps(header | {"study": self._identity}))
         arrays["sha256"] = np.array(_digest(arrays))
-        _write_atomically(self._path, arrays)
+        write_atomically(self._path, lambda file: np.savez(file, **arrays), retry)
 
     def _flat(self, group: str, outputs: Any) -> dict[str, np.ndarray]:
         return {
@@ -108,18 +125,15 @@ class Checkpoint:
             for role, values in roles.items()
         }
 
-    def _read(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        with self._path.open("rb") as file:
-            try:
-                with zipfile.ZipFile(file) as archive:
-                    arrays = {
-                        n.removesuffix(".npy"): _member(archive, n) for n in archive.namelist()
-                    }
-                header = json.loads(str(arrays["header"]))
-                version = header["version"] if header["format"] == FORMAT else None
-            # Damage can surface as almost any error of the zip, array or JSON reader.
-            except Exception as error:
-                raise self._refusal("is damaged, or is not a study checkpoint") from error
+    def _parse(self, content: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                arrays = {n.removesuffix(".npy"): _member(archive, n) for n in archive.namelist()}
+            header = json.loads(str(arrays["header"]))
+            version = header["version"] if header["format"] == FORMAT else None
+        # Damage can surface as almost any error of the zip, array or JSON reader.
+        except Exception as error:
+            raise self._refusal("is damaged, or is not a study checkpoint") from error
         if isinstance(version, int) and version > VERSION:
             raise self._refusal(f"has format version {version}, which needs a newer reliajax")
         if version != VERSION or str(arrays.pop("sha256", "")) != _digest(arrays):
@@ -200,16 +214,3 @@ def _digest(arrays: dict[str, Any]) -> str:
         array = np.asarray(arrays[name])
         digest.update(f"{name} {array.dtype.str} {array.shape}".encode() + array.tobytes())
     return digest.hexdigest()
-
-
-def _write_atomically(path: Path, arrays: dict[str, Any]) -> None:
-    descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f"{path.name}.", suffix=".tmp")
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(draft)
