@@ -192,7 +192,7 @@ def _lobatto() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     The integrand's share in those polynomials is what a panel has barely resolved: its error.
     """
     top = legendre.Legendre.basis(NODES - 1)
-    inner = top.deriv().roots()
+    inner = top.deriv().roots().real  # NumPy 2.5 gives even real roots a complex type
     inner = inner - top.deriv()(inner) / top.deriv(2)(inner)
     points = np.concatenate([[-1.0], inner, [1.0]])
     weights = 1.0 / top(points) ** 2
