@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax.distributions._domains import REAL, Domain
+from reliajax.distributions._feature_spreads import feature_spreads
 from reliajax.distributions._fields import Declaration
 from reliajax.distributions._parametric import Parametric, is_open, sites
 from reliajax.distributions._sketch import Frame, Sketch
@@ -17,7 +18,7 @@ from reliajax.distributions._temperature import (
     in_kelvin,
     warn_unless_kelvin,
 )
-from reliajax.numerics._arrays import epsilon, is_traced, require, require_choice
+from reliajax.numerics._arrays import is_traced, require, require_choice
 from reliajax.numerics._record import _brief
 
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19  # in eV per kelvin; both are exact in the SI
@@ -207,19 +208,16 @@ class Law(Parametric):
 
     def _frames(self, sketch: Sketch, host: Frame) -> dict[str, Frame]:
         """The frame of each feature; and under "intercept", `host`: that of their sum."""
-        weights, typical = sketch.count / jnp.sum(sketch.count), typical_condition(sketch)
-        frames = {"intercept": host}
-        for term in self._terms:
-            centre = self._feature(term, typical)
-            feature = self._feature(term, sketch.covariates)
-            # Measured from one of the values, a constant covariate has no spread from rounding.
-            deviation = feature - feature[0]
-            deviation -= jnp.sum(weights * deviation)
-            spread = jnp.sqrt(jnp.sum(weights * deviation**2))
-            varies = spread > 16 * epsilon() * jnp.abs(centre)
-            size = jnp.where(centre == 0, 1.0, jnp.abs(centre))
-            frames[term.coefficient] = Frame(centre, jnp.where(varies, spread, size))
-        return frames
+        if not self._terms:
+            return {"intercept": host}
+        typical, open_ = typical_condition(sketch), self._open_slopes()
+        features = jnp.stack([self._feature(term, sketch.covariates) for term in self._terms])
+        estimated = [i for i, term in enumerate(self._terms) if term.coefficient in open_]
+        spreads = feature_spreads(features, sketch, estimated)
+        return {"intercept": host} | {
+            term.coefficient: Frame(self._feature(term, typical), spread)
+            for term, spread in zip(self._terms, spreads, strict=True)
+        }
 
     def _typical_effect(self, frames: dict[str, Frame]) -> Any:
         names = [term.coefficient for term in self._terms]
@@ -284,8 +282,7 @@ def require_condition(model: Any, condition: Mapping[str, Any]) -> None:
 
 def typical_condition(sketch: Sketch) -> dict[str, Array]:
     """The mean covariates of the failures, which is where the data say most."""
-    weights = sketch.or_all_failed().failures
-    return {n: jnp.sum(weights * v) / jnp.sum(weights) for n, v in sketch.covariates.items()}
+    return {n: jnp.sum(sketch.covariate_weights * v) for n, v in sketch.covariates.items()}
 
 
 def _layout(terms: tuple[Term, ...], acts_on: str | None) -> dict[str, Any]:

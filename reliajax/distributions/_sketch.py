@@ -35,6 +35,7 @@ class Sketch:
     entered: Array | None  # the count of a row that is truncated, else 0
     first_failure: Array  # some unit is known to have failed by this time
     covariates: dict[str, Array]
+    left_censored: Array | None = None
 
     @cached_property
     def failure_count(self) -> Array:
@@ -54,6 +55,22 @@ class Sketch:
     def frame(self) -> Frame:
         """About the mean and standard deviation of the failure times."""
         return self.frame_of(self.time.x, logs=False)
+
+    @cached_property
+    def covariate_weights(self) -> Array:
+        """Each row's share in what the data say about covariates, which comes from failures.
+
+        Left-censored units beyond all others on a covariate tell as little as survivors do.
+        """
+        weights = self.or_all_failed().failures
+        if self.left_censored is not None:
+            others, inner = (self.count > 0) & ~self.left_censored, weights
+            for values in self.covariates.values():
+                low = jnp.min(jnp.where(others, values, jnp.inf))
+                high = jnp.max(jnp.where(others, values, -jnp.inf))
+                inner = jnp.where((values >= low) & (values <= high), inner, 0.0)
+            weights = jnp.where(jnp.any(inner > 0), inner, weights)
+        return weights / jnp.sum(weights)
 
     @property
     def weibull_shape(self) -> Array:

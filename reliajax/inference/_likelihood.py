@@ -19,9 +19,12 @@ from reliajax.distributions._sketch import Sketch
 from reliajax.distributions._support import inner_point, is_unbounded
 from reliajax.inference._inputs import is_possible, paired, require_possible, row_faults
 from reliajax.inference._space import members
-from reliajax.numerics._arrays import float_dtype
+from reliajax.numerics._arrays import epsilon, float_dtype
 from reliajax.numerics._batching import gate_gradient
 from reliajax.numerics._logspace import LOG_2, log1mexp
+
+
+_MODERATE_TERM = 1e6  # the derivatives of a term below this are far from overflow
 
 
 class Intervals(NamedTuple):
@@ -90,13 +93,34 @@ def _gated(sound: Array, dist: Distribution) -> Distribution:
 
 def row_terms(dist: Distribution, rows: Rows) -> Array:
     """Each row's contribution to the log-likelihood."""
+    counted = _counted_with_covariates if dist._laws() else _counted
     dist = dist._at(rows.covariates)
-    terms = rows.count * jnp.where(rows.failed, dist._logpdf(rows.time), dist._logsf(rows.time))
+    plain = jnp.where(rows.failed, dist._logpdf(rows.time), dist._logsf(rows.time))
+    terms = counted(rows.count, plain, rows.failed)
     if rows.intervals is not None:
-        terms += rows.intervals.count * _log_mass(dist, rows.intervals)
+        terms += counted(rows.intervals.count, _log_mass(dist, rows.intervals), False)
     if rows.entry is not None and rows.entered is not None:
-        terms -= rows.entered * dist._logsf(rows.entry)
+        terms -= counted(rows.entered, dist._logsf(rows.entry), False)
     return terms
+
+
+def _counted(count: Array, term: Array, is_density: Any) -> Array:
+    return count * term
+
+
+def _counted_with_covariates(count: Array, term: Array, is_density: Any) -> Array:
+    """Far out on a covariate, a parameter or its derivatives overflow, and must not give NaN.
+
+    There a row's outcome is all but certain, and a row of count 0 may be all but impossible.
+    """
+    absent = (count == 0) & ~(jnp.abs(term) < _MODERATE_TERM)
+    certain = _is_certain(jnp.maximum(count, 1.0) * term) & jnp.logical_not(is_density)
+    return count * jnp.where(absent, 0.0, gate_gradient(~certain, term))
+
+
+def _is_certain(log_probability: Array) -> Array:
+    """Whether a term is too near 0 to matter, even if millions of rows are like it."""
+    return jnp.abs(log_probability) < epsilon() ** 1.5
 
 
 def sample_terms(dist: Any, rows: tuple[Rows, ...]) -> list[Array]:
@@ -129,9 +153,14 @@ def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
     if model.includes_start:
         lower = jnp.where(exact & (lower == start), lower + _nudge(start), lower)
 
-    # Wherever the likelihood is finite, so is the survival at the latest time that it uses.
+    # Wherever the likelihood is finite, so is the survival at each time that it uses, under the
+    # covariates of that time's row.
     used = jnp.where(live & (lower > start), lower, jnp.where(within, upper, -jnp.inf))
-    latest = jax.lax.stop_gradient(jnp.max(used, axis=-1, keepdims=True))
+    used = jax.lax.stop_gradient(used)
+    latest = jnp.max(used, axis=-1, keepdims=True)
+    covariates = _from_used_rows(used, live, data.covariates)
+    if covariates:
+        latest = jnp.where(used > -jnp.inf, used, latest)
     harmless = jnp.where((latest > start) & (latest < end), latest, inner_point(model.support).x)
 
     def times(keep: Array, values: Array) -> Point:
@@ -145,7 +174,6 @@ def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
     if data.entry is not None:
         truncated = live & (data.entry > start)
         entry, entered = times(truncated, data.entry), jnp.where(truncated, count, 0.0)
-    covariates = {n: _from_live_rows(live, jnp.asarray(v)) for n, v in data.covariates.items()}
     plain_count = jnp.where(plain, count, 0.0)
     return Rows(
         times(plain, lower), plain & exact, plain_count, intervals, entry, entered, covariates
@@ -156,27 +184,33 @@ def differentiable_rows(model: Distribution, data: LifeData, dist: Distribution)
     """As `sort_rows`, but right for derivatives in the data at `dist`.
 
     A row of count 0 stays if its term is moderate, as the derivative in its count is that term.
-    An upper end at which the survival underflows becomes open, as inf × 0 would give NaN.
+    An upper end at which the survival underflows becomes open, as inf × 0 would give NaN. For the
+    same reason, a censored row that its covariates make certain is left out.
     """
     fixed, table = jax.lax.stop_gradient((dist, data))
     ones = table._replace(count=jnp.ones_like(table.count))
     allowed = sum(fault.rows for fault in row_faults(model, ones)) == 0
     probe = sort_rows(model, ones, live=allowed)
-    moderate = jnp.abs(row_terms(fixed, probe)) < 1e6
+    terms = row_terms(fixed, probe)
+    live = (data.count > 0) | (allowed & (jnp.abs(terms) < _MODERATE_TERM))
+    if model._laws():
+        live &= probe.failed | ~allowed | ~_is_certain(jnp.maximum(table.count, 1.0) * terms)
     if probe.intervals is not None:
         logsf = fixed._at(probe.covariates)._logsf
         drop = logsf(probe.intervals.lower) * probe.intervals.closed - logsf(probe.intervals.upper)
         beyond = (probe.intervals.count > 0) & (drop > 800.0)
         data = data._replace(upper=jnp.where(beyond, jnp.inf, data.upper))
-    return sort_rows(model, data, live=(data.count > 0) | (allowed & moderate))
+    return sort_rows(model, data, live=live)
 
 
 def sketch_of(model: Distribution, rows: Rows) -> Sketch:
     time, count = rows.time, rows.count
     failures = jnp.where(rows.failed, count, 0.0)
     failed_by = jnp.where(failures > 0, time.x, jnp.inf)
+    left_censored = None
     if rows.intervals is not None:
         lower, upper, inside, closed = rows.intervals
+        left_censored = (inside > 0) & ~closed
         start = model.support[0]
         alone = upper.x if is_unbounded(start) else 0.5 * (start + upper.x)
         middle = Point.at(jnp.where(closed, 0.5 * (lower.x + upper.x), alone))
@@ -184,7 +218,9 @@ def sketch_of(model: Distribution, rows: Rows) -> Sketch:
         count, failures = count + inside, failures + inside
         failed_by = jnp.where(inside > 0, upper.x, failed_by)
     first = jnp.min(failed_by)
-    return Sketch(time, count, failures, rows.entry, rows.entered, first, rows.covariates)
+    return Sketch(
+        time, count, failures, rows.entry, rows.entered, first, rows.covariates, left_censored
+    )
 
 
 def _nudge(start: Any) -> Any:
@@ -193,6 +229,15 @@ def _nudge(start: Any) -> Any:
     return abs(start) * float(precision.eps) + float(precision.tiny) ** 0.5
 
 
-def _from_live_rows(live: Array, column: Array) -> Array:
-    largest = jnp.max(jnp.where(live, column, -jnp.inf), axis=-1, keepdims=True)
-    return jnp.where(live, column, jax.lax.stop_gradient(largest))
+def _from_used_rows(used: Array, live: Array, covariates: dict[str, Any]) -> dict[str, Array]:
+    """The covariates, with those of the latest row in each row that does not count."""
+    if not covariates:
+        return {}
+    latest = jnp.argmax(used, axis=-1, keepdims=True)
+
+    def filled(column: Any) -> Array:
+        column = jnp.broadcast_to(column, used.shape)
+        stand_in = jnp.take_along_axis(jax.lax.stop_gradient(column), latest, axis=-1)
+        return jnp.where(live, column, stand_in)
+
+    return {name: filled(column) for name, column in covariates.items()}

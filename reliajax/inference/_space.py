@@ -93,7 +93,8 @@ class Space(Record):
             for path, child in node._children():
                 seen = node._sketch_for(path, sketch)
                 if isinstance(child, Law):
-                    frames[f"{prefix}{path}."] = child._frames(seen, _host(node, path, frame))
+                    host = _host(node, path, frame, seen)
+                    frames[f"{prefix}{path}."] = child._frames(seen, host)
                 else:
                     visit(f"{prefix}{path}.", child, seen)
 
@@ -226,7 +227,9 @@ def _anchor_path(prefix: str, node: Family, field: str) -> str:
     return prefix + field + (".intercept" if isinstance(getattr(node, field), Law) else "")
 
 
-def _host(node: Family, path: str, frame: Frame) -> Frame:
+def _host(node: Family, path: str, frame: Frame, sketch: Sketch) -> Frame:
     """The frame of the linear predictor of a law that fills this field."""
-    is_location = path in node._declared and isinstance(node._declared[path].domain, Location)
-    return frame if is_location else jax.tree.map(jnp.asarray, UNIT_FRAME)
+    if path in node._declared and isinstance(node._declared[path].domain, Location):
+        return frame
+    # Lives that span many orders of magnitude call for slopes to match.
+    return Frame(jnp.zeros(()), jnp.maximum(0.5 * sketch.log_frame.spread, 1.0))

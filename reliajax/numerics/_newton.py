@@ -28,6 +28,7 @@ from reliajax.numerics._queue import iterate
 _MAX_STEPS = 200
 _FIRST_RADIUS, _MAX_RADIUS = 1.0, 4.0
 _LONG_WAY = 1.5  # farther than a search drifts along a curved ridge
+_STEADY_CURVATURE = 0.5  # its relative change in the last step; a fading term's is e − 1
 _SLIGHT_GAIN = 0.1  # beside the 2 or so that a likelihood needs to tell two points apart
 
 # terms(list of coordinates, arguments) gives a pytree of arrays, whose sum is to be maximised.
@@ -185,7 +186,10 @@ def _advance(
     settled = _all(silent | (steepness <= tolerance * level)) | stalled
     # Beside a curved ridge the curvature is as large as the gradient, though there is no peak.
     peaked = _all(bend > jnp.maximum(faint, 20 * _max(jnp.where(silent, 0.0, steepness))))
-    converged = settled & peaked
+    # A steep term that is fading, such as a far survivor's, makes steps short far from the peak.
+    now, before = jnp.diagonal(local.curvature), jnp.diagonal(search.local.curvature)
+    steady = _all(jnp.abs(now - before) <= _STEADY_CURVATURE * jnp.abs(now))
+    converged = settled & peaked & (steady | ((search.steps == 0) & (promise < eps**0.75 * size)))
     least_gain = eps ** (2 / 3) * size
     plateau = ~_all(~flat) & (promise <= least_gain) & _all(bend >= -faint)
     distance = _max(jnp.abs(point - origin))
