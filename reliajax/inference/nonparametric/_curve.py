@@ -11,11 +11,13 @@ from reliajax.inference._results import Interval, tail_probability
 from reliajax.numerics._arrays import epsilon, is_traced, require_choice
 from reliajax.numerics._batching import nan_unless, take_members
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record, static
 from reliajax.numerics._table import Table
 from reliajax.quantities._standard import Quantile, Reliability
 
 _MOST_ROWS_SHOWN = 40
+_ROUNDINGS_IN_A_SUM = 32  # a bound on the error of a cumulative hazard, in units of epsilon
 
 
 class SurvivalCurve(Record):
@@ -36,6 +38,7 @@ class SurvivalCurve(Record):
     method: str = static()
 
     @property
+    @in_float64
     def reliability(self) -> Array:
         """R just after each step."""
         return jnp.exp(-self.cumhazard)
@@ -44,10 +47,12 @@ class SurvivalCurve(Record):
     def batch_shape(self) -> tuple[int, ...]:
         return self.horizon.shape
 
+    @in_float64
     def estimate(self, quantity: Any) -> Array:
         """`Reliability(t)`, or `Quantile(p)`: the first time by which a share p has failed."""
         return for_each(_estimate, self.batch_shape, (self,), _checked(quantity))
 
+    @in_float64
     def interval(
         self, quantity: Any, link: str = "loglog", *, level: Any = 0.95, side: str = "two"
     ) -> Interval:
@@ -61,12 +66,14 @@ class SurvivalCurve(Record):
         own = self, self._variance()
         return for_each(_interval, self.batch_shape, own, *shared, link=link, side=side)
 
+    @in_float64
     def cumhazard_interval(self, t: Any, *, level: Any = 0.95, side: str = "two") -> Interval:
         """H(t) = −log R(t), with an interval that is symmetric in log H."""
-        opposite = {"lower": "upper", "upper": "lower"}.get(side, side)
-        estimate, lower, upper = self.interval(Reliability(t), level=level, side=opposite)
-        return Interval(*(0.0 - jnp.log(value) for value in (estimate, upper, lower)))
+        shared = Reliability(t).t, tail_probability(level, side)
+        own = self, self._variance()
+        return for_each(_cumhazard_interval, self.batch_shape, own, *shared, side=side)
 
+    @in_float64
     def to_frame(self) -> Any:
         """A pandas data frame with a row for each step of one curve."""
         return self._table().frame()
@@ -77,11 +84,13 @@ class SurvivalCurve(Record):
             raise TypeError("only a batch can be indexed, and this is one curve")
         return take_members(self, self.batch_shape, index)
 
+    @in_float64
     def __repr__(self) -> str:
         if is_traced(self) or getattr(self.horizon, "shape", None) != ():
             return f"SurvivalCurve({self.method}, batch {getattr(self.horizon, 'shape', ())})"
         return self._table(_MOST_ROWS_SHOWN).text()
 
+    @in_float64
     def _repr_html_(self) -> str | None:
         return None if self.batch_shape else self._table(_MOST_ROWS_SHOWN).html()
 
@@ -113,8 +122,8 @@ def _checked(quantity: Any) -> Reliability | Quantile:
 
 
 def _levels(curve: SurvivalCurve) -> Array:
-    """R before the first step, and after each."""
-    return jnp.append(1.0, curve.reliability)
+    """H before the first step, and after each. R would lose the digits of a small H."""
+    return jnp.append(0.0, curve.cumhazard)
 
 
 def _locate(curve: SurvivalCurve, t: Array) -> tuple[Array, Array]:
@@ -125,53 +134,69 @@ def _locate(curve: SurvivalCurve, t: Array) -> tuple[Array, Array]:
     return over, over + (jnp.append(curve.starts, np.inf)[over] < t)
 
 
-def _first_at_or_below(levels: Array, p: Array) -> tuple[Array, Array]:
+def _first_to_reach(levels: Array, p: Array) -> tuple[Array, Array]:
     """The index of the first level with a share p failed, and whether there is one."""
     # A product of fractions that equals 1 − p must count as having reached it.
-    target = (1.0 - p) * (1.0 + 32 * epsilon())
-    reached = (levels <= target[..., None]) & (levels < 1)
+    least = jnp.where(p < 1, p * (1.0 - epsilon()), 1.0)
+    target = -jnp.log1p(-least) * (1.0 - _ROUNDINGS_IN_A_SUM * epsilon())
+    reached = (levels >= target[..., None]) & (levels > 0)
     return jnp.argmax(reached, axis=-1), jnp.any(reached, axis=-1)
 
 
-def _estimate(curve: SurvivalCurve, quantity: Reliability | Quantile) -> Array:
-    levels = _levels(curve)
-    if isinstance(quantity, Quantile):
-        after, reached = _first_at_or_below(levels, quantity.p)
-        start, end = curve.starts[after - 1], curve.times[after - 1]
-        unused = jnp.maximum(1.0 - quantity.p - levels[after], 0.0)
-        back = jnp.where(
-            unused > 0, (end - start) * unused / (levels[after - 1] - levels[after]), 0
-        )
-        return nan_unless(reached & (back < np.inf), end - back)
-    over, begun = _locate(curve, quantity.t)
+def _cumhazard_at(curve: SurvivalCurve, t: Array) -> Array:
+    """Within a step, R is a straight line."""
+    levels, (over, begun) = _levels(curve), _locate(curve, t)
     start, end, falling = curve.starts[over], curve.times[over], begun > over
-    share = jnp.where(falling, (quantity.t - start) / jnp.where(falling, end - start, 1.0), 0.0)
-    value = levels[over] + share * (levels[begun] - levels[over])
-    return nan_unless(quantity.t <= curve.horizon, value)
+    share = jnp.where(falling, (t - start) / jnp.where(falling, end - start, 1.0), 0.0)
+    rise = jnp.where(falling & (levels[over] < np.inf), levels[begun] - levels[over], 0.0)
+    return nan_unless(t <= curve.horizon, levels[over] - jnp.log1p(share * jnp.expm1(-rise)))
+
+
+def _estimate(curve: SurvivalCurve, quantity: Reliability | Quantile) -> Array:
+    if isinstance(quantity, Reliability):
+        return jnp.exp(-_cumhazard_at(curve, quantity.t))
+    levels = _levels(curve)
+    after, reached = _first_to_reach(levels, quantity.p)
+    start, end = curve.starts[after - 1], curve.times[after - 1]
+    # Both are shares of the units that were working before the step.
+    failing = -jnp.expm1(levels[after - 1] - levels[after])
+    needed = -jnp.expm1(levels[after - 1] + jnp.log1p(-quantity.p))
+    back = jnp.where(needed < failing, (end - start) * (1.0 - needed / failing), 0)
+    return nan_unless(reached & (back < np.inf), end - back)
 
 
 def _band(curve: SurvivalCurve, variance: Array, tail: Array, link: str) -> tuple[Array, Array]:
-    """The bounds on each of `_levels`."""
-    levels, cumhazard = _levels(curve), jnp.append(0.0, curve.cumhazard)
+    """The lower and upper bounds on each of `_levels`."""
+    levels = _levels(curve)
     margin = -ndtri(tail) * jnp.sqrt(jnp.append(0.0, variance)) * jnp.array([[-1.0], [1.0]])
-    failed = -jnp.expm1(-cumhazard)
     bounds = {
-        "identity": levels * (1.0 + margin),
-        "log": levels * jnp.exp(margin),
-        "logit": levels / (levels + failed * jnp.exp(-margin / failed)),
-        "loglog": jnp.exp(-cumhazard * jnp.exp(-margin / cumhazard)),
+        "identity": levels - jnp.log1p(-jnp.minimum(margin, 1.0)),
+        "log": levels + margin,
+        "logit": jnp.log1p(jnp.expm1(levels) * jnp.exp(-margin / jnp.expm1(-levels))),
+        "loglog": levels * jnp.exp(margin / levels),
     }[link]
-    lower, upper = jnp.clip(bounds, 0.0, 1.0)
+    lower, upper = jnp.maximum(bounds, 0.0)
 
     # With no failure yet, or no survivor, the variance says nothing. A binomial bound does.
     final = jnp.maximum(jnp.sum(curve.times < np.inf) - 1, 0)
     watched = curve.at_risk[jnp.minimum(jnp.arange(len(levels)), final)]
     fatal = jnp.argmax(curve.cumhazard == np.inf)
-    effective = curve.at_risk[fatal] / levels[fatal]
-    none, everyone = cumhazard == 0, cumhazard == np.inf
-    lower = jnp.where(none, tail ** (1.0 / watched), jnp.where(everyone, 0.0, lower))
-    upper = jnp.where(everyone, 1.0 - tail ** (1.0 / effective), jnp.where(none, 1.0, upper))
+    effective = curve.at_risk[fatal] * jnp.exp(levels[fatal])
+    none, everyone = levels == 0, levels == np.inf
+    least = -jnp.log(-jnp.expm1(jnp.log(tail) / effective))
+    lower = jnp.where(everyone, least, jnp.where(none, 0.0, lower))
+    upper = jnp.where(none, -jnp.log(tail) / watched, jnp.where(everyone, np.inf, upper))
     return lower, upper
+
+
+def _cumhazard_interval(
+    curve: SurvivalCurve, variance: Array, t: Array, tail: Array, *, side: str, link: str = "loglog"
+) -> Interval:
+    low, high = _band(curve, variance, tail, link)
+    over, begun = _locate(curve, t)
+    lower = jnp.where(side == "upper", 0.0, low[over])
+    upper = jnp.where(side == "lower", np.inf, high[begun])
+    return Interval(_cumhazard_at(curve, t), *nan_unless(t <= curve.horizon, (lower, upper)))
 
 
 def _interval(
@@ -183,20 +208,16 @@ def _interval(
     link: str,
     side: str,
 ) -> Interval:
-    low, high = _band(curve, variance, tail, link)
-    ends: tuple[Any, float]
     if isinstance(quantity, Reliability):
-        over, begun = _locate(curve, quantity.t)
-        lower, upper, ends = low[begun], high[over], (0.0, 1.0)
-        known = quantity.t <= curve.horizon
-    else:
-        ends = jnp.where(curve.starts[0] >= 0, 0.0, -np.inf), np.inf
-        first, reached = _first_at_or_below(low, quantity.p)
-        lower = jnp.where(reached, jnp.append(ends[0], curve.starts)[first], np.inf)
-        lower = jnp.minimum(lower, curve.horizon)
-        first, reached = _first_at_or_below(high, quantity.p)
-        upper = jnp.where(reached, curve.times[first - 1], np.inf)
-        known = ~jnp.isnan(curve.horizon + quantity.p + tail)
-    lower = jnp.where(side == "upper", ends[0], lower)
-    upper = jnp.where(side == "lower", ends[1], upper)
+        opposite = {"lower": "upper", "upper": "lower"}.get(side, side)
+        found = _cumhazard_interval(curve, variance, quantity.t, tail, side=opposite, link=link)
+        return Interval(*(jnp.exp(-h) for h in (found.estimate, found.upper, found.lower)))
+    low, high = _band(curve, variance, tail, link)
+    earliest = jnp.where(curve.starts[0] >= 0, 0.0, -np.inf)
+    first, reached = _first_to_reach(high, quantity.p)
+    lower = jnp.where(reached, jnp.append(earliest, curve.starts)[first], np.inf)
+    lower = jnp.where(side == "upper", earliest, jnp.minimum(lower, curve.horizon))
+    first, reached = _first_to_reach(low, quantity.p)
+    upper = jnp.where(reached & (side != "lower"), curve.times[first - 1], np.inf)
+    known = ~jnp.isnan(curve.horizon + quantity.p + tail) & ~jnp.any(jnp.isnan(variance))
     return Interval(_estimate(curve, quantity), *nan_unless(known, (lower, upper)))

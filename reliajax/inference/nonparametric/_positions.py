@@ -7,10 +7,12 @@ import numpy as np
 from jax import Array
 
 from reliajax.data._life_data import LifeData
-from reliajax.inference.nonparametric._risk import is_sound, not_yet_entered, one_table, sum_from
-from reliajax.numerics._arrays import float_dtype, require_choice
+from reliajax.inference.nonparametric._risk import is_sound, one_table, timeline
+from reliajax.inference.nonparametric._sums import sum_from
+from reliajax.numerics._arrays import require_choice
 from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 
 
 class PlottingPositions(NamedTuple):
@@ -21,6 +23,7 @@ class PlottingPositions(NamedTuple):
     count: Array  # type: ignore[assignment]
 
 
+@in_float64
 def plotting_positions(data: Any, method: str = "mean") -> PlottingPositions:
     """An estimate of F at each failure of a right-censored, progressive or truncated sample.
 
@@ -40,28 +43,24 @@ def plotting_positions(data: Any, method: str = "mean") -> PlottingPositions:
 
 def positions(data: LifeData, method: str = "mean") -> PlottingPositions:
     """For one sample. It is NaN if a row is an interval, and differentiable in the times."""
-    count = jnp.asarray(data.count, float_dtype())
-    failed = (data.lower == data.upper) & (count > 0)
-    time = jnp.where(count > 0, data.lower, np.inf)
-    order = jnp.lexsort((~failed, time))
-    time, count, failed = time[order], count[order], failed[order]
-    failures = jnp.where(failed, count, 0.0)
-    waiting = jnp.where(failed, not_yet_entered(data, time), 0.0)
-    at_risk = jnp.maximum(sum_from(count) - waiting, failures)
-    room = at_risk + 1.0
-    steps = jnp.log1p(-failures / room)
+    events = timeline(data, failures_first=True)
+    time, failures, failed = events.time, events.failures, events.failures > 0
+    survivors = jnp.maximum(events.at_risk[1:], 0.0)
+    steps = jnp.log1p(failures / (survivors + 1.0))
     before = jnp.append(0.0, jnp.cumsum(steps)[:-1])
-    probability = -jnp.expm1(before + jnp.log1p(-0.5 * (failures + 1.0) / room))
+    at_risk = survivors + failures
+    probability = -jnp.expm1(jnp.log1p(-0.5 * (failures + 1.0) / (at_risk + 1.0)) - before)
     if method == "median":
-        probability = median_position(probability, jnp.sum(count), at_risk * failed, waiting)
+        waiting = sum_from(events.entering) * failed
+        probability = median_position(probability, jnp.sum(data.count), at_risk * failed, waiting)
 
-    index, total = jnp.arange(len(time)), jnp.sum(failed)
-    chosen = jnp.nonzero(failed, size=len(time))[0][jnp.clip(index, 0, jnp.maximum(total - 1, 0))]
+    index, total = jnp.arange(len(data.lower)), jnp.sum(failed)
+    chosen = jnp.nonzero(failed, size=len(index))[0][jnp.clip(index, 0, jnp.maximum(total - 1, 0))]
     found = time[chosen], probability[chosen], jnp.where(index < total, failures[chosen], 0.0)
     return PlottingPositions(*nan_unless(is_sound(data), found))
 
 
-def median_position(mean: Array, units: Array, at_risk: Array, waiting: Any) -> Array:
+def median_position(mean: Array, units: Array, at_risk: Array, waiting: Array) -> Array:
     """Benard's, from the mean position. At each failure, `waiting` units have yet to enter."""
     n = jnp.where(jnp.any(waiting > 0), jnp.max(at_risk), units)
     return (mean * (n + 1.0) - 0.3) / (n + 0.4)

@@ -16,13 +16,16 @@ from reliajax.inference.nonparametric._risk import (
 )
 from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 
 
+@in_float64
 def kaplan_meier(data: Any) -> SurvivalCurve:
     """The product-limit estimate of reliability, with Greenwood's variance.
 
     It takes exact and right-censored rows, with ties, counts and left truncation, and pools
-    units whatever their covariates.
+    units whatever their covariates. A unit is at risk at t if entry < t ≤ its time. Where a unit
+    fails at its own entry time, all the units that enter then are at risk at that time too.
 
     >>> data = rj.LifeData.right_censored([3, 5, 5, 8], failed=[1, 0, 1, 1])
     >>> round(float(rj.kaplan_meier(data).estimate(rj.Reliability(6.0))), 6)
@@ -32,6 +35,7 @@ def kaplan_meier(data: Any) -> SurvivalCurve:
     return for_each(step_curve, table.batch_shape, (table,), method="Kaplan-Meier")
 
 
+@in_float64
 def nelson_aalen(data: Any) -> SurvivalCurve:
     """The cumulative hazard H = Σ d/n, with the variance Σ d/n², and the reliability exp(−H).
 
@@ -43,11 +47,12 @@ def nelson_aalen(data: Any) -> SurvivalCurve:
 
 def step_curve(data: LifeData, method: str = "Kaplan-Meier") -> SurvivalCurve:
     """For one sample."""
-    times, at_risk, failures, _ = risk_table(data)
+    times, failures, survivors = risk_table(data)
+    at_risk = failures + survivors
     exposed = jnp.where(at_risk > 0, at_risk, jnp.where(failures > 0, failures, 1.0))
     if method == "Kaplan-Meier":
-        steps = product_limit_steps(failures, at_risk)
-        variances = failures / (exposed * jnp.maximum(exposed - failures, 0.0))
+        steps = product_limit_steps(failures, survivors)
+        variances = failures / exposed / jnp.where(failures > 0, jnp.maximum(survivors, 0.0), 1.0)
     else:
         steps, variances = failures / exposed, failures / exposed**2
     cumhazard = jnp.cumsum(steps)

@@ -2,16 +2,16 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from reliajax.data._life_data import LifeData
-from reliajax.inference.nonparametric._risk import is_sound, one_table, risk_table, sum_from
+from reliajax.inference.nonparametric._risk import distinct_ends, is_sound, one_table, timeline
 from reliajax.numerics._arrays import is_traced, require
 from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 
 
 class TotalTimeOnTest(NamedTuple):
@@ -23,6 +23,7 @@ class TotalTimeOnTest(NamedTuple):
     scaled: Array  # `total` over its value at the last failure
 
 
+@in_float64
 def total_time_on_test(data: Any) -> TotalTimeOnTest:
     """The scaled total time on test of a right-censored or truncated sample.
 
@@ -42,22 +43,18 @@ def total_time_on_test(data: Any) -> TotalTimeOnTest:
 
 def total_times(data: LifeData) -> TotalTimeOnTest:
     """For one sample."""
-    times, _, failures, censored = risk_table(data)
-    distinct = jnp.sum(failures > 0)
-    index = jnp.minimum(jnp.arange(len(times)), distinct - 1)
-    chosen = jnp.nonzero(failures > 0, size=len(times))[0][index]
-    total = _time_until(times, failures + censored, times[chosen])
-    if data.entry is not None:
-        entry = jnp.where(data.count > 0, jnp.maximum(data.entry, 0.0), 0.0)
-        entry, count = jax.lax.sort((entry, data.count))
-        total -= _time_until(entry, count, times[chosen])
-    failed = jnp.cumsum(failures)[chosen]
-    found = TotalTimeOnTest(times[chosen], total, failed / failed[-1], total / total[-1])
-    return nan_unless(is_sound(data) & (times[0] >= 0) & (distinct > 0), found)
+    events, rows = timeline(data), len(data.lower)
+    start, stop = distinct_ends(events, rows)
+    failed_rows = jnp.append(0, jnp.cumsum(events.failures > 0))
+    has_failure = failed_rows[stop] > failed_rows[start]
+    distinct = jnp.sum(has_failure)
+    chosen = jnp.nonzero(has_failure, size=rows)[0][jnp.minimum(jnp.arange(rows), distinct - 1)]
+    start, last = start[chosen], stop[chosen] - 1
 
-
-def _time_until(times: Array, count: Array, limit: Array) -> Array:
-    """Σ count·min(time, limit), for sorted times."""
-    earlier = jnp.searchsorted(times, limit)
-    spent = jnp.append(0.0, jnp.cumsum(count * jnp.where(count > 0, times, 0.0)))
-    return spent[earlier] + limit * jnp.append(sum_from(count), 0.0)[earlier]
+    # The area under the number at risk has no negative term, so late entries cancel nothing.
+    clock = jnp.where((events.time >= 0) & (events.time < np.inf), events.time, 0.0)
+    total = jnp.cumsum(events.at_risk[:-1] * jnp.diff(clock, prepend=0.0))[start]
+    failed = jnp.cumsum(events.failures)[last]
+    found = TotalTimeOnTest(events.time[start], total, failed / failed[-1], total / total[-1])
+    positive = jnp.all((data.lower >= 0) | (data.count == 0))
+    return nan_unless(is_sound(data) & positive & (distinct > 0), found)
