@@ -21,6 +21,7 @@ from reliajax.numerics._compile import for_each
 from reliajax.numerics._eigen import inverse_root
 from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record, static
+from reliajax.numerics._warnings import warn
 from reliajax.quantities._base import Quantity
 from reliajax.quantities._links import LINKS
 from reliajax.quantities._standard import as_quantity
@@ -167,7 +168,8 @@ class Fit(Record):
 
         Args:
             method: "wald", or "profile" for the likelihood-ratio interval, which covers better
-                in small samples. A profile bound that the data cannot set is the range's end.
+                in small samples. A profile bound that the data cannot set is the range's end,
+                and one that cannot be found accurately is NaN, with an `AccuracyWarning`.
             link: The scale on which a Wald interval is symmetric: "identity", "log", "logit" or
                 "loglog". Left out, it is the quantity's natural scale.
             side: "two", or "lower" or "upper" for that bound alone.
@@ -175,7 +177,8 @@ class Fit(Record):
         shared = self._checked(quantity, method, link), tail_probability(level, side)
         if method == "wald":
             return self._each(_wald.wald_interval, (), *shared, side=side, link=link)
-        return self._each(_profile.profile_interval, (self._tables,), *shared, side=side)
+        found = self._each(_profile.profile_interval, (self._tables,), *shared, side=side)
+        return _profile.checked_interval(*found)
 
     @in_float64
     def test(
@@ -200,9 +203,10 @@ class Fit(Record):
             return self._each(
                 _wald.wald_test, (), quantity, null, alternative=alternative, link=link
             )
-        return self._each(
+        found = self._each(
             _profile.profile_test, (self._tables,), quantity, null, alternative=alternative
         )
+        return _profile.checked_test(*found)
 
     def __getitem__(self, index: Any) -> "Fit":
         """Members of a batch."""
@@ -223,6 +227,20 @@ class Fit(Record):
     def to_frame(self) -> Any:
         """A pandas data frame: a row for each parameter, or for each member of a batch."""
         return (batch_rows if self.batch_shape else summary)(self).frame()
+
+    def _warn_of_rounding(self) -> None:
+        """Called as a float64 fit is returned in float32."""
+        found = self._found
+        for name, *pair in zip(hole_names(self.model), found.estimates, found.stderr, strict=True):
+            value, error = map(np.asarray, pair)
+            with np.errstate(all="ignore"):
+                lost = np.maximum(*(np.abs(x.astype(np.float32) - x) for x in (value, error)))
+            if np.any(lost > 0.1 * error):
+                warn(
+                    f"float32 cannot hold the estimate of {name}, {value}, to within a tenth of "
+                    "its standard error. Call rj.enable_x64() first, or change the unit or the "
+                    "origin of time"
+                )
 
     def _checked(self, quantity: Any, method: str, link: str | None) -> Quantity:
         require_choice("method", method, ("wald", "profile"))

@@ -1,205 +1,186 @@
 """Profile-likelihood intervals and tests for any quantity.
 
-Write γ for the quantity's distance from its estimate, in standard errors. Wherever
-ℓ − ½w(γ − x)² peaks, that point lies exactly on the profile of γ, and the profile's slope there
-is −w(x − γ). So the constrained problem becomes the ordinary maximiser inside a search over x,
-and the quantity never has to be solved for a parameter.
+A bound is a checked point of the profile at the cut, or the end of the range where the profile
+was followed and stayed above the cut. Each result comes with a flag for the entries that are
+neither, which the caller turns into NaN with a warning.
 """
 
-import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from reliajax.inference._estimation import (
-    Estimation,
-    Tables,
-    likelihood_of_rows,
-    likelihood_of_tables,
-    sorted_tables,
-)
+from reliajax.inference._estimation import Estimation, Tables, likelihood_of_tables, sorted_tables
+from reliajax.inference._profile_point import Problem
+from reliajax.inference._profile_walk import Ending, Station, walk
 from reliajax.inference._results import Interval, Test, normal_test
-from reliajax.inference._space import Space
 from reliajax.inference._wald import Linearised, linearise, on_own_scale
-from reliajax.numerics._arrays import epsilon
+from reliajax.numerics._arrays import epsilon, float_dtype
 from reliajax.numerics._batching import gate_gradient, map_batch
 from reliajax.numerics._derivatives import total
-from reliajax.numerics._eigen import inverse_root, times_vector
-from reliajax.numerics._newton import Outcome, maximize
+from reliajax.numerics._warnings import nan_with_warning
 from reliajax.quantities._base import Quantity
 
-_STIFFNESS = 20.0
-_MAX_STEPS = 60
-_OUT_OF_SIGHT = 1e4  # in standard errors
-
-
-class _Ray(NamedTuple):
-    """One entry of a quantity, measured from its estimate in one direction."""
-
-    quantity: Quantity
-    entry: Array
-    centre: Array
-    unit: Array  # the standard error, with the sign of the direction
-
-    def distance(self, space: Space, point: Any) -> Array:
-        linked = jnp.ravel(self.quantity._linked(space.place(point)))[self.entry]
-        return (linked - self.centre) / self.unit
-
-
-class _Walk(NamedTuple):
-    pull: Array  # x
-    short: Array  # an x known to fall short
-    past: Array  # an x known to overshoot, or at which the search failed
-    point: Array
-    slope: Array  # of minus the profile, at `point`
-    arrived: Array
-    endless: Array
-    steps: Array
+_MOST_ERROR = 0.1  # in standard errors
+_LEAST_ROOT = 1e-4  # a bound nearer to the estimate than this many standard errors is Wald's
 
 
 def profile_interval(
     found: Estimation, tables: Tables, quantity: Quantity, tail: Array, *, side: str
-) -> Interval:
+) -> tuple[Interval, tuple[Array, Array]]:
+    """The interval, and whether the search for each bound failed."""
     local = linearise(found, quantity, None)
     z = -ndtri(tail)
-    directions = jnp.array({"two": [-1.0, 1.0], "lower": [-1.0], "upper": [1.0]}[side])
-    directions = directions * jnp.where(z < 0, -1.0, 1.0)
-    z = jnp.maximum(jnp.abs(z), 1e-4)
+    signs = jnp.array({"two": [-1.0, 1.0], "lower": [-1.0], "upper": [1.0]}[side])
+    signs = signs.reshape(-1, *(1,) * local.centre.ndim)
+    cut = 0.5 * jnp.maximum(z**2, _LEAST_ROOT**2)
 
-    def bound(ray: _Ray) -> Array:
-        walk, distance, drop = _follow(found, tables, ray, z, to_distance=False)
+    def bound(entry: Array, sign: Array, stderr: Array) -> Array:
+        station, ending = _follow(found, tables, quantity, entry, sign, stderr > 0, cut, jnp.inf)
+        crosses, bounded = ending == Ending.AT_CUT, ending == Ending.BOUNDED
+        value, drop = _differentiable(
+            crosses | bounded, found, tables, quantity, entry, sign, station
+        )
         # One last Newton step, which also carries the derivatives (the envelope theorem).
-        last = (0.5 * z**2 - drop) / jnp.where(walk.arrived, walk.slope, 1.0)
-        # A bounded quantity stops following the pull; then its limit is the bound.
-        limit = jnp.where(distance < 0.5 * walk.short, distance, jnp.inf)
-        distance = jnp.where(walk.arrived, distance + last, jnp.where(walk.endless, limit, jnp.nan))
-        return ray.centre + ray.unit * distance
+        slope = jnp.where(crosses, station.slope, 1.0)
+        value += jnp.where(crosses, (cut - drop) / slope, 0.0)
+        # A bounded quantity nears its end exponentially, so its rate is also what remains.
+        value += jnp.where(bounded, station.at.quantity_rate, 0.0)
+        error = _error_of_drop(station, slope) / slope
+        sound = bounded | (crosses & (error <= _MOST_ERROR * stderr))
+        endless = (ending == Ending.ENDLESS) | (ending == Ending.UNBOUNDED_LIKELIHOOD)
+        return sign * jnp.where(sound, value, jnp.where(endless, jnp.inf, jnp.nan))
 
-    directions = directions.reshape(-1, *(1,) * local.centre.ndim)
-    bounds = _over_rays(bound, quantity, local, directions)
-    bounds = jnp.where(local.stderr == 0, local.centre, bounds)
-    return on_own_scale(local, bounds[0], bounds[-1], side)
+    bounds = _over_entries(bound, local, jnp.where(z < 0, -signs, signs), local.stderr)
+    by_wald = local.centre + signs * z * local.stderr
+    bounds = jnp.where((local.stderr == 0) | (jnp.abs(z) < _LEAST_ROOT), by_wald, bounds)
+    interval = on_own_scale(local, bounds[0], bounds[-1], side)
+    return interval, (found.ok & jnp.isnan(interval.lower), found.ok & jnp.isnan(interval.upper))
+
+
+def checked_interval(interval: Interval, failed: tuple[Array, Array]) -> Interval:
+    """Warn of the bounds that were not found. Call it outside a compiled kernel."""
+    bounds = (
+        nan_with_warning(flag, bound, _not_found(f"the {name} bound of a profile interval"))
+        for name, flag, bound in zip(("lower", "upper"), failed, interval[1:], strict=True)
+    )
+    return Interval(interval.estimate, *bounds)
 
 
 def profile_test(
     found: Estimation, tables: Tables, quantity: Quantity, null: Array, *, alternative: str
-) -> Test:
-    return normal_test(signed_root(found, tables, quantity, null), alternative)
+) -> tuple[Test, Array]:
+    """The test by ±√(2 × drop), positive where the estimate exceeds `null`; and whether it failed.
+
+    The statistic is 0 where the likelihood is higher under the null than at a local maximum.
+    """
+    drop, wald = profile_drop(found, tables, quantity, null)
+    root = jnp.where(drop <= 0, 0.0, jnp.sqrt(2.0 * jnp.where(drop <= 0, 1.0, drop)))
+    # So close to the estimate, the drop is lost in rounding, and the two statistics agree.
+    close = (jnp.abs(wald) < epsilon() ** (1 / 3)) & (root < _MOST_ERROR)
+    statistic = jnp.where(close, wald, jnp.where(wald < 0, -root, root))
+    return normal_test(statistic, alternative), found.ok & jnp.isnan(statistic)
 
 
-def signed_root(found: Estimation, tables: Tables, quantity: Quantity, null: Array) -> Array:
-    """±√(2(ℓ̂ − ℓ_profile(null))), positive where the estimate exceeds `null`."""
+def checked_test(test: Test, failed: Array) -> Test:
+    """Warn of the statistics that were not found. Call it outside a compiled kernel."""
+    return nan_with_warning(failed, test, _not_found("the statistic of a profile test"))
+
+
+def profile_drop(
+    found: Estimation, tables: Tables, quantity: Quantity, null: Array
+) -> tuple[Array, Array]:
+    """ℓ̂ − ℓ_profile(null), or NaN where it was not found; and Wald's statistic."""
     local = linearise(found, quantity, None)
     linked_null = local.link.forward(gate_gradient(found.ok, null))
 
-    def root(ray: _Ray, target: Array) -> Array:
-        goal = (target - ray.centre) / ray.unit
-        walk, distance, drop = _follow(found, tables, ray, goal, to_distance=True)
-        drop = drop + walk.slope * (goal - distance)
-        value = jnp.sqrt(jnp.maximum(2.0 * drop, epsilon() ** 2))
-        return -jnp.sign(ray.unit) * jnp.where(walk.arrived, value, jnp.nan)
+    def drop_at(entry: Array, sign: Array, stderr: Array, target: Array) -> Array:
+        limit = sign * target
+        station, ending = _follow(found, tables, quantity, entry, sign, stderr > 0, jnp.inf, limit)
+        arrived, level = ending == Ending.AT_LIMIT, ending == Ending.ENDLESS
+        value, drop = _differentiable(
+            arrived | level, found, tables, quantity, entry, sign, station
+        )
+        slope = jnp.where(arrived, station.slope, 0.0)
+        drop += slope * (limit - value)
+        root = jnp.sqrt(2.0 * jnp.abs(drop))
+        # The error allowed in the root is absolute near the estimate, and relative far from it.
+        allowed = jnp.maximum(_MOST_ERROR, epsilon() ** 0.5 * root)
+        precise = _error_of_drop(station, slope) <= allowed * (root + 0.5 * allowed)
+        beyond = (ending == Ending.BOUNDED) & (limit > value + 2.0 * station.at.quantity_rate)
+        otherwise = jnp.where(ending == Ending.UNBOUNDED_LIKELIHOOD, -jnp.inf, jnp.nan)
+        return jnp.where((arrived | level) & precise, drop, jnp.where(beyond, jnp.inf, otherwise))
 
     wald = (local.centre - linked_null) / local.stderr
-    roots = _over_rays(root, quantity, local, jnp.where(wald > 0, -1.0, 1.0), linked_null)
-    # So close to the estimate, the drop is lost in rounding, and the two statistics agree.
-    return jnp.where((jnp.abs(wald) < epsilon() ** (1 / 3)) | jnp.isinf(wald), wald, roots)
+    signs = jnp.where(wald > 0, -1.0, 1.0)
+    drops = _over_entries(drop_at, local, signs, local.stderr, linked_null)
+    return jnp.where(jnp.isinf(wald), jnp.inf, drops), wald
 
 
-def _over_rays(
-    function: Callable[..., Array],
-    quantity: Quantity,
-    local: Linearised,
-    directions: Array,
-    *more: Array,
-) -> Array:
-    entries = jnp.arange(local.centre.size).reshape(local.centre.shape)
-    fixed = jax.lax.stop_gradient((local.centre, directions * local.stderr))
-    columns = jnp.broadcast_arrays(entries, *fixed, *more)
-    return map_batch(
-        lambda *own: function(_Ray(quantity, *own[:3]), *own[3:]), columns[0].shape, *columns
+def problem_of(
+    found: Estimation, tables: Tables, quantity: Quantity, entries: Array, signs: Array
+) -> Problem:
+    space, tables = jax.lax.stop_gradient((found.space, tables))
+    failures = total([table.n_failures for table in tables])
+    return Problem(space, sorted_tables(space.model, tables), failures, quantity, entries, signs)
+
+
+def _not_found(what: str) -> str:
+    advice = "Try method='wald' or rj.bootstrap"
+    if float_dtype() != jnp.float64:
+        advice = "Rounding in float32 may be the cause: call rj.enable_x64() first"
+    return (
+        f"{what} is NaN, because the likelihood could not be maximised accurately with the "
+        f"quantity held there. {advice}"
     )
 
 
+def _over_entries(function: Callable[..., Array], local: Linearised, *columns: Array) -> Array:
+    """function(entry, *columns) for each entry of the quantity, broadcast against the columns."""
+    entries = jnp.arange(local.centre.size).reshape(local.centre.shape)
+    arrays = jnp.broadcast_arrays(entries, *columns)
+    return map_batch(function, arrays[0].shape, *arrays)
+
+
 def _follow(
-    found: Estimation, tables: Tables, ray: _Ray, goal: Array, to_distance: bool
-) -> tuple[_Walk, Array, Array]:
-    """Walk along the profile until the distance, or else the signed root, reaches `goal`.
-
-    Also gives the distance and the drop in ℓ there, differentiable with the point held fixed.
-    """
-    walk = _walk(*jax.lax.stop_gradient((found, tables, ray, goal)), to_distance)
-    usable = walk.arrived | walk.endless
-    space, tables, ray, peak = gate_gradient(usable, (found.space, tables, ray, found.loglik))
-    drop = peak - total(likelihood_of_tables(walk.point, (space, tables)))
-    return walk, ray.distance(space, walk.point), drop
-
-
-def _pulled_likelihood(point: Any, arguments: Any) -> Any:
-    space, rows, ray, pull, stiffness = arguments
-    penalty = 0.5 * stiffness * (ray.distance(space, point) - pull) ** 2
-    return likelihood_of_rows(point, (space, rows)), -penalty
+    found: Estimation,
+    tables: Tables,
+    quantity: Quantity,
+    entry: Array,
+    sign: Array,
+    varies: Array,
+    cut: Any,
+    limit: Any,
+) -> tuple[Station, Array]:
+    problem = problem_of(found, tables, quantity, entry[None], sign[None])
+    peak = found.optimum.point
+    start = jnp.where(found.ok & varies, peak, jnp.nan)
+    return walk(problem, peak, start, *(jnp.asarray(goal, peak.dtype) for goal in (cut, limit)))
 
 
-@functools.partial(jax.jit, static_argnums=4)
-def _walk(found: Estimation, tables: Tables, ray: _Ray, goal: Array, to_distance: bool) -> _Walk:
-    space = found.space
-    rows = sorted_tables(space.model, tables)
-    size = total([table.n_failures for table in tables])
-    noise = 16 * epsilon() * (size + jnp.abs(found.loglik))
-    tolerance = jnp.maximum(epsilon() ** 0.4, noise) * (1.0 + goal)
-    on_log_scale = ray.quantity._link(space.place(found.optimum.point)) != "identity"
-    hopeless = ~(found.ok & (jnp.abs(ray.unit) > 0) & jnp.isfinite(goal + ray.unit))
+def _differentiable(
+    usable: Array,
+    found: Estimation,
+    tables: Tables,
+    quantity: Quantity,
+    entry: Array,
+    sign: Array,
+    station: Station,
+) -> tuple[Array, Array]:
+    """The quantity and the drop at a station, with their derivatives at that fixed point."""
+    inputs = gate_gradient(usable, (found.space, tables, quantity, found.loglik))
+    space, tables, quantity, peak = inputs
+    point = station.at.point
+    value = sign * jnp.ravel(quantity._linked(space.place(point)))[entry]
+    # A difference of totals has too few digits for the value, and serves only for derivatives.
+    rough = peak - total(likelihood_of_tables(point, (space, tables)))
+    return value, station.drop + (rough - jax.lax.stop_gradient(rough))
 
-    def stiffness_at(pull: Array) -> Array:
-        # A bound far out means a flat profile, beside which a stiff pull would be ill-conditioned.
-        return _STIFFNESS / (1.0 + (0.0 if to_distance else 1.0) * (pull / (4.0 + goal)) ** 2)
 
-    def finished(walk: _Walk) -> Array:
-        return hopeless | walk.arrived | walk.endless | (walk.steps >= _MAX_STEPS)
-
-    def advance(walk: _Walk) -> _Walk:
-        pull = walk.pull
-        stiffness, softening = jax.jvp(stiffness_at, (pull,), (jnp.ones_like(pull),))
-        start = jnp.where(finished(walk), jnp.nan, walk.point)[None]
-        peak = maximize(_pulled_likelihood, start, (space, rows, ray, pull, stiffness), size)
-        distance, linear = jax.linearize(functools.partial(ray.distance, space), peak.point)
-        lag = pull - distance
-        slope = stiffness * lag
-        drop = found.loglik - peak.value - 0.5 * slope * lag
-        root = jnp.sqrt(jnp.maximum(2.0 * drop, 0.0))
-        # A nuisance parameter may run to a boundary; the value there is still the supremum.
-        sound = (peak.outcome != Outcome.STUCK) & jnp.isfinite(root + slope)
-
-        gradient = jax.vmap(linear)(jnp.eye(len(peak.point)))
-        give = jnp.sum(times_vector(inverse_root(peak.curvature).T, gradient) ** 2)
-        rate = jnp.nan_to_num(give * (stiffness + softening * lag), nan=1.0)
-        miss = goal - (distance if to_distance else root)
-        proposal = pull + miss / (rate if to_distance else rate * slope / root)
-        short = jnp.where(sound & (miss > 0), pull, walk.short)
-        past = jnp.where(sound & (miss > 0), walk.past, pull)
-        ceiling = jnp.minimum(past, 2.5 * pull + 2.0)
-        inside = sound & (proposal > short) & (proposal < ceiling)
-        fallback = jnp.where(jnp.isfinite(past), 0.5 * (short + past), ceiling)
-
-        levelled = (jnp.abs(slope) * distance < 1e-3 * goal * miss) & (distance > 4.0 * goal)
-        vast = on_log_scale & (distance * jnp.abs(ray.unit) > -2.0 * jnp.log(epsilon()))
-        endless = sound & (miss > 0) & (levelled | vast | (pull > _OUT_OF_SIGHT))
-        return _Walk(
-            jnp.where(inside, proposal, fallback),
-            short,
-            past,
-            point=jnp.where(sound, peak.point, walk.point),
-            slope=jnp.where(sound, slope, walk.slope),
-            arrived=sound & (jnp.abs(miss) <= tolerance),
-            endless=endless & (not to_distance),
-            steps=walk.steps + 1,
-        )
-
-    zero, no = jnp.zeros_like(goal), jnp.asarray(False)
-    pull = jnp.minimum(goal * (1.0 + 1.0 / _STIFFNESS), 3.0)
-    first = _Walk(pull, zero, zero + jnp.inf, found.optimum.point, zero, no, no, jnp.int32(0))
-    return jax.lax.while_loop(lambda walk: ~finished(walk), advance, first)
+def _error_of_drop(station: Station, slope: Array) -> Array:
+    """From rounding in the likelihood and in the quantity, and from an unfinished search."""
+    resolution = epsilon() * (jnp.abs(station.value) + station.at.quantity_rate)
+    return station.rounding + station.at.shortfall + jnp.abs(slope) * resolution
