@@ -12,12 +12,16 @@ from reliajax.plot._groups import checked_fit
 from reliajax.quantities._standard import Quantile
 from reliajax.quantities._stress_strength import stress_strength_failure
 
+# From 0.05% to 99.8%, evenly in the log odds, so that the grid follows a very skewed density too.
+_SHARES = 1.0 / (1.0 + np.exp(-np.linspace(-7.6, 6.2, 200)))
+
 
 @in_float64
 def stress_strength(strength: Any, stress: Any = None, *, ax: Axes = None) -> Axes:
-    """The two densities and their overlap. Takes two distributions, or one fit of the pair.
+    """The two densities, and the chance of failure as an area. Also takes one fit of the pair.
 
-    The legend gives the chance of failure, which is not the area of the overlap.
+    The shading is the density of the stress times P(strength < that stress). Its area is
+    P(stress > strength), and it shows at which loads the failures happen.
     """
     pair = checked_fit(strength).dist if isinstance(strength, Fit) else (strength, stress)
     if not isinstance(pair, tuple) or len(pair) != 2:
@@ -26,16 +30,19 @@ def stress_strength(strength: Any, stress: Any = None, *, ax: Axes = None) -> Ax
     for dist in pair:
         require_single(dist)
     ax = axes(ax)
-    shares = np.array([0.0005, 0.998])
-    spans = [np.asarray(dist.ppf(shares * float(dist.cdf(np.inf)))) for dist in pair]
-    spans.append(np.array([np.min(spans), np.max(spans)]))
-    grid = np.unique([np.linspace(first, last, 300) for first, last in spans])
+    quantiles = np.array([dist.ppf(_SHARES * float(dist.cdf(np.inf))) for dist in pair])
+    spans = [*quantiles[:, [0, -1]], (quantiles.min(), quantiles.max())]
+    even = np.unique([np.linspace(first, last, 300) for first, last in spans])
+    grid = np.union1d(even, quantiles)
     densities = np.array([dist.pdf(grid) for dist in pair])
     for name, values in zip(("Strength", "Stress"), densities, strict=True):
-        ax.plot(grid, values, label=name)
+        (line,) = ax.plot(grid, values, label=name)
+    failing = densities[1] * np.asarray(pair[0].cdf(grid))
     label = f"P(stress > strength) = {float(failure):.3g}"
-    ax.fill_between(grid, densities.min(axis=0), color="0.4", label=label, **BAND | {"alpha": 0.3})
-    ax.set(xlim=(grid[0], grid[-1]), ylim=(0.0, 1.3 * np.max(densities[:, len(grid) // 60 :])))
+    ax.fill_between(grid, failing, color=line.get_color(), label=label, **BAND | {"alpha": 0.35})
+    # A density may grow without bound at its start, which must not flatten the rest.
+    highest = np.max(densities[:, grid >= even[len(even) // 60]])
+    ax.set(xlim=(grid[0], grid[-1]), ylim=(0.0, 1.3 * highest))
     return finish(ax, "Load", "Density", "upper right")
 
 

@@ -87,6 +87,21 @@ def test_stress_strength():
     ]
 
 
+@pytest.mark.parametrize(
+    ("strength", "stress", "failure"),
+    [
+        (rj.Normal(11.0, 1.0), rj.Normal(10.0, 1.0), stats.norm.cdf(-(0.5**0.5))),
+        (rj.Weibull(0.5, 9.0), rj.Weibull(0.5, 1.0), 0.25),
+        (rj.LogNormal(0.0, 3.0), rj.LogNormal(5.0, 4.0), stats.norm.cdf(1.0)),
+    ],
+)
+def test_the_shaded_area_is_the_chance_of_failure(strength, stress, failure):
+    (shading,) = drawn(rj.plot.stress_strength, strength, stress).collections
+    x, y = shading.get_paths()[0].vertices.T
+    assert shading.get_label() == f"P(stress > strength) = {failure:.3g}"
+    np.testing.assert_allclose(abs(np.trapezoid(y, x)), failure, rtol=0.01)
+
+
 def test_stress_levels():
     volts = np.where(np.arange(23) % 2, 2.0, 4.0)
     data = rj.LifeData.right_censored(
