@@ -25,7 +25,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from robustness_models import MODELS
+from robustness_models import COVARIATES, MODELS
 from scipy import optimize, special, stats
 
 import reliajax as rj
@@ -82,6 +82,8 @@ def simulate(draw_truth, samples, rng):
     present = np.arange(MOST_UNITS)[:, None] < n
     # On the scale of the cumulative hazard every life is a unit exponential.
     life = np.where(present, rng.exponential(size=present.shape), np.inf)
+    if names := [name for name in COVARIATES if repr(name) in repr(truth)]:
+        return truth, regression_samples(truth, names, life, share, rng)
     last = np.sort(life, axis=0)[np.ceil(n * (1 - share)).astype(int) - 1, np.arange(samples)]
     random = rng.exponential(size=present.shape) * (1 - share) / np.maximum(share, 1e-9)
     stop = np.where(rng.random(samples) < 0.5, last, random)
@@ -92,6 +94,23 @@ def simulate(draw_truth, samples, rng):
     times = law.isf(np.exp(-np.where(present, np.minimum(life, stop), 1.0)))
     failed, count = (life <= stop).T, present.T.astype(float)
     return truth, rj.LifeData.right_censored(np.asarray(times).T, failed=failed, count=count)
+
+
+def regression_samples(truth, names, hazards, share, rng):
+    """Censored by the clock, so that the units far out on a covariate tend to be survivors."""
+    present = np.isfinite(hazards)
+    covariates = {name: COVARIATES[name](rng, hazards.shape) for name in names}
+    # A unit this far out outlives the test anyway, and its law would overflow.
+    law = truth.at(**{name: np.minimum(x, 600.0) for name, x in covariates.items()})
+    life = np.where(present, law.isf(np.exp(-np.where(present, hazards, 1.0))), np.nan)
+    ends = [np.nanquantile(t, 1 - max(s, 0.15)) for t, s in zip(life.T, share, strict=True)]
+    stop = ends * np.where(rng.random(len(ends)) < 0.5, 1.0, rng.uniform(0.5, 2.0, life.shape))
+    return rj.LifeData.right_censored(
+        np.fmin(life, stop).T,
+        failed=(life <= stop).T,
+        count=present.T.astype(float),
+        covariates={name: x.T for name, x in covariates.items()},
+    )
 
 
 class Likelihood:
@@ -105,7 +124,9 @@ class Likelihood:
         self._packed = jax.jit(lambda *a: jnp.append(*jax.value_and_grad(self._value)(*a)))
         self.bend = jax.jit(jax.jacfwd(jax.grad(self._value)))
 
-    def _is_linear(self, name):
+    def is_linear(self, name):
+        if name == "intercept" or name in COVARIATES:
+            return True
         return name == "threshold" or (name == "mu" and self.has_sigma)
 
     def slope(self, point, *sample):
@@ -123,7 +144,7 @@ class Likelihood:
             elif name == "cured":
                 leaves[index] = jax.nn.sigmoid(coordinate)
             else:
-                leaves[index] = coordinate * unit if self._is_linear(name) else jnp.exp(coordinate)
+                leaves[index] = coordinate * unit if self.is_linear(name) else jnp.exp(coordinate)
         return jax.tree.unflatten(self.structure, leaves)
 
     def points(self, dist, units):
@@ -132,7 +153,7 @@ class Likelihood:
             value = np.asarray(leaves[index])
             value = value[..., 0] / value[..., 1] if name == "weights" else value
             value = value / (1 - value) if name == "cured" else value
-            columns.append(value / units if self._is_linear(name) else np.log(value))
+            columns.append(value / units if self.is_linear(name) else np.log(value))
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
     def peak_near(self, point, *sample):
@@ -201,6 +222,26 @@ def one_sample(data, index):
     return jax.tree.map(lambda leaf: np.asarray(leaf)[index, :size], data)
 
 
+def units_of(likelihood, model, data):
+    """For each sample, the unit of the parameters that are not taken in logs."""
+    times, counts = np.asarray(data.lower), np.asarray(data.count)
+    on_times = np.isinf(model.support[0]) or "threshold" in likelihood.names.values()
+    units = times.std(axis=1, where=counts > 0) if on_times else np.ones(len(times))
+    return np.where(units > 0, units, 1.0)
+
+
+def parse_options(description, samples):
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("models", nargs="*", help=f"any of {', '.join(MODELS)}; by default all")
+    parser.add_argument("--samples", type=int, default=samples)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--verbose", action="store_true", help="list each doubtful sample")
+    options = parser.parse_args()
+    if unknown := [name for name in options.models if name not in MODELS]:
+        parser.error(f"no such model: {', '.join(unknown)}")
+    return options
+
+
 def run(name, samples, seed, verbose):
     model, draw_truth = MODELS[name]
     rng = np.random.default_rng([seed, *name.encode()])
@@ -210,9 +251,7 @@ def run(name, samples, seed, verbose):
 
     likelihood = Likelihood(model)
     times, counts = np.asarray(data.lower), np.asarray(data.count)
-    on_times = np.isinf(model.support[0]) or "threshold" in likelihood.names.values()
-    units = times.std(axis=1, where=counts > 0) if on_times else np.ones(samples)
-    units = np.where(units > 0, units, 1.0)
+    units = units_of(likelihood, model, data)
     each = [jax.device_put((one_sample(data, i), units[i])) for i in range(samples)]
     digest = hashlib.sha256(repr(model).encode() + times.astype(np.float32).tobytes()).hexdigest()
     cached = CACHE / f"{name}-{digest[:16]}-ends.npy"
@@ -252,14 +291,7 @@ def run(name, samples, seed, verbose):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("models", nargs="*", help=f"any of {', '.join(MODELS)}; by default all")
-    parser.add_argument("--samples", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--verbose", action="store_true", help="list each doubtful sample")
-    options = parser.parse_args()
-    if unknown := [name for name in options.models if name not in MODELS]:
-        parser.error(f"no such model: {', '.join(unknown)}")
+    options = parse_options(__doc__, samples=200)
     rj.enable_x64()
 
     print("| Model | Interior maxima | Reached | OK | False OK | NO_MAXIMUM | Other status |")

@@ -74,6 +74,24 @@ def _competing_risks(u):
     return rj.CompetingRisks((rj.Exponential(u(0.2, 2.0) / wear.scale), wear))
 
 
+def _regression(family, field, *, draw_others, slopes):
+    """A log-linear law on `field`. `slopes` gives each covariate's sign and range."""
+
+    def truth(u):
+        values = {name: sign * u(low, high) for name, (sign, low, high) in slopes.items()}
+        law = rj.LogLinear(*slopes, intercept=np.log(u(*SIZE)), **values)
+        return family(**{field: law}, **draw_others(u))
+
+    return (family(**{field: rj.LogLinear(*slopes)}), truth)
+
+
+COVARIATES = {
+    "lognormal": lambda rng, size: rng.lognormal(0.0, 2.0, size),
+    "pareto": lambda rng, size: rng.pareto(1.0, size),
+    "exponential": lambda rng, size: rng.exponential(size=size),
+    "rare": lambda rng, size: (rng.random(size) < 0.15).astype(float),
+}
+
 MODELS = {
     "Exponential": _plain(rj.Exponential, SIZE),
     "Weibull": _plain(rj.Weibull, (0.2, 50.0), SIZE),
@@ -118,4 +136,25 @@ MODELS = {
         _competing_risks,
     ),
     "Mixture": (rj.Mixture((rj.Weibull(), rj.Weibull())), _mixture),
+    "WeibullRegression": _regression(
+        rj.Weibull,
+        "scale",
+        draw_others=lambda u: {"shape": u(0.5, 12.0)},
+        slopes={"lognormal": (1, 0.01, 1.0)},
+    ),
+    "LogNormalRegression": _regression(
+        rj.LogNormal,
+        "mu",
+        draw_others=lambda u: {"sigma": u(0.1, 2.0)},
+        slopes={"lognormal": (1, 0.01, 1.0), "rare": (-1, 0.1, 2.0)},
+    ),
+    "ExponentialRegression": _regression(
+        rj.Exponential, "rate", draw_others=lambda u: {}, slopes={"pareto": (-1, 0.01, 1.0)}
+    ),
+    "LogLogisticRegression": _regression(
+        rj.LogLogistic,
+        "scale",
+        draw_others=lambda u: {"shape": u(0.8, 8.0)},
+        slopes={"exponential": (-1, 0.1, 3.0)},
+    ),
 }
