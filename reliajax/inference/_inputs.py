@@ -12,8 +12,11 @@ from reliajax.data._life_data import LifeData, as_life_data
 from reliajax.distributions._base import Distribution
 from reliajax.distributions._family import Family
 from reliajax.distributions._multivariate import MultivariateNuBirnbaumSaunders
+from reliajax.distributions._parametric import sites
 from reliajax.distributions._support import is_fixed
+from reliajax.inference._sharing import warn_of_lone_sharing
 from reliajax.numerics._arrays import brief, float_dtype, is_traced, namespace, require
+from reliajax.numerics._warnings import warn
 
 
 def paired(model: Any, data: Any) -> tuple[Any, tuple[LifeData, ...]]:
@@ -43,6 +46,7 @@ def paired(model: Any, data: Any) -> tuple[Any, tuple[LifeData, ...]]:
         for law in member._laws():
             law._check_covariates(sample.covariates)
             law._check_units(sample.covariates)
+    warn_of_lone_sharing(models, samples)
     return (models if several else models[0]), samples
 
 
@@ -55,6 +59,22 @@ def _with_table(model: Any, data: Any) -> tuple[Any, LifeData]:
         return model, data
     model, first, others = model._as_columns(data)
     return model, LifeData.complete(first, covariates=others)
+
+
+def warn_of_a_column(model: Distribution, data: LifeData) -> None:
+    """A network's last layer gives a value for each row as a column, which broadcasts instead."""
+    rows = data.lower.shape[-1]
+    for site in sites(model):
+        shape = np.shape(site.value)[: np.ndim(site.value) - site.declared.domain.ndim]
+        if rows > 1 and shape[-2:] == (rows, 1) and len(shape) > len(data.batch_shape) + 1:
+            warn(
+                f"{site.path} has the shape {shape}, and the data has {rows} rows. That tries "
+                f"{rows} laws, each on all rows, and gives {rows} totals. To give each row its "
+                "own law, drop the last axis, as in values[..., 0]. To try them all with no "
+                "warning, use jax.vmap",
+                UserWarning,
+            )
+            return
 
 
 class Fault(NamedTuple):
