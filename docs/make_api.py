@@ -18,13 +18,14 @@ SECTIONS = {
     "quantities": "[Quantities](fitting.md#quantities)",
     "inference.exact": "[Exact inference](exact.md)",
     "inference.bayes": "[Bayesian inference](bayes.md)",
-    "inference.bootstrap": "[Bootstrap](bootstrap.md)",
+    "inference.resampling": "[Bootstrap](bootstrap.md)",
     "inference.checking": "[Model checking](model-checking.md)",
     "inference.nonparametric": "[Model checking](model-checking.md)",
     "inference": "[Fitting](fitting.md)",
     "studies": "[Studies](studies.md) and [planning](planning.md)",
     "plot": "[Plots](plots.md)",
     "numerics": "[Precision](jax.md#precision)",
+    "reliajax": "[Precision](jax.md#precision)",  # AccuracyWarning names no inner module
 }
 
 
@@ -62,7 +63,7 @@ def members(cls: type) -> list[tuple[str, Any]]:
     ]
 
 
-def main() -> None:
+def reference() -> str:
     public = [(name, getattr(rj, name)) for name in rj.__all__]
     for module in ("datasets", "plot"):
         names = getattr(rj, module).__all__
@@ -78,6 +79,8 @@ def main() -> None:
         rows.append(row(name, thing))
         if inspect.isclass(thing):
             rows += [row(f"{name}.{own}", member) for own, member in members(thing)]
+    if empty := [title for title, rows in sections.items() if not rows]:
+        raise ValueError(f"no public name belongs to {empty}: correct the prefixes in SECTIONS")
     lines = [
         "# API reference",
         "",
@@ -86,8 +89,8 @@ def main() -> None:
     ]
     for title, rows in sections.items():
         lines += ["", f"## {title}", "", "| Name | Purpose |", "| --- | --- |", *rows]
-    Path(__file__).with_name("api.md").write_text("\n".join(lines) + "\n", "utf-8")
+    return "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":
-    main()
+    Path(__file__).with_name("api.md").write_text(reference(), "utf-8")
