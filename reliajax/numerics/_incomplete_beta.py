@@ -147,6 +147,8 @@ def _log_cdf(logit: Array, a: Array, b: Array) -> Array:
 
 @jax.custom_jvp
 def _logit_quantile(a: Array, b: Array, log_p: Array) -> Array:
+    # XLA moves a broadcast past one operation in each pass, and logs an error after 50 passes.
+    a, b, log_p = jax.lax.optimization_barrier((a, b, log_p))
     # The density of the logit z lies below both exp(az)/B and exp(−bz)/B.
     log_b = log_beta(a, b)
     low = (log_p + jnp.log(a) + log_b) / a

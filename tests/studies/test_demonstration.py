@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -67,3 +68,16 @@ def test_a_traced_bad_member_is_nan():
 def test_bad_arguments_are_named(model, options, message):
     with pytest.raises(ValueError, match=message):
         rj.demonstration(model, **options)
+
+
+def test_arrays_compile_without_complaint(capfd):
+    n, cached = np.arange(10, 17), jax.config.jax_enable_compilation_cache
+    jax.config.update("jax_enable_compilation_cache", False)
+    compilation_cache.reset_cache()
+    try:
+        shown = rj.demonstration(n=n, confidence=0.95).reliability
+    finally:
+        jax.config.update("jax_enable_compilation_cache", cached)
+        compilation_cache.reset_cache()
+    assert_allclose(shown, 0.05 ** (1 / n), rtol=1e-10)
+    assert "simplif" not in capfd.readouterr().err
