@@ -18,6 +18,8 @@ from reliajax.numerics._record import Record, static
 
 Covariates = Mapping[str, Any] | None
 
+_WIDTH_TOLERANCE = 1e-3  # relative, and so also the error in the row's log-likelihood
+
 
 class LifeData(Record, FromDesigns):
     """Rows of (lower, upper, count, entry): `count` units failed between `lower` and `upper`.
@@ -35,6 +37,7 @@ class LifeData(Record, FromDesigns):
     entry: Any
     covariates: dict[str, Any]
     design: Design | None
+    _lost_width: Any  # of each interval too narrow for float32, else 0; None if there is none
     _scheme: Scheme = static()
     _has_intervals: bool = static()  # if false, the likelihood leaves out that costly term
     _recounts: bool = static()  # whether these are the units of another sample, seen another way
@@ -54,11 +57,7 @@ class LifeData(Record, FromDesigns):
     ) -> Self:
         """Every unit failed, at these times."""
         data = cls.right_censored(times, failed=1, count=count, entry=entry, covariates=covariates)
-        if entry is not None:
-            return data._replace(_scheme=Scheme.FAILURE_CENSORED)
-        n = data.lower.shape[-1] if count is None else _common_total(data.count)
-        design = Complete(n) if n and not data.covariates else None
-        return data._replace(design=design, _scheme=Scheme.COMPLETE)
+        return data._as_complete(counted=count is not None)
 
     @classmethod
     def right_censored(
@@ -103,7 +102,8 @@ class LifeData(Record, FromDesigns):
         check.require("upper", upper > -np.inf, "must be a time, or inf for an open end", upper)
         check.require("lower", lower <= upper, "must not be above upper", lower)
         wide = is_traced(lower, upper) or bool(np.any((lower < upper) & (upper < np.inf)))
-        return cls._from_checked(check, upper, count, entry, covariates, has_intervals=wide)
+        data = cls._from_checked(check, upper, count, entry, covariates, has_intervals=wide)
+        return data._replace(_lost_width=_widths_lost_to_float32(data.lower, data.upper))
 
     @classmethod
     def from_frame(cls, frame: Any, **options: Any) -> "LifeData":
@@ -219,7 +219,7 @@ class LifeData(Record, FromDesigns):
             lambda column: namespace(column).broadcast_to(column, shape), columns
         )
         design = None if design is None else broadcast(design, shape[:-1])
-        return cls._unflatten((scheme, has_intervals, False), (*columns, design))
+        return cls._unflatten((scheme, has_intervals, False), (*columns, design, None))
 
     @classmethod
     def _from_checked(
@@ -269,7 +269,25 @@ class LifeData(Record, FromDesigns):
                 p._replace(entry=np.full(p.lower.shape, -np.inf)) if p.entry is None else p
                 for p in parts
             ]
+        if any(part._lost_width is not None for part in parts):
+            parts = [
+                p._replace(_lost_width=np.zeros(p.lower.shape)) if p._lost_width is None else p
+                for p in parts
+            ]
         return [part._replace(**common) for part in parts]
+
+    def _replace(self, **changes: Any) -> Self:
+        if "lower" in changes or "upper" in changes:
+            changes.setdefault("_lost_width", None)
+        return super()._replace(**changes)
+
+    def _as_complete(self, counted: bool) -> Self:
+        """These exact failures, marked as a sample in which no unit could have been censored."""
+        if self.entry is not None:
+            return self._replace(_scheme=Scheme.FAILURE_CENSORED)
+        n = _common_total(self.count) if counted else self.lower.shape[-1]
+        design = Complete(n) if n and not self.covariates else None
+        return self._replace(design=design, _scheme=Scheme.COMPLETE)
 
     def _table(self) -> Self:
         """Only what the likelihood reads, so that all designs share its compiled code."""
@@ -306,6 +324,16 @@ def as_life_data(data: Any) -> LifeData:
     if isinstance(data, Design):
         raise ValueError(f"{data!r} is a design, not data: draw a sample with .sample(key, dist)")
     return data if isinstance(data, LifeData) else LifeData.complete(data)
+
+
+def _widths_lost_to_float32(lower: Any, upper: Any) -> np.ndarray | None:
+    """Kept apart from the ends, so that rounding cannot turn an interval into an exact time."""
+    if is_traced(lower, upper):
+        return None
+    with np.errstate(all="ignore"):
+        width, rounded = upper - lower, upper.astype(np.float32) - lower.astype(np.float32)
+        lost = np.isfinite(rounded) & (np.abs(rounded - width) > _WIDTH_TOLERANCE * width)
+    return np.where(lost, width, 0.0) if lost.any() else None
 
 
 def _common_total(count: Any) -> int | None:

@@ -23,9 +23,15 @@ def diagnose(found: Estimation) -> str:
             "no unit failed, so the likelihood only rises as life gets longer. Such data can "
             "support a bound on reliability (a demonstration test) or a Bayesian analysis"
         )
+    if status is Status.IMPRECISE:
+        return (
+            "float32 cannot place the estimates within a tenth of their standard errors, as the "
+            "sample is so large or its times so close together. Call rj.enable_x64() first, or "
+            "fit this sample alone and outside jit, which works in float64"
+        )
     describe = {Status.NO_MAXIMUM: _climb, Status.NOT_IDENTIFIED: _ridge}.get(status, _stuck)
     advice = ""
-    if found.loglik.dtype == np.float32:
+    if found.bits == 32:
         advice = ". This ran in float32; float64 may cure it: call rj.enable_x64() first"
     return describe(found) + advice
 
@@ -45,12 +51,12 @@ def _climb(found: Estimation) -> str:
     return (
         f"the likelihood has no maximum: it keeps climbing as {' and '.join(trends)}. Either the "
         "data is too thin for this model (ties, or too few failures), or a limiting family fits "
-        f"better. Fix one of those parameters, or fit a simpler model{_out_of_range(space, last)}"
+        f"better. Fix one of those parameters, or fit a simpler model{_out_of_range(found, last)}"
     )
 
 
-def _out_of_range(space: Space, linked: Array) -> str:
-    limit = 0.8 * np.log(np.finfo(linked.dtype).max)
+def _out_of_range(found: Estimation, linked: Array) -> str:
+    space, limit = found.space, 0.8 * np.log(np.finfo(f"float{found.bits}").max)
     for name, link, value in zip(space.labels, _links(space), np.asarray(linked), strict=True):
         if link == "log" and abs(value) > limit:
             return (
@@ -62,7 +68,7 @@ def _out_of_range(space: Space, linked: Array) -> str:
 
 def _ridge(found: Estimation) -> str:
     bend, axes = np.linalg.eigh(np.asarray(found.optimum.curvature, float))
-    eps = np.finfo(found.loglik.dtype).eps
+    eps = np.finfo(f"float{found.bits}").eps
     flat = axes[:, np.abs(bend) <= max(np.min(np.abs(bend)), eps**0.6 * np.max(np.abs(bend)))]
     jacobian = np.asarray(_linked(found.space, found.optimum.point)[1])
     share = np.linalg.norm(jacobian @ flat, axis=1) / np.linalg.norm(jacobian, axis=1)

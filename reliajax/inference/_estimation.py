@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from reliajax.data._life_data import LifeData
@@ -19,10 +20,11 @@ from reliajax.inference._likelihood import (
     sort_rows,
 )
 from reliajax.inference._ordering import ordered_by_median
+from reliajax.inference._rounding import is_representable, is_steady, may_hide_a_maximum
 from reliajax.inference._space import Space, holes, is_multimodal, members
 from reliajax.inference._starts import starting_points
 from reliajax.inference._status import Status
-from reliajax.numerics._arrays import epsilon
+from reliajax.numerics._arrays import epsilon, float_dtype
 from reliajax.numerics._batching import gate_gradient, nan_unless
 from reliajax.numerics._derivatives import total
 from reliajax.numerics._eigen import inverse_root, times_vector
@@ -50,6 +52,7 @@ class Estimation(NamedTuple):
     space: Space
     optimum: Optimum
     root: Array  # R, where R Rᵀ is the covariance of the search coordinates
+    bits: Array  # the precision that the fit ran in, which its arrays may no longer have
 
     @property
     def ok(self) -> Array:
@@ -87,6 +90,7 @@ class Setting(NamedTuple):
     possible: Array
     exhaustive: bool
     guided: int  # how many of the first starts come from the user's initial values
+    coarse: Array | None  # in float32, whether rounding may hide a maximum
 
     def maximize(self, objective: Objective, arguments: Any) -> Optimum:
         starts = jnp.where(self.possible & (self.failures > 0), self.starts, jnp.nan)
@@ -106,6 +110,17 @@ class Setting(NamedTuple):
         status = jnp.where(self.failures > 0, status_of(optimum), Status.NO_FAILURES)
         return jnp.where(self.possible, status, Status.INVALID_DATA)
 
+    def checked_for_rounding(
+        self, status: Array, objective: Objective, optimum: Optimum, arguments: Any, root: Array
+    ) -> Array:
+        """`status`, or IMPRECISE where float32 cannot be trusted with this sample."""
+        if self.coarse is None:
+            return status
+        searched = self.possible & (self.failures > 0)
+        unsteady = ~is_steady(objective, optimum, arguments, root)
+        imprecise = jnp.where(status == Status.OK, unsteady, searched & self.coarse)
+        return jnp.where(imprecise, Status.IMPRECISE, status)
+
 
 def setting_of(model: Any, tables: Tables, init: Any) -> Setting:
     model, tables, init = jax.lax.stop_gradient((model, tables, init))
@@ -123,7 +138,8 @@ def setting_of(model: Any, tables: Tables, init: Any) -> Setting:
     )
     exhaustive = init is None and is_multimodal(model)
     guided = int(init is not None)
-    return Setting(space, rows, starts, jnp.asarray(failures), possible, exhaustive, guided)
+    coarse = may_hide_a_maximum(sketches) if float_dtype() == np.float32 else None
+    return Setting(space, rows, starts, jnp.asarray(failures), possible, exhaustive, guided, coarse)
 
 
 def estimate(model: Any, tables: Tables, init: Any, optimizer: Any = None) -> Estimation:
@@ -140,7 +156,9 @@ def estimate(model: Any, tables: Tables, init: Any, optimizer: Any = None) -> Es
     space = setting.space_of(model, optimum)
     optimum = with_implicit_derivatives(likelihood_of_tables, optimum, (space, tables))
     root = inverse_root(optimum.curvature)
-    return summarise(space, optimum, setting.status(optimum), root, optimum.value)
+    status = setting.status(optimum)
+    status = setting.checked_for_rounding(status, likelihood_of_rows, optimum, arguments, root)
+    return summarise(space, optimum, status, root, optimum.value)
 
 
 def status_of(optimum: Optimum) -> Array:
@@ -168,14 +186,19 @@ def summarise(
     for name in names:
         spike |= jnp.any(stderr[name] < 1e3 * epsilon() * jnp.abs(values[name]))
     status = jnp.where((status == Status.OK) & far & spike, Status.NO_MAXIMUM, status)
+    if float_dtype() == np.float32:
+        held = jnp.stack([is_representable(values[name], stderr[name]) for name in names]).all()
+        status = jnp.where((status == Status.OK) & ~held, Status.IMPRECISE, status)
 
     ok = status == Status.OK
     estimated = {site.path for hole in holes(space.model) for site in hole.sites}
     dist = map_sites(dist, lambda s: nan_unless(ok, s.value) if s.path in estimated else s.value)
     estimates, errors = (nan_unless(ok, tuple(d[n] for n in names)) for d in (values, stderr))
     covariance, loglik = nan_unless(ok, (covariance, loglik))
-    status = status.astype(jnp.int32)
-    return Estimation(status, dist, estimates, errors, covariance, loglik, space, optimum, root)
+    status, bits = status.astype(jnp.int32), jnp.int32(8 * float_dtype().itemsize)
+    return Estimation(
+        status, dist, estimates, errors, covariance, loglik, space, optimum, root, bits
+    )
 
 
 def length(vectors: Array) -> Array:

@@ -3,6 +3,7 @@
 A row adds count × (log f(x) if exact, else log(S(lower) − S(upper))) − count × log S(entry).
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -17,21 +18,21 @@ from reliajax.distributions._parametric import add_batch_axis, in_domain, map_ba
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
 from reliajax.distributions._support import inner_point, is_unbounded
-from reliajax.inference._inputs import is_possible, paired, require_possible, row_faults
+from reliajax.inference._inputs import (
+    is_possible,
+    paired,
+    require_possible,
+    row_faults,
+    warn_of_a_column,
+)
+from reliajax.inference._interval_mass import UNDERFLOW, Intervals, log_mass, narrow_share
 from reliajax.inference._space import members
 from reliajax.numerics._arrays import epsilon, float_dtype
 from reliajax.numerics._batching import gate_gradient
-from reliajax.numerics._logspace import LOG_2, log1mexp
-
+from reliajax.numerics._derivatives import row_sum
+from reliajax.numerics._precision import has_batch, in_float64
 
 _MODERATE_TERM = 1e6  # the derivatives of a term below this are far from overflow
-
-
-class Intervals(NamedTuple):
-    lower: Point
-    upper: Point
-    count: Array  # type: ignore[assignment]
-    closed: Array  # false where the interval reaches back to the start of the support
 
 
 class Rows(NamedTuple):
@@ -40,7 +41,7 @@ class Rows(NamedTuple):
     Each kind spans every row: a row of another kind has count 0 there, and a harmless time.
     """
 
-    time: Point
+    time: Point  # also the middle of a narrow interval
     failed: Array
     count: Array  # type: ignore[assignment]  # of the exact and the right-censored rows
     intervals: Intervals | None
@@ -49,6 +50,12 @@ class Rows(NamedTuple):
     covariates: dict[str, Array]
 
 
+def _is_batch(dist: Any, data: Any) -> bool:
+    """Many laws on one data set, such as one for each row, do not make a batch."""
+    return has_batch(data, data)
+
+
+@functools.partial(in_float64, batched=_is_batch)
 def loglik(dist: Any, data: Any) -> Array:
     """The log-likelihood of each sample, with no combinatorial constant.
 
@@ -65,6 +72,7 @@ def loglik(dist: Any, data: Any) -> Array:
                 f"the parameters have the shape {shape}, and the data has {rows} rows. To try "
                 "several values on one sample, give the parameters a last axis of length 1"
             )
+        warn_of_a_column(member, sample)
         if not sample.batch_shape and not shape:
             require_possible(member, sample)
     return _loglik(dist, tuple(sample._table() for sample in samples))
@@ -80,7 +88,7 @@ def _loglik(dist: Any, samples: tuple[LifeData, ...]) -> Array:
         sound = jnp.all(sound, axis=-1, keepdims=True)
         rows = differentiable_rows(member, sample, member)
         terms = row_terms(_gated(sound, member), rows)
-        result += jnp.sum(jnp.where(sound, terms, jnp.nan), axis=-1)
+        result += row_sum(jnp.where(sound, terms, jnp.nan))
     return result
 
 
@@ -95,10 +103,13 @@ def row_terms(dist: Distribution, rows: Rows) -> Array:
     """Each row's contribution to the log-likelihood."""
     counted = _counted_with_covariates if dist._laws() else _counted
     dist = dist._at(rows.covariates)
-    plain = jnp.where(rows.failed, dist._logpdf(rows.time), dist._logsf(rows.time))
-    terms = counted(rows.count, plain, rows.failed)
-    if rows.intervals is not None:
-        terms += counted(rows.intervals.count, _log_mass(dist, rows.intervals), False)
+    logpdf = dist._logpdf(rows.time)
+    plain = jnp.where(rows.failed, logpdf, dist._logsf(rows.time))
+    if rows.intervals is None:
+        terms = counted(rows.count, plain, rows.failed)
+    else:
+        terms = counted(rows.count, jnp.where(rows.intervals.narrow, 0.0, plain), rows.failed)
+        terms += counted(rows.intervals.count, log_mass(dist, rows.intervals, logpdf), False)
     if rows.entry is not None and rows.entered is not None:
         terms -= counted(rows.entered, dist._logsf(rows.entry), False)
     return terms
@@ -128,16 +139,6 @@ def sample_terms(dist: Any, rows: tuple[Rows, ...]) -> list[Array]:
     return [row_terms(member, r) for (_, member), r in zip(members(dist), rows, strict=True)]
 
 
-def _log_mass(dist: Distribution, rows: Intervals) -> Array:
-    """log(S(lower) − S(upper)), taken on the tail that keeps its digits."""
-    sf_lower = jnp.where(rows.closed, dist._logsf(rows.lower), 0.0)
-    late = sf_lower < -LOG_2
-    larger = jnp.where(late, sf_lower, dist._logcdf(rows.upper))
-    smaller = jnp.where(late, dist._logsf(rows.upper), dist._logcdf(rows.lower))
-    matters = rows.closed & (smaller - larger > -800.0)
-    return larger + jnp.where(matters, log1mexp(jnp.where(matters, smaller - larger, -1.0)), 0.0)
-
-
 def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
     """Prepare data for `row_terms`. Only the `live` rows count: by default, those with units."""
     start, end = model.support
@@ -146,7 +147,11 @@ def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
     )
     live = count > 0 if live is None else live
     exact = lower == upper
+    lost = jnp.asarray(0.0 if data._lost_width is None else data._lost_width, float_dtype())
+    if data._lost_width is not None:
+        exact &= lost == 0
     if data.entry is not None:
+        lost = jnp.where(data.entry > lower, 0.0, lost)
         lower = jnp.where(data.entry > lower, data.entry, lower)
     within = live & ~exact & (upper < end)
     plain = live & ~within & (exact | (lower > start))
@@ -166,18 +171,22 @@ def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
     def times(keep: Array, values: Array) -> Point:
         return Point.at(jnp.where(keep, values, harmless))
 
-    intervals = entry = entered = None
+    time, intervals, entry, entered = times(plain, lower), None, None, None
     if data._has_intervals:
         closed = within & (lower > start)
-        ends = times(closed, lower), times(within, upper)
-        intervals = Intervals(*ends, jnp.where(within, count, 0.0), closed)
+        low, high = times(closed, lower), times(within, upper)
+        span = high.x - low.x
+        width = jnp.where(lost > 0, jax.lax.stop_gradient(lost - span) + span, span)
+        reach = jnp.max(jnp.where(used > -jnp.inf, jnp.abs(used), 0.0), axis=-1, keepdims=True)
+        narrow = closed & (width < narrow_share() * reach)
+        time = times(plain | narrow, jnp.where(narrow, low.x + 0.5 * span, lower))
+        widths = Point.at(jnp.where(narrow, width, 1.0))
+        intervals = Intervals(low, high, jnp.where(within, count, 0.0), closed, narrow, widths)
     if data.entry is not None:
         truncated = live & (data.entry > start)
         entry, entered = times(truncated, data.entry), jnp.where(truncated, count, 0.0)
     plain_count = jnp.where(plain, count, 0.0)
-    return Rows(
-        times(plain, lower), plain & exact, plain_count, intervals, entry, entered, covariates
-    )
+    return Rows(time, plain & exact, plain_count, intervals, entry, entered, covariates)
 
 
 def differentiable_rows(model: Distribution, data: LifeData, dist: Distribution) -> Rows:
@@ -198,8 +207,9 @@ def differentiable_rows(model: Distribution, data: LifeData, dist: Distribution)
     if probe.intervals is not None:
         logsf = fixed._at(probe.covariates)._logsf
         drop = logsf(probe.intervals.lower) * probe.intervals.closed - logsf(probe.intervals.upper)
-        beyond = (probe.intervals.count > 0) & (drop > 800.0)
-        data = data._replace(upper=jnp.where(beyond, jnp.inf, data.upper))
+        beyond = (probe.intervals.count > 0) & (drop > UNDERFLOW)
+        upper = jnp.where(beyond, jnp.inf, data.upper)
+        data = data._replace(upper=upper, _lost_width=data._lost_width)
     return sort_rows(model, data, live=live)
 
 
@@ -209,7 +219,7 @@ def sketch_of(model: Distribution, rows: Rows) -> Sketch:
     failed_by = jnp.where(failures > 0, time.x, jnp.inf)
     left_censored = None
     if rows.intervals is not None:
-        lower, upper, inside, closed = rows.intervals
+        lower, upper, inside, closed, *_ = rows.intervals
         left_censored = (inside > 0) & ~closed
         start = model.support[0]
         alone = upper.x if is_unbounded(start) else 0.5 * (start + upper.x)

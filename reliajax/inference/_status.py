@@ -13,6 +13,7 @@ class Status(enum.IntEnum):
     NO_MAXIMUM = 3
     NOT_IDENTIFIED = 4
     NOT_CONVERGED = 5
+    IMPRECISE = 6
 
     def __str__(self) -> str:
         return self.name

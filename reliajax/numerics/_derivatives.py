@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 _MOST_VARIABLES_UNROLLED = 3
+_LONGEST_PLAIN_SUM, _BLOCK = 256, 64
 
 Terms = Callable[[list[Array]], Any]
 
@@ -25,10 +26,27 @@ def total(terms: Any) -> Array:
 
 
 def _sum(array: Array) -> Array:
+    if _loses_digits(array, jnp.size(array)):
+        return row_sum(jnp.ravel(array))
     # As a product it is a library call on a CPU: quicker than a reduction to run and to compile.
     if jnp.ndim(array) == 1 and jax.default_backend() == "cpu":
         return array @ jnp.ones_like(array)
     return jnp.sum(array)
+
+
+def row_sum(array: Array) -> Array:
+    """The sum along the last axis, with a rounding error that does not grow with its length."""
+    while _loses_digits(array, length := array.shape[-1]):
+        padded = jnp.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, -length % _BLOCK)])
+        blocks = padded.reshape(*array.shape[:-1], -1, _BLOCK)
+        # A product, as XLA would merge two reductions into one.
+        array = jnp.matmul(blocks, jnp.ones(_BLOCK, array.dtype), precision="highest")
+    return jnp.sum(array, axis=-1)
+
+
+def _loses_digits(array: Array, length: int) -> bool:
+    """A CPU adds in sequence, which leaves a million float32 terms with only four digits."""
+    return length > _LONGEST_PLAIN_SUM and array.dtype == jnp.float32
 
 
 def quadratic_model(terms: Terms, point: Array) -> Quadratic:

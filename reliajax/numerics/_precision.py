@@ -153,6 +153,8 @@ def _rounded(result: Any) -> Any:
     for leaf in leaves:
         if isinstance(leaf, jax.Array) and leaf.dtype == np.float64:
             _warn_of_overflow(np.asarray(leaf))
+        elif hasattr(leaf, "_warn_of_rounding"):
+            leaf._warn_of_rounding()
     return structure.unflatten(map(_narrowed, leaves))
 
 

@@ -77,8 +77,10 @@ def test_a_parameter_whose_square_overflows_float32():
     times = evenly(stats.invweibull(5.0, scale=1e5))
     expected = rj.fit(rj.InverseWeibull(), times)
     with jax.enable_x64(False):
-        fit = rj.fit(rj.GumbelII(), times)
-        with pytest.raises(rj.FitError, match="float64 may cure it"):
+        fits = rj.fit(rj.GumbelII(), np.stack([times, 1e3 * times]))
+        fit, overflowed = fits[0], fits[1]
+        assert "enable_x64" in overflowed.message
+        with pytest.warns(rj.AccuracyWarning, match="cannot hold the estimate of theta"):
             rj.fit(rj.GumbelII(), 1e3 * times)
     assert float(fit.params["theta"]) > 1e24
     assert float(fit.params["beta"]) == pytest.approx(float(expected.params["shape"]), rel=1e-4)

@@ -62,7 +62,7 @@ def test_hard_cases(case):
 @pytest.mark.parametrize("case", HARD, ids=lambda case: case["what"])
 def test_hard_cases_in_float32(case):
     with jax.enable_x64(False):
-        fit = rj.fit(rj.Weibull(), hard_case_data(case), throw=False)
+        fit = rj.fit(rj.Weibull(), rj.LifeData.stack([hard_case_data(case)]))[0]
         assert fit.status is rj.Status[case["status"].upper()]
         assert "float32" in str(fit)
     for name, value in case.get("params", {}).items():
@@ -77,8 +77,10 @@ def test_float32_refuses_only_what_rounding_makes_impossible():
         assert float(rj.fit(rj.Exponential(), replaced).params["rate"]) == pytest.approx(
             1 / 6, 1e-3
         )
-        with pytest.raises(ValueError, match=r"float32.*enable_x64"):
-            rj.fit(rj.Kumaraswamy(), [0.5, 1 - 1e-12])
+        times = np.array([0.5, 0.7, 1 - 1e-12])
+        fit = rj.fit(rj.Kumaraswamy(a=1.0), times)
+        assert float(fit.params["b"]) == pytest.approx(-3 / np.log1p(-times).sum(), 1e-5)
+        assert rj.fit(rj.Kumaraswamy(a=1.0), times[None]).status == rj.Status.INVALID_DATA
 
 
 def intervals(table):

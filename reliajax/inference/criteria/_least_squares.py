@@ -64,7 +64,8 @@ def _regress(misses: Objective, medians: bool, model: Any, tables: Tables, init:
         possible &= jnp.all(_plottable(table)) & (table.n_failures <= len(table.count))
     setting = setting._replace(possible=possible)
     plots = tuple(_plot(table, medians) for table in tables)
-    optimum = setting.maximize(misses, (setting.space, plots))
+    arguments = (setting.space, plots)
+    optimum = setting.maximize(misses, arguments)
     space = setting.space_of(model, optimum)
     status = setting.status(optimum)
     space, plots = gate_gradient(status == Status.OK, (space, plots))
@@ -79,6 +80,7 @@ def _regress(misses: Objective, medians: bool, model: Any, tables: Tables, init:
     # The true cumulative hazard rises between failures by independent amounts of variance 1/m².
     noise = [jnp.where(plot.used, plot.at_risk**-2.0, 0.0) for plot in plots]
     root = sandwich_root(misses, optimum, arguments_at, noise)
+    status = setting.checked_for_rounding(status, misses, optimum, arguments, root)
     return concluded(space, tables, optimum, status, root)
 
 

@@ -20,9 +20,11 @@ from reliajax.inference._status import Status
 from reliajax.inference.criteria._shared import concluded, sandwich_root, uncensored
 from reliajax.numerics._arrays import epsilon, require
 from reliajax.numerics._batching import gate_gradient
+from reliajax.numerics._derivatives import row_sum
 from reliajax.numerics._newton import with_implicit_derivatives
 
 _MOST_MOMENTS = 4
+_LARGEST_MISMATCH = 0.5 * 0.1**2  # what a gap of about a tenth of a standard error costs
 
 
 def check_moments(model: Any, table: LifeData) -> None:
@@ -39,10 +41,12 @@ def by_moments(model: Any, tables: Tables, init: Any) -> Estimation:
     setting = setting_of(model, tables, init)
     complete = jnp.all(jnp.concatenate([uncensored(table) for table in tables]))
     setting = setting._replace(possible=setting.possible & complete)
-    optimum = setting.maximize(_mismatch, (setting.space, tuple(map(_summaries, tables))))
+    arguments = (setting.space, tuple(map(_summaries, tables)))
+    optimum = setting.maximize(_mismatch, arguments)
     space = setting.space_of(model, optimum)
     # Where no law of the family has these moments, the closest one is not an answer.
-    unmatched = optimum.value < -100 * epsilon() ** (2 / 3) * setting.failures
+    noise = 100 * epsilon() ** (2 / 3) * setting.failures
+    unmatched = optimum.value < -jnp.minimum(noise, _LARGEST_MISMATCH)
     status = setting.status(optimum)
     status = jnp.where(
         unmatched & (status != Status.NO_FAILURES) & setting.possible, Status.NO_MAXIMUM, status
@@ -55,8 +59,9 @@ def by_moments(model: Any, tables: Tables, init: Any) -> Estimation:
 
     optimum = with_implicit_derivatives(_mismatch, optimum, arguments_at([0.0] * len(tables)))
     # The infinitesimal jackknife: each unit's weight is a shock of variance 1.
-    noise = [1.0 / jnp.where(table.count > 0, table.count, jnp.inf) for table in tables]
-    root = sandwich_root(_mismatch, optimum, arguments_at, noise)
+    variances = [1.0 / jnp.where(table.count > 0, table.count, jnp.inf) for table in tables]
+    root = sandwich_root(_mismatch, optimum, arguments_at, variances)
+    status = setting.checked_for_rounding(status, _mismatch, optimum, arguments, root)
     return concluded(space, tables, optimum, status, root)
 
 
@@ -66,14 +71,14 @@ def _unknowns(model: Any) -> int:
 
 def _summaries(table: LifeData) -> tuple[Array, ...]:
     """n, the mean, a unit of length, the deviation, the skewness and the excess kurtosis."""
-    size = jnp.sum(table.count)
+    size = row_sum(table.count)
     weights, times = table.count / size, jnp.where(table.count > 0, table.lower, 0.0)
-    mean = jnp.sum(weights * times)
-    unit = jax.lax.stop_gradient(jnp.sum(weights * jnp.abs(times - mean)))
+    mean = row_sum(weights * times)
+    unit = jax.lax.stop_gradient(row_sum(weights * jnp.abs(times - mean)))
     varies = unit > 4 * epsilon() * jnp.abs(mean)
     unit = jnp.where(varies, unit, jax.lax.stop_gradient(jnp.abs(mean)))
     deviations = jnp.where(table.count > 0, (times - mean) / unit, 0.0)
-    second, third, fourth = (jnp.sum(weights * deviations**power) for power in (2, 3, 4))
+    second, third, fourth = (row_sum(weights * deviations**power) for power in (2, 3, 4))
     second = jnp.where(varies, second, jnp.nan)
     return size, mean, unit, unit * jnp.sqrt(second), third / second**1.5, fourth / second**2 - 3.0
 

@@ -28,11 +28,15 @@ def by_spacings(model: Any, tables: Tables, init: Any) -> Estimation:
     setting = setting_of(model, tables, init)
     pairs = zip(members(model), tables, strict=True)
     spaced = tuple(_spacings(table, member.support[0]) for (_, member), table in pairs)
-    optimum = setting.maximize(likelihood_of_rows, (setting.space, sorted_tables(model, spaced)))
+    arguments = (setting.space, sorted_tables(model, spaced))
+    optimum = setting.maximize(likelihood_of_rows, arguments)
     space = setting.space_of(model, optimum)
     optimum = with_implicit_derivatives(likelihood_of_tables, optimum, (space, spaced))
     root = inverse_root(optimum.curvature)
-    return concluded(space, tables, optimum, setting.status(optimum), root)
+    status = setting.checked_for_rounding(
+        setting.status(optimum), likelihood_of_rows, optimum, arguments, root
+    )
+    return concluded(space, tables, optimum, status, root)
 
 
 def _spacings(table: LifeData, start: Any) -> LifeData:

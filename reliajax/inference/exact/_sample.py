@@ -15,13 +15,19 @@ from reliajax.distributions._base import Distribution
 from reliajax.distributions._parametric import broadcast, in_domain, sites
 from reliajax.distributions._point import Point
 from reliajax.inference._inputs import is_possible, require_possible
-from reliajax.numerics._arrays import float_dtype, is_traced, require
+from reliajax.numerics._arrays import epsilon, float_dtype, is_traced, require
 from reliajax.numerics._batching import bucket, gate_gradient
 from reliajax.numerics._compile import for_each
 from reliajax.numerics._derivatives import total
 from reliajax.numerics._record import Record, static
+from reliajax.numerics._warnings import warn_if
 
 _USE_FIT = 'Use rj.fit, whose intervals with method="profile" are good in small samples'
+_LARGEST_ROUNDING = 0.06  # in standard errors; later steps add up to half as much again
+_IMPRECISE = (
+    "float32 cannot place the rate within a tenth of its standard error, so exact inference "
+    "gives NaN for such samples. Call rj.enable_x64() first"
+)
 
 
 class Sample(Record):
@@ -71,7 +77,10 @@ def summarised(model: Distribution, data: LifeData, batch_shape: tuple[int, ...]
         require("count", whole, "must be whole for exact inference; rj.fit takes weights")
         table = table._padded(bucket(len(table.lower)))
     own = broadcast(family, batch_shape), table
-    sample = for_each(_reduce, batch_shape, own, planned_failures(data), **kind)
+    sample, imprecise = for_each(_reduce, batch_shape, own, planned_failures(data), **kind)
+    if imprecise is not None:
+        imprecise = warn_if(imprecise, _IMPRECISE)
+        sample = sample._replace(ok=sample.ok & ~imprecise)
     if not batch_shape and not is_traced(sample) and not sample.ok:
         raise ValueError(
             f"{data!r} says nothing exact about the rate of {model!r}: it has no failures, or its "
@@ -137,19 +146,34 @@ def _is_complete(data: LifeData) -> bool:
     return isinstance(data.design, TypeII) and data.design.n == data.design.r
 
 
-def _reduce(family: Distribution, data: LifeData, planned: Any, **kind: bool) -> Sample:
+def _reduce(
+    family: Distribution, data: LifeData, planned: Any, **kind: bool
+) -> tuple[Sample, Array | None]:
+    """The sample, and in float32 whether rounding spoils it."""
     family, data = jax.tree.map(lambda leaf: jnp.asarray(leaf, float_dtype()), (family, data))
     ok = in_domain(family) & is_possible(family, data) & jnp.all(data.count % 1 == 0)
     family, data = gate_gradient(ok, (family, data))
     log_total = log_total_exposure(family, data)
-    failures = data.n_failures
+    failures = total(data.count * data.failed)
     if planned is not None:
-        ok, failures = ok & (failures == planned), jnp.asarray(planned, float_dtype())
+        ok &= jnp.abs(failures - planned) <= 4 * epsilon() * planned
+        failures = jnp.asarray(planned, float_dtype())
     ok &= ~jnp.isnan(log_total) & (kind["poisson"] | (failures > 0))
     nu = family._gamma_shape()
     shape = failures * (1.0 if nu is None else nu)
-    mean = jnp.sum(jnp.where(data.count > 0, data.count * data.lower, 0.0)) / data.n_units
-    return Sample(family, jnp.where(ok, log_total, 0.0), shape, mean, ok, **kind)
+    mean = total(jnp.where(data.count > 0, data.count * data.lower, 0.0)) / total(data.count)
+    sample = Sample(family, jnp.where(ok, log_total, 0.0), shape, mean, ok, **kind)
+    if float_dtype() == np.float64:
+        return sample, None
+    return sample, ok & _is_imprecise(*jax.lax.stop_gradient((sample, data)))
+
+
+def _is_imprecise(sample: Sample, data: LifeData) -> Array:
+    """The log rate is off by the rounding of two logarithms, and by that of the times."""
+    nudged = data._replace(lower=data.lower * (1.0 - epsilon()))
+    from_times = jnp.abs(log_total_exposure(sample.family, nudged) - sample.log_total)
+    from_logs = epsilon() * (jnp.abs(sample.log_total) + jnp.abs(jnp.log(sample.weight)))
+    return ~(0.5 * (from_times + from_logs) * jnp.sqrt(sample.weight) <= _LARGEST_ROUNDING)
 
 
 def log_total_exposure(family: Distribution, data: Any) -> Array:
