@@ -1,6 +1,7 @@
 """`compare`: fitting several models to the same data, and ranking them."""
 
 import functools
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,15 +27,25 @@ from reliajax.inference._fit_result import Fit
 from reliajax.inference._inputs import require_possible
 from reliajax.inference._space import members
 from reliajax.inference.checking._comparison import CRITERIA, DISTANCES, Comparison
+from reliajax.inference.checking._gains import IMPRECISE, gain, is_resolved
 from reliajax.inference.checking._goodness import goodness_of_fit, is_univariate, observed
 from reliajax.inference.resampling._simulation import samples_of
-from reliajax.numerics._arrays import as_key, brief, is_traced, require_choice
+from reliajax.inference.resampling._supremum import supremum
+from reliajax.numerics._arrays import as_key, brief, float_dtype, is_traced, require_choice
+from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import has_batch, in_float64
+from reliajax.numerics._warnings import warn_if
 
 _FOR_LIVES = (Exponential, Weibull, LogNormal, LogLogistic, Gamma, BirnbaumSaunders, Normal)
 _FOR_ANY_SIGN = (Normal, Logistic, SmallestExtremeValue, LargestExtremeValue)
 
 
+def _is_batch(models: Any = None, data: Any = None, **options: Any) -> bool:
+    return has_batch([models, data], models if data is None else data)
+
+
+@functools.partial(in_float64, batched=_is_batch)
 def compare(
     models: Any = None,
     data: Any = None,
@@ -67,7 +78,15 @@ def compare(
     if all(fit is None for fit in fits):
         raise ValueError(f"no model could be tried: {refusals[0]}")
     scores = [_scores(fit, k, replicates) for fit, k in zip(fits, keys, strict=True)]
-    columns, rank = _ranked(scores, by)
+    columns, criterion = _columns(scores), by if by in CRITERIA else "aic"
+    if float_dtype() == np.float64:
+        columns, rank = _ranked(columns, columns[criterion], True, by)
+    else:
+        shape = np.broadcast_shapes(*(fit.batch_shape for fit in fits if fit is not None))
+        own = (tuple(_spread(fit, shape) for fit in fits),)
+        relative, resolved = for_each(_relative, shape, own, criterion=criterion)
+        lost = warn_if(~resolved, IMPRECISE.format("the criteria and the weights are"))
+        columns, rank = _ranked(columns, relative, ~lost[..., None], by)
     return Comparison(columns, rank, fits, tuple(named), by, refusals)
 
 
@@ -133,7 +152,8 @@ def _scores(fit: Fit | None, key: Array | None, replicates: int) -> dict[str, Ar
         tests = goodness_of_fit(fit, DISTANCES, key=key, replicates=replicates)
         for name, test in tests.items():
             each = test.pvalue.reshape(*fit.batch_shape, -1)
-            scores[f"{name}_p"] = jnp.minimum(each.shape[-1] * jnp.min(each, axis=-1), 1.0)
+            smallest = jnp.minimum(each.shape[-1] * jnp.min(each, axis=-1), 1.0)
+            scores[f"{name}_p"] = nan_unless(fit.ok, smallest)
     return scores
 
 
@@ -145,13 +165,57 @@ def _scores_of_one(fit: Fit) -> dict[str, Array]:
     return criteria | dict(zip(DISTANCES, distances, strict=True))
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _ranked(scores: list[dict[str, Array]], by: str) -> tuple[dict[str, Array], Array]:
-    columns = {
+def _spread(fit: Fit | None, shape: tuple[int, ...]) -> Fit | None:
+    """The fit over the whole batch, which another model's known parameters may have made."""
+    if fit is None:
+        return None
+    own = fit.batch_shape
+    return jax.tree.map(
+        lambda leaf: (
+            leaf if own == shape else jnp.broadcast_to(leaf, shape + leaf.shape[len(own) :])
+        ),
+        fit._replace(data=None),
+    )
+
+
+def _relative(fits: tuple[Fit | None, ...], *, criterion: str) -> tuple[Array, Array]:
+    """Each criterion less the best one, row by row, and whether rounding leaves all the gaps."""
+    tried = {index: fit for index, fit in enumerate(fits) if fit is not None}
+    terms = {index: supremum(fit._found, fit._tables).terms for index, fit in tried.items()}
+    gaps, resolved = jnp.full((len(fits),) * 2, jnp.nan), jnp.asarray(True)
+    stored = jnp.stack([jnp.nan if fit is None else getattr(fit, criterion) for fit in fits])
+    for (i, first), (j, second) in itertools.combinations(tried.items(), 2):
+        rise, error = gain(terms[i], terms[j], first._tables)
+        gap = _penalty(second, criterion) - _penalty(first, criterion) - 2.0 * rise
+        gaps = gaps.at[i, j].set(gap).at[j, i].set(-gap)
+        resolved &= is_resolved(0.5 * jnp.abs(gap), error) | ~jnp.isfinite(stored[i] + stored[j])
+    best = jnp.argmin(jnp.where(jnp.isnan(stored), np.inf, stored))
+    relative = jax.lax.stop_gradient(gaps[best].at[best].set(0.0))
+    # The stored totals have lost digits, but they carry the derivatives.
+    relative += stored - jax.lax.stop_gradient(stored)
+    return jnp.where(jnp.isfinite(stored), relative, stored), resolved
+
+
+def _penalty(fit: Fit, criterion: str) -> Array:
+    return getattr(fit._replace(_found=fit._found._replace(loglik=jnp.zeros(()))), criterion)
+
+
+@jax.jit
+def _columns(scores: list[dict[str, Array]]) -> dict[str, Array]:
+    return {
         name: jnp.stack(jnp.broadcast_arrays(*(own.get(name, jnp.nan) for own in scores)), axis=-1)
         for name in max(scores, key=len)
     }
-    criterion = columns[by if by in CRITERIA else "aic"]
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def _ranked(
+    columns: dict[str, Array], criterion: Array, resolved: Any, by: str
+) -> tuple[dict[str, Array], Array]:
+    """`criterion` may be shifted by a constant. Where it is not resolved, it gives no rank."""
     support = jnp.exp(0.5 * (jnp.nanmin(criterion, axis=-1, keepdims=True) - criterion))
-    columns["weight"] = support / jnp.nansum(support, axis=-1, keepdims=True)
-    return columns, 1 + jnp.argsort(jnp.argsort(columns[by], axis=-1), axis=-1)
+    weight = support / jnp.nansum(support, axis=-1, keepdims=True)
+    criteria = {name: columns[name] for name in CRITERIA} | {"weight": weight}
+    order = jnp.argsort(criterion if by in CRITERIA else columns[by], axis=-1)
+    rank = jnp.where(resolved | (by not in CRITERIA), 1 + jnp.argsort(order, axis=-1), 0)
+    return columns | nan_unless(resolved, criteria), rank

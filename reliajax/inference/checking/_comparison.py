@@ -10,6 +10,7 @@ from reliajax.inference._fit_result import Fit
 from reliajax.inference._status import FitError, Status
 from reliajax.numerics._arrays import is_traced
 from reliajax.numerics._batching import take_members
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record, static
 from reliajax.numerics._table import Table
 
@@ -22,7 +23,8 @@ class Comparison(Record):
     """Several models fitted to the same data. It is a pytree, and prints as a ranked table.
 
     `scores` and `rank` have the batch axes, and then an entry for each of `names`. A model that
-    failed has NaN scores, and ranks last.
+    failed has NaN scores, and ranks last. Where float32 cannot tell the criteria apart, they
+    are NaN and every rank is 0.
     """
 
     scores: dict[str, Array]  # by column, such as "aic"
@@ -42,6 +44,7 @@ class Comparison(Record):
         return {n: fit for n, fit in zip(self.names, self._fits, strict=True) if fit is not None}
 
     @property
+    @in_float64
     def reasons(self) -> dict[str, str]:
         """Why each model that failed did so."""
         self._require_one("reasons")
@@ -55,6 +58,9 @@ class Comparison(Record):
     def best(self) -> Fit:
         """The fit that ranks first."""
         self._require_one("a best fit")
+        if not np.any(self.rank):
+            message = "float32 could not rank these models; call rj.enable_x64() first"
+            raise FitError(message, Status.IMPRECISE)
         index = int(np.argmin(self.rank))
         fit = self._fits[index]
         if fit is None or not fit.ok:
@@ -62,10 +68,12 @@ class Comparison(Record):
             raise FitError(f"no model could be fitted: {self.reasons}", status)
         return fit
 
+    @in_float64
     def to_frame(self) -> Any:
         """A pandas data frame with a row for each model, the best first."""
         return self._table(reasons_as_column=True).frame()
 
+    @in_float64
     def to_latex(self) -> str:
         """The table as a LaTeX `tabular`."""
         return self._table().latex()
@@ -80,11 +88,13 @@ class Comparison(Record):
             raise TypeError("index a comparison by a model's name, or use .best")
         return take_members(self, self.batch_shape, index)
 
+    @in_float64
     def __repr__(self) -> str:
         if is_traced(self) or jnp.ndim(self.rank) != 1:
             return f"Comparison({', '.join(self.names)}; by {self.by})"
         return self._table().text()
 
+    @in_float64
     def _repr_html_(self) -> str | None:
         return None if self.batch_shape else self._table().html()
 

@@ -29,19 +29,27 @@ from reliajax.inference.resampling._simulation import (
     samples_of,
     warn_of_failures,
 )
+from reliajax.inference.resampling._supremum import best_law
 from reliajax.numerics._arrays import (
     as_key,
     as_whole,
     brief,
     epsilon,
+    float_dtype,
     is_traced,
     require,
     require_choice,
 )
 from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
+from reliajax.numerics._warnings import nan_with_warning
+
+# With more, the spacings between failures are only a few of float32's last digits.
+_MOST_SPACINGS_IN_FLOAT32 = 2**14
 
 
+@in_float64
 def goodness_of_fit(
     fit: Any,
     statistic: str | Sequence[str] = "ad",
@@ -56,7 +64,8 @@ def goodness_of_fit(
     """Test that the data came from the fitted model. A tuple of samples gets a test for each.
 
     Args:
-        fit: A `Fit`; or, with `data`, a distribution that was chosen without looking at it.
+        fit: A `Fit`; or, with `data`, a distribution that was chosen without looking at it. A
+            fit whose likelihood is highest at an end of a parameter's range is tested there.
         statistic: "ks" (Kolmogorov-Smirnov), "cvm" (Cramér-von Mises), "ad" (Anderson-Darling)
             or "gini". A list of them gives a dict of `Test`s, from one set of refits.
         key: A random key, for any p-value that is simulated.
@@ -104,6 +113,8 @@ def goodness_of_fit(
         name: Test(values[..., sample, index], pvalues[..., sample, index])
         for index, name in enumerate(names)
     }
+    if "gini" in names:
+        tests["gini"] = _checked_gini(tests["gini"], tables, isinstance(dist, tuple))
     return tests[statistic] if isinstance(statistic, str) else tests
 
 
@@ -114,8 +125,7 @@ def _hypothesis(fit: Any, data: Any) -> tuple[Any, Tables]:
             raise ValueError(
                 f"give a result of rj.fit, or a distribution and data=; got {brief(fit)}"
             )
-        require_fit("fit", fit)
-        return fit.dist, samples_of(fit)
+        return _law_to_test(fit), samples_of(fit)
     if isinstance(fit, Fit):
         raise ValueError("a fit has its own data. To test it on other data, pass fit.dist")
     dist, samples = paired(fit, data)
@@ -125,6 +135,34 @@ def _hypothesis(fit: Any, data: Any) -> tuple[Any, Tables]:
         if not shape:
             require_possible(member, sample)
     return broadcast(dist, shape), tuple(sample._broadcast(shape) for sample in samples)
+
+
+def _law_to_test(fit: Fit) -> Any:
+    require_fit("fit", fit, limits=fit.method == "mle")
+    if not is_traced(fit.ok) and np.all(fit.ok):
+        return fit.dist
+    dist = for_each(_fitted_law, fit.batch_shape, (fit._replace(data=None),))
+    if not fit.batch_shape and not is_traced(dist) and not in_domain(dist):
+        require_fit("fit", fit)
+    return dist
+
+
+def _fitted_law(fit: Fit) -> Any:
+    return best_law(fit._found, fit._tables) if fit.method == "mle" else fit.dist
+
+
+def _checked_gini(test: Test, tables: Tables, several: bool) -> Test:
+    """NaN for a sample whose spacings float32 cannot hold."""
+    long = max(table.lower.shape[-1] for table in tables) > _MOST_SPACINGS_IN_FLOAT32
+    if float_dtype() == np.float64 or not long:
+        return test
+    rows = jnp.stack([jnp.sum(t.failed & (t.count > 0), axis=-1) for t in tables], axis=-1)
+    message = (
+        "float32 cannot resolve so many spacings, so the Gini test is NaN; use rj.enable_x64()"
+    )
+    return nan_with_warning(
+        (rows if several else rows[..., 0]) > _MOST_SPACINGS_IN_FLOAT32, test, message
+    )
 
 
 def is_univariate(dist: Any) -> bool:
@@ -179,15 +217,18 @@ def _by_simulation(
     names: tuple[str, ...],
     replicates: int,
 ) -> tuple[Array, Array, Array]:
-    gini = np.array([name == "gini" for name in names])
+    gini, ks = (np.array([name == each for name in names]) for each in ("gini", "ks"))
+    # Ties are judged on a scale of order 1, and the largest distance shrinks with the sample.
+    scale = jnp.where(ks, jnp.sqrt(jnp.stack([table.n_units for table in tables]))[:, None], 1.0)
 
     def comparable(values: Array, tables: Tables) -> Array:
         """The spread of Gini's statistic depends on the failures, whose number may vary."""
         failures = jnp.stack([table.n_failures for table in tables])[:, None]
-        return jnp.where(gini, (values - 0.5) * jnp.sqrt(jnp.maximum(failures - 1.0, 0.0)), values)
+        centred = (values - 0.5) * jnp.sqrt(jnp.maximum(failures - 1.0, 0.0))
+        return jnp.where(gini, centred, scale * values)
 
     def analyse(tables: Tables) -> Array:
-        law = dist if fit is None else refit(fit, tables).dist
+        law = dist if fit is None else _fitted_law(refit(fit, tables))
         return comparable(observed(law, tables, names=names), tables)
 
     values = observed(dist, tables, names=names)

@@ -1,6 +1,6 @@
 """The likelihood-ratio test of one fit against a larger one."""
 
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,10 @@ from reliajax.inference._estimation import Tables
 from reliajax.inference._fit_result import Fit
 from reliajax.inference._results import Test
 from reliajax.inference._space import members
+from reliajax.inference._status import Status
+from reliajax.inference.checking._gains import IMPRECISE, gain, is_resolved
 from reliajax.inference.checking._goodness import simulated_pvalue
+from reliajax.inference.checking._same_units import same_units
 from reliajax.inference.resampling._samplers import Sampler, parametric_samplers
 from reliajax.inference.resampling._simulation import (
     in_turn,
@@ -21,17 +24,25 @@ from reliajax.inference.resampling._simulation import (
     samples_of,
     warn_of_failures,
 )
-from reliajax.numerics._arrays import (
-    as_key,
-    as_whole,
-    epsilon,
-    is_traced,
-    namespace,
-    require_choice,
-)
+from reliajax.inference.resampling._supremum import supremum
+from reliajax.numerics._arrays import as_key, as_whole, float_dtype, is_traced, require_choice
 from reliajax.numerics._batching import nan_unless
+from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
+from reliajax.numerics._warnings import nan_with_warning
+
+# In log-likelihood. Two families can differ by this much in how they compute one limiting law.
+_NEGLIGIBLE_GAIN = 1e-3
+_ROUNDINGS_IN_A_TERM = 16  # the most that special functions lose, as a multiple of the usual error
 
 
+class _Ratio(NamedTuple):
+    statistic: Array  # NaN unless both likelihoods have a supremum
+    nested: Array  # whether the full model does at least as well, as it must
+    resolved: Array
+
+
+@in_float64
 def likelihood_ratio_test(
     restricted: Fit,
     full: Fit,
@@ -45,6 +56,9 @@ def likelihood_ratio_test(
     Both must be maximum-likelihood fits of the same units, which one may pool and the other keep
     in a tuple of samples. That the models are nested is for the caller to know.
 
+    The full fit may have failed because its likelihood is highest at an end of a parameter's
+    range; fit it with `throw=False`. If that end is the restricted model, the statistic is 0.
+
     Args:
         pvalue: "chi-square", with a degree of freedom for each extra parameter; "boundary", if
             the restriction puts one of them at the end of its range; or "bootstrap", which
@@ -52,7 +66,7 @@ def likelihood_ratio_test(
     """
     require_choice("pvalue", pvalue, ("chi-square", "boundary", "bootstrap"))
     for name, fit in (("restricted", restricted), ("full", full)):
-        require_fit(name, fit)
+        require_fit(name, fit, limits=name == "full")
         if fit.method != "mle":
             raise ValueError(f"{name} must be fitted by 'mle', but its method is {fit.method!r}")
     extra = len(full.labels) - len(restricted.labels)
@@ -65,15 +79,23 @@ def likelihood_ratio_test(
     if restricted.batch_shape != shape:
         raise ValueError(f"the fits have the batch shapes {restricted.batch_shape} and {shape}")
 
-    same = _same_units(samples_of(restricted), samples_of(full))
-    if not shape and not is_traced(same) and not same:
-        raise ValueError("the two fits are of different data, so their likelihoods do not compare")
-    statistic = nan_unless(same, _statistic(restricted, full))
-    if not shape and not is_traced(statistic) and np.isnan(statistic):
-        raise ValueError(
-            "the restricted fit has the higher likelihood: either the models are not nested, or "
-            "the full fit stopped at a local maximum. To rank any models, use rj.compare"
-        )
+    own = restricted._replace(data=None), full._replace(data=None)
+    ratio, same = for_each(_observed, shape, own, by_formula=pvalue != "bootstrap")
+    statistic = ratio.statistic
+    if not shape and not is_traced(ratio):
+        if not same:
+            raise ValueError(
+                "the two fits are of different data, so their likelihoods do not compare"
+            )
+        if not ratio.nested:
+            raise ValueError(
+                "the restricted fit has the higher likelihood: either the models are not nested, "
+                "or the full fit stopped at a local maximum. To rank any models, use rj.compare"
+            )
+        if np.isnan(statistic):
+            require_fit("full", full)
+    if float_dtype() == np.float32 or not is_traced(ratio):
+        statistic = nan_with_warning(~ratio.resolved, statistic, IMPRECISE.format("the test is"))
     if pvalue != "bootstrap":
         return Test(statistic, _chi_square(statistic, extra, extra - (pvalue == "boundary")))
 
@@ -82,17 +104,37 @@ def likelihood_ratio_test(
     if len(members(restricted.model)) != len(members(full.model)):
         raise ValueError("to be simulated, both fits need the same samples: pool with rj.Shared")
     replicates = as_whole("replicates", replicates)
-    own = restricted, full, statistic, parametric_samplers(restricted.dist, samples_of(full))
-    share, failed = in_turn(_by_simulation, shape, as_key(key), own, replicates=replicates)
+    simulated = *own, statistic, parametric_samplers(restricted.dist, samples_of(full))
+    share, failed = in_turn(_by_simulation, shape, as_key(key), simulated, replicates=replicates)
     warn_of_failures(failed, replicates, "the p-value is conditional on both fits' success")
     return Test(statistic, share)
 
 
-@jax.jit
-def _statistic(restricted: Fit, full: Fit) -> Array:
-    gain = full.loglik - restricted.loglik
-    rounding = 256 * epsilon() * (jnp.abs(full.loglik) + full.n_units)
-    return nan_unless(gain >= -rounding, 2.0 * jnp.maximum(gain, 0.0))
+def _ratio(restricted: Fit, full: Fit) -> _Ratio:
+    low, high = (supremum(fit._found, fit._tables) for fit in (restricted, full))
+    rise, rounding = gain(low.terms, high.terms, full._tables)
+    error, defined = rounding + low.shortfall + high.shortfall, low.bounded & high.bounded
+    slack = _NEGLIGIBLE_GAIN + 2.0 * error
+    nested = rise >= -slack - _ROUNDINGS_IN_A_TERM * rounding
+    resolved = is_resolved(rise, error)
+    # A search that ran off toward the restricted model gains exactly nothing, and has p = 1.
+    rise = jnp.where(~full._found.ok & (rise <= _NEGLIGIBLE_GAIN), 0.0, rise)
+    # The stored totals have lost digits, but they carry the derivatives.
+    stored = jnp.where(restricted._found.ok & full._found.ok, full.loglik - restricted.loglik, 0.0)
+    rise += stored - jax.lax.stop_gradient(stored)
+    statistic = nan_unless(defined, 2.0 * jnp.maximum(rise, 0.0))
+    return _Ratio(statistic, nested | ~defined, resolved | ~defined)
+
+
+def _observed(restricted: Fit, full: Fit, *, by_formula: bool) -> tuple[_Ratio, Array]:
+    """The ratio, with NaN where it makes no test, and whether the fits are of the same data."""
+    ratio, same = _ratio(restricted, full), same_units(restricted._tables, full._tables)
+    usable = same & restricted._found.ok
+    if by_formula:
+        # Parameters that the data do not determine are no degrees of freedom.
+        usable &= (full._found.status != Status.NOT_IDENTIFIED) | (ratio.statistic == 0)
+    statistic = nan_unless(usable & ratio.nested & ratio.resolved, ratio.statistic)
+    return _Ratio(statistic, ratio.nested, ratio.resolved | ~usable), same
 
 
 @jax.jit
@@ -114,30 +156,8 @@ def _by_simulation(
     replicates: int,
 ) -> tuple[Array, Array]:
     def analyse(tables: Tables) -> Array:
-        return _statistic(refit(restricted, tables), refit(full, tables))
+        # A search from the observed estimates would try fewer starts than the observed one did.
+        return _ratio(*(refit(fit, tables, guided=False) for fit in (restricted, full))).statistic
 
     draws = replicate(key, samplers, restricted.dist, replicates, analyse)
     return simulated_pvalue(seen, draws), jnp.sum(jnp.isnan(draws) & ~jnp.isnan(seen))
-
-
-def _same_units(first: Tables, second: Tables) -> Any:
-    """Whether both hold the same units, however those are ordered, grouped or split up.
-
-    Sorted together, with the second's counts negated, each run of equal rows must sum to 0.
-    """
-    tables, xp = (*first, *second), namespace(first, second)
-    names = [name for name in tables[0].covariates if all(name in t.covariates for t in tables)]
-
-    def columns(table: Any, sign: float) -> Any:
-        entry = xp.full(table.lower.shape, -np.inf) if table.entry is None else table.entry
-        covariates = (table.covariates[name] for name in names)
-        return xp.stack([sign * table.count, table.lower, table.upper, entry, *covariates])
-
-    signs = [1.0] * len(first) + [-1.0] * len(second)
-    rows = xp.concatenate(list(map(columns, tables, signs)), axis=-1)
-    rows = xp.where(rows[0] == 0, 0.0, rows)
-    rows = xp.take_along_axis(rows, xp.lexsort(rows[1:], axis=-1)[None], axis=-1)
-    balance = xp.cumsum(rows[0], axis=-1)
-    even = abs(balance) <= 4 * epsilon() * xp.sum(abs(rows[0]), axis=-1, keepdims=True)
-    continues = xp.all(rows[1:, ..., 1:] == rows[1:, ..., :-1], axis=0)
-    return xp.all(even[..., :-1] | continues, axis=-1) & even[..., -1]

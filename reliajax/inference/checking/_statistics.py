@@ -22,6 +22,7 @@ from reliajax.numerics._logspace import log1mexp
 
 STATISTICS = ("ks", "cvm", "ad", "gini")
 _LARGEST_RESIDUAL = 1e30
+_NARROW = 0.1  # the width of a piece of G, beside its distance from 0 and from 1
 
 
 def statistics(dist: Distribution, data: LifeData, names: Sequence[str]) -> Array:
@@ -52,7 +53,8 @@ def residuals(dist: Distribution, data: LifeData) -> LifeData:
         lower, upper = (
             jnp.maximum(end - jnp.where(replaced, 0.0, entered), 0.0) for end in (lower, upper)
         )
-        entry = jnp.where(replaced, entered, -np.inf)
+        entered = jnp.where(data.entry >= data.upper, lower, entered)
+        entry = jnp.where(replaced & (data.entry > -np.inf), entered, -np.inf)
     count = jnp.asarray(data.count, float_dtype())
     return data._replace(lower=lower, upper=upper, count=count, entry=entry, covariates={})
 
@@ -64,15 +66,31 @@ def _distances(curve: SurvivalCurve, n: Array, sloping: bool) -> dict[str, Array
     """
     starts, ends = (jnp.minimum(t, curve.horizon) for t in (curve.starts, curve.times))
     h_from, h_to = jnp.append(0.0, ends), jnp.append(starts, curve.horizon)
-    level = -jnp.expm1(-jnp.append(0.0, curve.cumhazard))
+    cumhazard = jnp.append(0.0, curve.cumhazard)
+    level, left = -jnp.expm1(-cumhazard), jnp.exp(-cumhazard)
     a, b = -jnp.expm1(-h_from), -jnp.expm1(-h_to)
-    before, after, wide = level - a, level - b, h_to > h_from
+    # Near u = 1, differences are taken between survivals, which keep their digits there.
+    before = jnp.where(a < 0.5, level - a, jnp.exp(-h_from) - left)
+    after = jnp.where(b < 0.5, level - b, jnp.exp(-h_to) - left)
+    wide = h_to > h_from
+    span = -jnp.exp(-h_from) * jnp.expm1(jnp.where(wide, h_from - h_to, 0.0))
 
     ks = jnp.max(jnp.maximum(jnp.abs(before), jnp.abs(after)))
-    cvm = jnp.sum((b - a) * (before**2 + before * after + after**2)) / 3.0
+    cvm = jnp.sum(span * (before**2 + before * after + after**2)) / 3.0
     low = jnp.where(wide & (level > 0), level**2 * (log1mexp(-h_to) - log1mexp(-h_from)), 0.0)
-    high = jnp.where(wide & (level < 1), (1.0 - level) ** 2 * (h_to - h_from), 0.0)
-    ad = jnp.sum(low + high - (b - a))
+    high = jnp.where(wide & (left > 0), left**2 * (h_to - h_from), 0.0)
+    pieces = low + high - span
+    if float_dtype() == np.float32:
+        # On a narrow piece those three terms cancel, and Simpson's rule is all but exact.
+        narrow = span < _NARROW * jnp.minimum(a, jnp.exp(-h_to))
+
+        def height(share: float) -> Array:
+            variance = (a + share * span) * (jnp.exp(-h_from) - share * span)
+            return (before - share * span) ** 2 / jnp.where(narrow, variance, 1.0)
+
+        simpson = span * (height(0.0) + 4.0 * height(0.5) + height(1.0)) / 6.0
+        pieces = jnp.where(narrow, simpson, pieces)
+    ad = jnp.sum(pieces)
     if sloping:
         # Within one of Turnbull's steps G is taken to be linear in u, as the model has it.
         nodes, weights = np.polynomial.legendre.leggauss(8)

@@ -10,7 +10,6 @@ from jax import Array
 from reliajax.inference._estimation import Estimation, Tables, likelihood_of_rows, sorted_tables
 from reliajax.inference._fit import _METHODS
 from reliajax.inference._fit_result import Fit
-from reliajax.inference._status import Status
 from reliajax.inference.resampling._result import Bootstrap
 from reliajax.inference.resampling._samplers import Sampler, parametric_samplers, unit_sampler
 from reliajax.inference.resampling._simulation import (
@@ -21,11 +20,14 @@ from reliajax.inference.resampling._simulation import (
     samples_of,
     warn_of_failures,
 )
+from reliajax.inference.resampling._supremum import escape
 from reliajax.numerics._arrays import as_key, as_whole, is_traced, require_choice
 from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._derivatives import total
+from reliajax.numerics._precision import in_float64
 
 
+@in_float64
 def bootstrap(
     key: Array,
     fit: Fit,
@@ -57,21 +59,21 @@ def bootstrap(
         spare_rows = _METHODS[fit.method].row_for_each_failure
         samplers = tuple(unit_sampler(sample, spare_rows) for sample in samples_of(fit))
     own = fit._replace(data=None, _tables=()), samplers
-    refits, scores = in_turn(_refits, fit.batch_shape, key, own, replicates=replicates)
-    result = Bootstrap(fit, refits, scores, kind)
+    refits, scores, escapes = in_turn(_refits, fit.batch_shape, key, own, replicates=replicates)
+    result = Bootstrap(fit, refits, scores, kind, escapes)
     if not is_traced(refits):
-        failed = np.sum(np.asarray(refits.status) != Status.OK, axis=-1) * np.asarray(fit.ok)
+        failed = np.asarray(result.failed) * np.asarray(fit.ok)
         warn_of_failures(failed, replicates, "intervals may be too narrow; print the result")
     return result
 
 
 def _refits(
     key: Array, fit: Fit, samplers: tuple[Sampler, ...], *, replicates: int
-) -> tuple[Estimation, Array]:
-    """What intervals need of each refit, and each new sample's score at the first estimate."""
+) -> tuple[Estimation, Array, Array]:
+    """What intervals need of each refit, each score at the first estimate, and each `escape`."""
     space, point = fit._found.space, fit._found.optimum.point
 
-    def analyse(tables: Tables) -> tuple[Estimation, Array]:
+    def analyse(tables: Tables) -> tuple[Estimation, Array, Array]:
         found = refit(fit, tables)._found
         rows = sorted_tables(fit.model, tables)
         score = jax.jacfwd(lambda point: total(likelihood_of_rows(point, (space, rows))))(point)
@@ -83,7 +85,8 @@ def _refits(
             optimum=_only(found.optimum, point=found.optimum.point),
             root=found.root,
         )
-        return kept, score
+        away = escape(found, tables) if fit.method == "mle" else jnp.zeros_like(point)
+        return kept, score, jnp.where(fit.ok, away, 0.0)
 
     return replicate(key, samplers, fit.dist, replicates, analyse)
 

@@ -1,5 +1,7 @@
 """What the refits of one bootstrap say about a quantity. Their first axis runs over replicates."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,30 +17,83 @@ from reliajax.quantities._base import Quantity
 from reliajax.quantities._links import LINKS
 
 
-def values(refits: Estimation, quantity: Quantity) -> Array:
-    return jax.vmap(plug_in, (0, None))(refits, quantity)
+class Refits(NamedTuple):
+    original: Estimation
+    each: Estimation
+    escapes: Array | None  # see `escape`. It is None if no refit is known to have one
+
+    @property
+    def at_limit(self) -> Array:
+        """Whether a refit's estimate is a limit at an end of a parameter's range."""
+        if self.escapes is None:
+            return jnp.zeros_like(self.each.ok)
+        return jnp.any(self.escapes != 0, axis=-1)
+
+    @property
+    def usable(self) -> Array:
+        return self.each.ok | self.at_limit
 
 
-def standard_error(refits: Estimation, quantity: Quantity) -> Array:
+def values(refits: Refits, quantity: Quantity) -> Array:
+    draws = jax.vmap(plug_in, (0, None))(refits.each, quantity)
+    if refits.escapes is None:
+        return draws
+    return jnp.where(_along_first(refits.at_limit, draws), _limits(refits, quantity)[0], draws)
+
+
+def _limits(refits: Refits, quantity: Quantity) -> tuple[Array, Array]:
+    """The quantity where each search was heading, and the same on its natural scale."""
+    refits, quantity = jax.lax.stop_gradient((refits, quantity))
+    local = linearise(refits.original, quantity, None)
+
+    def limit(refit: Estimation, escape: Array) -> tuple[Array, Array]:
+        def linked(point: Array) -> Array:
+            return quantity._linked(refit.space.place(point))
+
+        centre, drift = jax.jvp(linked, (refit.optimum.point,), (escape,))
+        # A quantity that still moves where the likelihood no longer does goes on for ever.
+        endless = (jnp.abs(drift) > local.stderr) & (local.stderr > 0)
+        centre = jnp.where(endless, drift * np.inf, centre)
+        return local.link.inverse(centre), centre
+
+    return jax.vmap(limit)(refits.each, refits.escapes)
+
+
+def _with_moments(refits: Refits, draws: Array) -> Array:
+    """Which draws go into a mean. An infinite limit does not."""
+    ok, at_limit = (_along_first(flags, draws) for flags in (refits.each.ok, refits.at_limit))
+    return ok | (at_limit & jnp.isfinite(draws))
+
+
+def _infinite(refits: Refits, used: Array) -> Array:
+    """The most refits that any entry of the quantity leaves out for their infinite limits."""
+    return jnp.sum(refits.usable) - jnp.min(jnp.sum(used, axis=0), initial=len(used))
+
+
+def standard_error(refits: Refits, quantity: Quantity) -> tuple[Array, Array]:
     draws = values(refits, quantity)
-    n = jnp.sum(refits.ok)
-    return jnp.sqrt(_mean((draws - _mean(draws, refits.ok)) ** 2, refits.ok) * n / (n - 1))
+    used = _with_moments(refits, draws)
+    n = jnp.sum(used, axis=0)
+    variance = _mean((draws - _mean(draws, used)) ** 2, used) * n / (n - 1)
+    return jnp.sqrt(variance), _infinite(refits, used)
 
 
-def bias(found: Estimation, refits: Estimation, quantity: Quantity) -> Array:
-    return _mean(values(refits, quantity), refits.ok) - plug_in(found, quantity)
+def bias(refits: Refits, quantity: Quantity) -> tuple[Array, Array]:
+    draws = values(refits, quantity)
+    used = _with_moments(refits, draws)
+    return _mean(draws - plug_in(refits.original, quantity), used), _infinite(refits, used)
 
 
-def corrected(found: Estimation, refits: Estimation, quantity: Quantity, *, link: str) -> Array:
+def corrected(refits: Refits, quantity: Quantity, *, link: str) -> tuple[Array, Array]:
     forward, inverse = LINKS[link].forward, LINKS[link].inverse
-    centre = forward(plug_in(found, quantity))
-    mean = _mean(forward(values(refits, quantity)), refits.ok)
-    return inverse(jnp.where(mean == centre, centre, 2.0 * centre - mean))
+    centre, draws = forward(plug_in(refits.original, quantity)), forward(values(refits, quantity))
+    used = _with_moments(refits, draws)
+    shift = _mean(jnp.where(draws == centre, 0.0, draws - centre), used)
+    return inverse(centre - shift), _infinite(refits, used)
 
 
 def interval(
-    found: Estimation,
-    refits: Estimation,
+    refits: Refits,
     scores: Array,
     quantity: Quantity,
     tail: Array,
@@ -47,21 +102,26 @@ def interval(
     link: str | None,
     side: str,
 ) -> Interval:
+    found, usable = refits.original, refits.usable
     local = linearise(found, quantity, link)
-    centres, errors = jax.vmap(lambda refit: linearise(refit, quantity, link)[1:3])(refits)
+    centres, errors = jax.vmap(lambda refit: linearise(refit, quantity, link)[1:3])(refits.each)
     tails = _along_first(jnp.stack([tail, 1.0 - tail]), centres)
     if method == "t":
         pivots = jnp.where(centres == local.centre, 0.0, (local.centre - centres) / errors)
-        lower, upper = local.centre + local.stderr * _quantiles(pivots, refits.ok, tails)
+        lower, upper = local.centre + local.stderr * _quantiles(pivots, refits.each.ok, tails)
         return on_own_scale(local, lower, upper, side)
+    if refits.escapes is not None:
+        limits, linked = _limits(refits, quantity)
+        linked = linked if link is None else local.link.forward(limits)
+        centres = jnp.where(_along_first(refits.at_limit, centres), linked, centres)
     if method == "bca":
         below = 0.5 * (centres < local.centre) + 0.5 * (centres <= local.centre)
-        shift = ndtri(_mean(below, refits.ok))
+        shift = ndtri(_mean(below, usable))
         z = shift + ndtri(tails)
         stretch = 1.0 - _acceleration(found, scores, quantity) * z
         tails = jnp.where(stretch > 0, ndtr(shift + z / stretch), z > 0)
         tails = nan_unless(jnp.isfinite(shift + stretch), tails)
-    lower, upper = _quantiles(centres, refits.ok, tails)
+    lower, upper = _quantiles(centres, usable, tails)
     return on_own_scale(local, lower, upper, side)
 
 
@@ -71,7 +131,8 @@ def _acceleration(found: Estimation, scores: Array, quantity: Quantity) -> Array
     When units are resampled, this estimates what the infinitesimal jackknife gives.
     """
     space, point = found.guarded()
-    steps = jnp.matmul(scores, jnp.matmul(found.root, found.root.T, precision="highest"))
+    covariance = jnp.matmul(found.root, found.root.T, precision="highest")
+    steps = jnp.matmul(scores, covariance, precision="highest")
     centre, linear = jax.linearize(lambda point: quantity._linked(space.place(point)), point)
     usable = jnp.all(jnp.isfinite(scores), axis=-1)
     influence = jax.vmap(linear)(steps)
@@ -87,7 +148,8 @@ def _along_first(vector: Array, like: Array) -> Array:
 
 
 def _mean(draws: Array, ok: Array) -> Array:
-    return jnp.sum(jnp.where(_along_first(ok, draws), draws, 0.0), axis=0) / jnp.sum(ok)
+    ok = _along_first(ok, draws) if ok.ndim == 1 else ok
+    return jnp.sum(jnp.where(ok, draws, 0.0), axis=0) / jnp.sum(ok, axis=0)
 
 
 def _quantiles(draws: Array, ok: Array, shares: Array) -> Array:

@@ -1,6 +1,7 @@
 """What a bootstrap gives back."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,9 +14,11 @@ from reliajax.inference._fit_result import Fit
 from reliajax.inference._results import Interval, tail_probability
 from reliajax.inference._status import Status
 from reliajax.inference.resampling import _intervals
+from reliajax.inference.resampling._simulation import warn_of_failures
 from reliajax.numerics._arrays import is_traced, require, require_choice
 from reliajax.numerics._batching import take_members
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record, static
 from reliajax.numerics._table import Table
 from reliajax.quantities._base import Quantity
@@ -27,13 +30,16 @@ class Bootstrap(Record):
     """The refits of a bootstrap, or of a batch of them. It is a pytree.
 
     Results have the batch axes first, then any axis of replicates, then the quantity's own.
-    Refits that failed are counted in `failed`, and left out of every summary.
+    A refit whose likelihood is highest at an end of a parameter's range has the status
+    NO_MAXIMUM, and counts with its limit there. Other refits that failed are counted in `failed`,
+    and left out of every summary.
     """
 
     fit: Fit
     _refits: Estimation
     _scores: Array
     kind: str = static()
+    _escapes: Any = None  # the direction in which each refit ran off to a limit, or 0
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -50,23 +56,30 @@ class Bootstrap(Record):
 
     @property
     def failed(self) -> Array:
-        """The number of refits that failed."""
-        return jnp.sum(self.status != Status.OK, axis=-1)
+        """The number of refits that failed and have no limit."""
+        return jnp.sum(~self._all().usable, axis=-1)
 
     @property
+    @in_float64
     def params(self) -> dict[str, Array]:
         """Each refit's estimates by name, with NaN where it failed."""
-        return dict(zip(hole_names(self.fit.model), self._refits.estimates, strict=True))
+        names = hole_names(self.fit.model)
+        if self._all().escapes is None:
+            return dict(zip(names, self._refits.estimates, strict=True))
+        return {name: self.values(name) for name in names}
 
     @property
+    @in_float64
     def stderr(self) -> dict[str, Array]:
         """The standard error of each parameter."""
-        return {name: self.standard_error(name) for name in self.params}
+        return {name: self.standard_error(name) for name in hole_names(self.fit.model)}
 
+    @in_float64
     def values(self, quantity: Any) -> Array:
         """The quantity at each refit, with NaN where it failed."""
-        return for_each(_intervals.values, self.batch_shape, (self._refits,), self._bound(quantity))
+        return for_each(_intervals.values, self.batch_shape, (self._all(),), self._bound(quantity))
 
+    @in_float64
     def estimate(self, quantity: Any, method: str = "plug-in", link: str = "identity") -> Array:
         """The fit's own estimate or, for method="bias-corrected", that less its bias.
 
@@ -76,21 +89,19 @@ class Bootstrap(Record):
         require_choice("link", link, LINKS)
         if method == "plug-in":
             return self.fit.estimate(quantity)
-        own = self.fit._found, self._refits
-        return for_each(
-            _intervals.corrected, self.batch_shape, own, self._bound(quantity), link=link
-        )
+        return self._moment(_intervals.corrected, quantity, link=link)
 
+    @in_float64
     def bias(self, quantity: Any) -> Array:
         """The mean over the refits, less the fit's own estimate."""
-        own = self.fit._found, self._refits
-        return for_each(_intervals.bias, self.batch_shape, own, self._bound(quantity))
+        return self._moment(_intervals.bias, quantity)
 
+    @in_float64
     def standard_error(self, quantity: Any) -> Array:
         """The standard deviation over the refits."""
-        own = (self._refits,)
-        return for_each(_intervals.standard_error, self.batch_shape, own, self._bound(quantity))
+        return self._moment(_intervals.standard_error, quantity)
 
+    @in_float64
     def interval(
         self,
         quantity: Any,
@@ -113,12 +124,18 @@ class Bootstrap(Record):
         tail = tail_probability(level, side)
         advice = f"is too high for {self.replicates} replicates: none would lie beyond a bound"
         require("level", (self.replicates + 1) * tail > 1 - 1e-9, advice)
-        own = self.fit._found, self._refits, self._scores
+        own = self._all(), self._scores
+        if method == "t" and own[0].escapes is not None:
+            fault = "lie at an end of a parameter's range, and have no standard error"
+            consequence = "the interval may be too narrow; 'percentile' and 'bca' count them"
+            at_limit = jnp.sum(own[0].at_limit, axis=-1)
+            warn_of_failures(at_limit, self.replicates, consequence, fault=fault)
         options = {"method": method, "link": link, "side": side}
         return for_each(
             _intervals.interval, self.batch_shape, own, self._bound(quantity), tail, **options
         )
 
+    @in_float64
     def to_frame(self) -> Any:
         """A pandas data frame with a row for each parameter."""
         return self._table().frame()
@@ -129,6 +146,7 @@ class Bootstrap(Record):
             raise TypeError("only a batch can be indexed. For the refits, use .params[name]")
         return take_members(self, self.batch_shape, index)
 
+    @in_float64
     def __repr__(self) -> str:
         if is_traced(self) or not hasattr(self.status, "shape"):
             return f"Bootstrap({self.kind})"
@@ -136,8 +154,21 @@ class Bootstrap(Record):
             return f"A batch {self.batch_shape} of {self.kind} bootstraps. {self._outcomes()}"
         return self._table().text()
 
+    @in_float64
     def _repr_html_(self) -> str | None:
         return None if self.batch_shape else self._table().html()
+
+    def _all(self) -> _intervals.Refits:
+        """With no escapes if there is known to be none, which leaves less to compile."""
+        some = is_traced(self._escapes) or np.any(self._escapes)
+        return _intervals.Refits(self.fit._found, self._refits, self._escapes if some else None)
+
+    def _moment(self, function: Callable[..., Any], quantity: Any, **options: Any) -> Array:
+        own, shared = (self._all(),), self._bound(quantity)
+        value, infinite = for_each(function, self.batch_shape, own, shared, **options)
+        consequence = "this is of the others only; use a percentile interval"
+        warn_of_failures(infinite, self.replicates, consequence, fault="give an infinite value")
+        return value
 
     def _bound(self, quantity: Any) -> Quantity:
         return as_quantity(quantity, self.fit.model)
@@ -149,14 +180,28 @@ class Bootstrap(Record):
     def _table(self) -> Table:
         if self.batch_shape:
             raise ValueError("only one bootstrap makes a table; of a batch, take result[i]")
-        rows, ok = [], np.asarray(self.status) == Status.OK
+        rows, usable = [], np.asarray(self._all().usable)
         for name, draws in self.params.items():
             for index in np.ndindex(draws.shape[1:]):
                 estimate = float(np.asarray(self.fit.params[name])[index])
-                good = np.asarray(draws)[ok][:, *index] if ok.sum() > 1 else np.full(2, np.nan)
-                bounds = np.quantile(good, [0.025, 0.975], method="weibull")
                 label = ".".join([name, *map(str, index)])
-                rows.append([label, estimate, good.mean() - estimate, good.std(ddof=1), *bounds])
+                rows.append([label, *_summary(estimate, np.asarray(draws)[usable][:, *index])])
         title = f"{self.kind.capitalize()} bootstrap of {self.fit.model!r} by {self.fit.method}"
         header = ["parameter", "estimate", "bias", "stderr", "2.5%", "97.5%"]
-        return Table(header, rows, title, [self._outcomes()])
+        notes = [self._outcomes()]
+        if at_limit := int(np.sum(self._all().at_limit)):
+            notes.append(f"Of those with no maximum, {at_limit} count with their limits")
+        return Table(header, rows, title, notes)
+
+
+def _summary(estimate: float, draws: np.ndarray) -> list[float]:
+    """The estimate, its bias and standard error, and two percentiles. A draw may be infinite."""
+    finite = draws[np.isfinite(draws)]
+    if len(finite) < 2:
+        return [estimate, *[np.nan] * 4]
+    ends = (np.quantile(draws, 0.025, method="lower"), np.quantile(draws, 0.975, method="higher"))
+    bounds = np.quantile(
+        np.clip(draws, finite.min(), finite.max()), [0.025, 0.975], method="weibull"
+    )
+    bounds = np.where(np.isinf(ends), ends, bounds)
+    return [estimate, finite.mean() - estimate, finite.std(ddof=1), *bounds]

@@ -17,6 +17,8 @@ from reliajax.distributions._base import Distribution
 from reliajax.distributions._parametric import broadcast
 from reliajax.inference._space import members
 from reliajax.inference.resampling._conditional import conditional_draw
+from reliajax.inference.resampling._counts import redrawn
+from reliajax.inference.resampling._grouped import Stages, grouped_draw, stages_of
 from reliajax.numerics._arrays import as_whole, brief, float_dtype, is_traced, require
 from reliajax.numerics._batching import bucket
 from reliajax.numerics._record import Record, static
@@ -24,7 +26,10 @@ from reliajax.numerics._record import Record, static
 Draw = Callable[[Array], LifeData]
 
 _DESIGNS_OF_N_UNITS = (Complete, Inspection, RandomCensoring, RandomRemovals, TypeI, TypeII)
+_DESIGNS_THAT_DRAW_EVERY_LIFE = (Complete, Inspection, RandomCensoring, TypeI)
 _UNITS_DRAWN_FOR_A_BINOMIAL = 16
+_MANY_LIVES = 2**14  # in one new sample. Beyond it, counts are drawn in their place if they can be
+_MOST_LIVES = 2**24  # which take some gigabytes to refit
 
 
 class Sampler(Record):
@@ -63,6 +68,13 @@ class _Conditional(Sampler):
         return conditional_draw(_countable(self.table), dist, self.slots)
 
 
+class _Grouped(Sampler):
+    stages: Stages
+
+    def prepare(self, dist: Distribution) -> Draw:
+        return grouped_draw(self.stages, dist)
+
+
 class _Units(Sampler):
     """The observed units, drawn with replacement: the same rows, with multinomial counts."""
 
@@ -73,10 +85,9 @@ class _Units(Sampler):
         table = _countable(self.table)
         total = jnp.sum(table.count)
         if self.slots is None:
-            shares = table.count / total
-            return lambda key: table._replace(count=jax.random.multinomial(key, total, shares))
+            return lambda key: table._replace(count=redrawn(key, table.count))
         slots = jnp.arange(self.slots)
-        row_of_unit = jnp.searchsorted(jnp.cumsum(table.count), slots, side="right")
+        row_of_unit = jnp.searchsorted(jnp.cumsum(table.count.astype(int)), slots, side="right")
         present = jnp.where(total <= self.slots, 1.0 * (slots < total), jnp.nan)
 
         def draw(key: Array) -> LifeData:
@@ -110,15 +121,67 @@ def _parametric(dist: Any, data: LifeData, design: Any, max_units: int | None) -
             )
         if not data.batch_shape:
             design._check(dist)
-        return _Repeat(broadcast(design._sized_for(dist), data.batch_shape))
-    if data.design is not None:
-        return _Repeat(data.design)
+        return _by_design(dist, data, broadcast(design._sized_for(dist), data.batch_shape))
+    if data.design is None or _is_a_large_type_i_test(data):
+        return _without_design(dist, data, max_units)
+    return _by_design(dist, data, data.design)
+
+
+def _is_a_large_type_i_test(data: LifeData) -> bool:
+    """Its survivors show the one censoring time, so the conditional scheme is its design."""
+    if type(data.design) is not TypeI or is_traced(data) or not _are_many(data.design.n, data):
+        return False
+    return bool(np.all(data.n_failures < data.n_units))
+
+
+def _by_design(dist: Distribution, data: LifeData, design: Any) -> Sampler:
+    counted = type(design) is Inspection and not is_traced(data, design)
+    if counted and _are_many(design.n, data):
+        stages = stages_of(_one_in_each_gap(design, _start(dist)), _start(dist))
+        return _Repeat(design) if stages is None else _Grouped(stages)
+    if type(design) in _DESIGNS_THAT_DRAW_EVERY_LIFE:
+        _require_room(design.n, data)
+    return _Repeat(design)
+
+
+def _one_in_each_gap(design: Inspection, start: float) -> LifeData:
+    """A sample that shows the design's whole schedule."""
+    times = np.asarray(design.times)
+    edge, gaps = np.ones((*times.shape[:-1], 1)), times.shape[-1]
+    lower, upper = np.append(start * edge, times, -1), np.append(times, np.inf * edge, -1)
+    count = np.append(np.ones(gaps), design.n - gaps)
+    return LifeData._build(lower, upper, count, has_intervals=True)
+
+
+def _without_design(dist: Distribution, data: LifeData, max_units: int | None) -> Sampler:
     _require_units(data, "Pass design=, or keep each test as its own sample in a tuple")
     if max_units is not None:
         return _Conditional(data._table(), as_whole("max_units", max_units))
     if is_traced(data.count) or not np.any(np.asarray(data.count) > 1):
         return _Conditional(data._table(), None)
-    return _Conditional(data._table(), bucket(_room_for_failures(data), smallest=16))
+    lives = _room_for_failures(data)
+    counted = data._has_intervals and not is_traced(data) and _are_many(lives, data)
+    if counted and (stages := stages_of(data, _start(dist))):
+        return _Grouped(stages)
+    _require_room(lives, data)
+    return _Conditional(data._table(), bucket(lives, smallest=16))
+
+
+def _start(dist: Distribution) -> float:
+    return 0.0 if dist._on_log_scale else -np.inf
+
+
+def _are_many(lives: int, data: LifeData) -> bool:
+    return lives > max(_MANY_LIVES, _UNITS_DRAWN_FOR_A_BINOMIAL * data.lower.shape[-1])
+
+
+def _require_room(lives: int, data: LifeData) -> None:
+    if lives > _MOST_LIVES and _are_many(lives, data):
+        raise ValueError(
+            f"each new sample would need up to {lives:,} lives drawn one by one, which is too "
+            "many. If the times are rounded, give them as intervals between shared inspections, "
+            "which are drawn as counts; or use a bootstrap with kind='nonparametric'"
+        )
 
 
 def _room_for_failures(data: LifeData) -> int:

@@ -1,7 +1,6 @@
 """Running an analysis on many new samples, in bounded memory."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -19,17 +18,19 @@ from reliajax.inference.resampling._samplers import Sampler
 from reliajax.numerics._arrays import brief, is_traced
 from reliajax.numerics._batching import chunk_width
 from reliajax.numerics._compile import Workload, compiled
+from reliajax.numerics._warnings import warn
 
 _CHUNKS_OF_A_FIT = 16  # so that a fit's queue has enough members to group its stragglers
 _MOST_ELEMENTS = 2**24
 _TOLERATED_SHARE_FAILED = 0.01
 
 
-def require_fit(name: str, fit: Any) -> None:
-    """One concrete fit must have succeeded. Others give NaN."""
+def require_fit(name: str, fit: Any, *, limits: bool = False) -> None:
+    """One concrete fit must have succeeded or, with `limits`, may have one. Others give NaN."""
     if not isinstance(fit, Fit):
         raise ValueError(f"{name} must be a result of rj.fit; got {brief(fit)}")
-    if isinstance(fit.status, Status) and not fit.ok:
+    allowed = (Status.OK, Status.NO_MAXIMUM, Status.NOT_IDENTIFIED) if limits else (Status.OK,)
+    if isinstance(fit.status, Status) and fit.status not in allowed:
         raise ValueError(f"{name} failed with {fit.status}: {fit.message}")
 
 
@@ -37,10 +38,10 @@ def samples_of(fit: Fit) -> Tables:
     return tuple(sample for _, sample in members(fit.data))
 
 
-def refit(fit: Fit, tables: Tables) -> Fit:
-    """The same model and method on new data."""
+def refit(fit: Fit, tables: Tables, *, guided: bool = True) -> Fit:
+    """The same model and method on new data. If `guided`, it may start from the estimates."""
     # A simple model's own start is as good, and cheaper. A mixture must keep its labels.
-    hard = len(fit.labels) > 2 or is_multimodal(fit.model)
+    hard = guided and (len(fit.labels) > 2 or is_multimodal(fit.model))
     data, init = like(fit.model, tables), fit.params if hard else None
     return fit_model(fit.model, data, method=fit.method, init=init, throw=False)
 
@@ -95,12 +96,14 @@ def in_turn(
     return _compiled_in_turn(function, shape, tuple(options.items()), key, own)
 
 
-def warn_of_failures(failed: Array, replicates: int, consequence: str) -> None:
-    """Call it from a public function, whose caller the warning names."""
+def warn_of_failures(
+    failed: Any, replicates: int, consequence: str, *, fault: str = "failed"
+) -> None:
+    """Warn if more than a few refits are left out. Traced counts pass."""
     if is_traced(failed):
         return
     worst = int(np.max(failed, initial=0))
     if worst > _TOLERATED_SHARE_FAILED * replicates:
         count = f"up to {worst}" if np.ndim(failed) else worst
-        message = f"{count} of {replicates} refits failed. They are left out, so {consequence}"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        message = f"{count} of {replicates} refits {fault}. They are left out, so {consequence}"
+        warn(message, RuntimeWarning)

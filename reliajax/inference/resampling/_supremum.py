@@ -1,0 +1,85 @@
+"""Where a likelihood is highest, also if that is at an end of a parameter's range.
+
+A fit of a cure model whose best `cured` is 0 fails with NO_MAXIMUM. Yet its likelihood has levelled
+off, and the search stopped at a law as good as the limit. Such samples are no random part of all
+samples, so a test or an interval that left them out would be biased.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax.inference._estimation import Estimation, Tables, likelihood_of_rows, sorted_tables
+from reliajax.inference._status import Status
+from reliajax.numerics._batching import select
+from reliajax.numerics._derivatives import total
+from reliajax.numerics._eigen import symmetric_eigen, times_vector
+from reliajax.numerics._newton import Outcome
+
+# A slope that does not fade, as in an unbounded likelihood, is taken to go on for this far.
+_LONGEST_CLIMB = 100.0
+_BOUNDED_SHORTFALL = 0.5  # above what float32 leaves unclimbed, and below any unbounded climb's
+_NEGLIGIBLE_SHORTFALL = 0.005  # the gain from moving a tenth of a standard error
+_LEAST_CURVATURE = 1e-3  # of a direction that the data determine: a standard error of 30
+_LEAST_DRIFT = 0.01  # in standard errors for a unit step, of a quantity that has no finite limit
+
+
+class Supremum(NamedTuple):
+    terms: Array  # each row's log-likelihood, where the search ended
+    shortfall: Array  # about how much higher the likelihood can go
+    bounded: Array  # whether the search found a maximum, or a likelihood that levels off
+
+
+def supremum(found: Estimation, tables: Tables) -> Supremum:
+    """For one fit by maximum likelihood. No derivative passes through it."""
+    space, optimum, tables = jax.lax.stop_gradient((found.space, found.optimum, tables))
+    rows = sorted_tables(space.model, tables)
+
+    def loglik(point: Array) -> tuple[Array, Array]:
+        terms = likelihood_of_rows(point, (space, rows))
+        return total(terms), jnp.concatenate(terms)
+
+    gradient, terms = jax.jacfwd(loglik, has_aux=True)(optimum.point)
+    eigenvalues, eigenvectors = symmetric_eigen(optimum.curvature)
+    # Beside a spike, rounding spoils the small eigenvalues, but not the diagonal.
+    shortfall = jnp.maximum(
+        _newton_decrement(times_vector(eigenvectors.T, gradient), eigenvalues),
+        _newton_decrement(gradient, jnp.diagonal(optimum.curvature)),
+    )
+    no_peak = (found.status == Status.NO_MAXIMUM) | (found.status == Status.NOT_IDENTIFIED)
+    level = no_peak & (optimum.outcome != Outcome.MAXIMUM) & (shortfall < _BOUNDED_SHORTFALL)
+    shortfall = jnp.where(jnp.isfinite(shortfall), shortfall, 0.0)
+    return Supremum(terms, shortfall, found.ok | level)
+
+
+def _newton_decrement(slopes: Array, curvatures: Array) -> Array:
+    least = jnp.where(slopes == 0, 1.0, jnp.abs(slopes) / _LONGEST_CLIMB)
+    return jnp.sum(slopes**2 / jnp.maximum(jnp.abs(curvatures), least))
+
+
+def best_law(found: Estimation, tables: Tables) -> Any:
+    """The fitted distribution, or the limit that the search approached. Otherwise it has NaN."""
+    top = supremum(found, tables)
+    limit = ~found.ok & top.bounded & (top.shortfall < _NEGLIGIBLE_SHORTFALL)
+    space, point = jax.lax.stop_gradient((found.space, found.optimum.point))
+    return select(limit, space.place(point), found.dist)
+
+
+def escape(found: Estimation, tables: Tables) -> Array:
+    """The one direction in which a fit ran off to a limit, or else 0.
+
+    Its length is such that a step moves any quantity with a finite limit by under a standard error.
+    """
+    top, optimum = supremum(found, tables), jax.lax.stop_gradient(found.optimum)
+    eigenvalues, eigenvectors = symmetric_eigen(optimum.curvature)
+    flattest = jnp.argmin(jnp.abs(eigenvalues))
+    others = jnp.where(jnp.arange(len(eigenvalues)) == flattest, np.inf, eigenvalues)
+    limit = (found.status == Status.NO_MAXIMUM) & top.bounded
+    limit &= (top.shortfall < _NEGLIGIBLE_SHORTFALL) & jnp.all(others > _LEAST_CURVATURE)
+    direction = eigenvectors[:, flattest]
+    direction *= jnp.sign(jnp.sum(direction * (optimum.point - optimum.origin)))
+    # What a shortfall can still move is √(2·shortfall) standard errors. This allows three times it.
+    return jnp.where(limit, direction / (_LEAST_DRIFT + 3.0 * jnp.sqrt(2.0 * top.shortfall)), 0.0)
