@@ -161,7 +161,10 @@ class Profile:
         if not len(others):
             return None
         offsets = rng.normal(size=((len(others) - 1) * care, len(others)))
-        for start in (self.estimate[self.free], *(others + offsets)):
+        hessian = self.cost(0.0, self.estimate[self.free])[2][np.ix_(self.free, self.free)]
+        valley = np.linalg.eigh(hessian)[1][:, 0]
+        offsets = [*offsets, *np.outer(np.linspace(-4, 4, 2 * (care - 1)), valley)]
+        for start in (self.estimate[self.free], *(others + offset for offset in offsets)):
             found = self.maximise(position, start)
             if found[2] and found[0] < drop - SAME_HEIGHT:
                 return found

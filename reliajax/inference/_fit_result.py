@@ -174,10 +174,11 @@ class Fit(Record):
                 "loglog". Left out, it is the quantity's natural scale.
             side: "two", or "lower" or "upper" for that bound alone.
         """
-        shared = self._checked(quantity, method, link), tail_probability(level, side)
+        quantity, tail = self._checked(quantity, method, link), tail_probability(level, side)
         if method == "wald":
-            return self._each(_wald.wald_interval, (), *shared, side=side, link=link)
-        found = self._each(_profile.profile_interval, (self._tables,), *shared, side=side)
+            return self._each(_wald.wald_interval, (), quantity, tail, side=side, link=link)
+        quantity = _profile.sharing_kernels(quantity, self.model)
+        found = self._each(_profile.profile_interval, (self._tables,), quantity, tail, side=side)
         return _profile.checked_interval(*found)
 
     @in_float64
@@ -203,6 +204,7 @@ class Fit(Record):
             return self._each(
                 _wald.wald_test, (), quantity, null, alternative=alternative, link=link
             )
+        quantity = _profile.sharing_kernels(quantity, self.model)
         found = self._each(
             _profile.profile_test, (self._tables,), quantity, null, alternative=alternative
         )

@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
@@ -17,15 +18,42 @@ from reliajax.inference._estimation import Estimation, Tables, likelihood_of_tab
 from reliajax.inference._profile_point import Problem
 from reliajax.inference._profile_walk import Ending, Station, walk
 from reliajax.inference._results import Interval, Test, normal_test
+from reliajax.inference._space import holes
 from reliajax.inference._wald import Linearised, linearise, on_own_scale
 from reliajax.numerics._arrays import epsilon, float_dtype
 from reliajax.numerics._batching import gate_gradient, map_batch
 from reliajax.numerics._derivatives import total
 from reliajax.numerics._warnings import nan_with_warning
 from reliajax.quantities._base import Quantity
+from reliajax.quantities._standard import Parameter
 
 _MOST_ERROR = 0.1  # in standard errors
 _LEAST_ROOT = 1e-4  # a bound nearer to the estimate than this many standard errors is Wald's
+
+
+class _OneOf(Quantity):
+    """A parameter that is chosen by a traced index."""
+
+    parameters: tuple[Parameter, ...]
+    index: Any
+
+    def __call__(self, dist: Any) -> Array:
+        return jnp.stack([parameter(dist) for parameter in self.parameters])[self.index]
+
+    def _link(self, dist: Any) -> str:
+        return self.parameters[0]._link(dist)
+
+
+def sharing_kernels(quantity: Quantity, model: Any) -> Quantity:
+    """The same quantity, in a form that lets the parameters of one range share compiled code."""
+    if type(quantity) is not Parameter or quantity.power is not None:
+        return quantity
+    link = quantity._link(model)
+    scalars = [hole for hole in holes(model) if not hole.sites[0].declared.domain.ndim]
+    paths = [hole.sites[0].path for hole in scalars if hole.domain.link == link]
+    if quantity.name not in paths:
+        return quantity
+    return _OneOf(tuple(map(Parameter, paths)), np.int32(paths.index(quantity.name)))
 
 
 def profile_interval(
@@ -78,6 +106,7 @@ def profile_test(
     The statistic is 0 where the likelihood is higher under the null than at a local maximum.
     """
     drop, wald = profile_drop(found, tables, quantity, null)
+    drop = jnp.where(drop == -jnp.inf, jnp.nan, drop)  # an unbounded likelihood gives no ratio
     root = jnp.where(drop <= 0, 0.0, jnp.sqrt(2.0 * jnp.where(drop <= 0, 1.0, drop)))
     # So close to the estimate, the drop is lost in rounding, and the two statistics agree.
     close = (jnp.abs(wald) < epsilon() ** (1 / 3)) & (root < _MOST_ERROR)
@@ -133,8 +162,8 @@ def _not_found(what: str) -> str:
     if float_dtype() != jnp.float64:
         advice = "Rounding in float32 may be the cause: call rj.enable_x64() first"
     return (
-        f"{what} is NaN, because the likelihood could not be maximised accurately with the "
-        f"quantity held there. {advice}"
+        f"{what} is NaN, because the likelihood has no maximum that could be found accurately "
+        f"with the quantity held there. {advice}"
     )
 
 

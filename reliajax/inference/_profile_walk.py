@@ -37,7 +37,8 @@ _CONVERGED = 1e-5  # the share of its distance that a bounded quantity may still
 _NEARLY_CONVERGED = 0.01  # the same, where the floats can no longer tell its values apart
 _EXTRAPOLATION_MARGIN = 2.5  # a slope that fades as 1/x² leaves twice what a geometric one does
 _STILL_RISING = 1e-3  # per unit step, long after any asymptote would have been reached
-_WEAK_CURVATURE = 4.0  # below it, a nuisance coordinate is loose enough to have a second maximum
+# Below these curvatures, the other coordinates are loose enough to have a second maximum.
+_WEAK_ALONE, _WEAK_AMONG_SEVERAL = 0.5, 4.0
 _RESTART_OFFSETS = (0.0, 3.0, -3.0, 8.0, -8.0)
 
 
@@ -168,13 +169,14 @@ def _after_step(
     overflows = _nears_overflow(problem, farthest.at.point)
 
     claim = _first_of((at_cut, Ending.AT_CUT), (at_limit, Ending.AT_LIMIT))
-    doubtful = (claim != Ending.NONE) & (found.at.weakest_curvature < _WEAK_CURVATURE)
+    weak = _WEAK_AMONG_SEVERAL if len(goal.start) - len(goal.origin) > 1 else _WEAK_ALONE
+    doubtful = (claim != Ending.NONE) & (found.at.weakest_curvature < weak)
     ending = _first_of(
         (doubtful, Ending.NONE),
         (claim != Ending.NONE, claim),
         (above & _has_converged(found, goal), Ending.BOUNDED),
         (above & level & state.was_level & _keeps_pace(inside, found), Ending.ENDLESS),
-        (ended & ~overflows & _is_unbounded(found, goal), Ending.UNBOUNDED_LIKELIHOOD),
+        (ended & ~overflows & _is_unbounded(inside, found, goal), Ending.UNBOUNDED_LIKELIHOOD),
         (stuck & overflows & _stays_above(problem, inside, fading, goal), Ending.ENDLESS),
         (stuck | (first & ~above), Ending.FAILED),
     )
@@ -197,6 +199,8 @@ def _after_step(
 def _step_from(station: Station, radius: Array, goal: _Goal) -> Array:
     """Newton's step toward the nearer goal, within the radius."""
     to_cut = (_root(goal.cut) - _root(station.drop)) / _root_rate(station)
+    by_parabola = jnp.sqrt(2.0 * (goal.cut - station.drop) / station.at.curvature)
+    to_cut = jnp.where(station.distance == 0, by_parabola, to_cut)
     to_cut = jnp.where(to_cut > 0, to_cut, jnp.inf)
     to_goal = jnp.minimum(to_cut, _step_to_limit(station, goal))
     return jnp.minimum(to_goal, radius / _norm(station.at.tangent))
@@ -221,9 +225,8 @@ def _root(drop: Array) -> Array:
 
 def _root_rate(station: Station) -> Array:
     """At the peak the rate is 0/0, and its limit comes from the curvature."""
-    at_peak = (station.distance == 0) | (station.drop <= 0)
+    at_peak = (station.distance == 0) & (station.drop < tolerances().accepted)
     by_curvature = jnp.sqrt(jnp.maximum(station.at.curvature, 0.0))
-    by_curvature /= 1.0 + _root(station.drop)
     return jnp.where(at_peak, by_curvature, station.at.fall_rate / _root(station.drop))
 
 
@@ -313,14 +316,14 @@ def _has_converged(station: Station, goal: _Goal) -> Array:
     return (station.distance > 0) & settled & safe
 
 
-def _is_unbounded(found: Station, goal: _Goal) -> Array:
+def _is_unbounded(inside: Station, found: Station, goal: _Goal) -> Array:
     """Whether a search above the cut was still rising when it ran out of digits.
 
     A threshold does that as it nears the first failure, and so does a component that narrows.
     """
     ran_far = _norm(found.at.point - goal.start) > -0.6 * math.log(epsilon())
     rising = jnp.isfinite(found.at.shortfall) & (found.at.shortfall > _STILL_RISING)
-    above = found.drop < jnp.where(jnp.isinf(goal.cut), 0.0, goal.cut)
+    above = found.drop < jnp.where(jnp.isinf(goal.cut), inside.drop + 1.0, goal.cut)
     return ran_far & rising & above & ~_is_maximum(found)
 
 
