@@ -18,6 +18,7 @@ from reliajax.distributions._guards import (
     in_working_precision,
     require_distribution,
     require_filled,
+    warns_of_nan,
 )
 from reliajax.distributions._inversion import quantile_by_search
 from reliajax.distributions._own_families import (
@@ -29,7 +30,6 @@ from reliajax.distributions._own_families import (
 )
 from reliajax.distributions._parametric import in_domain
 from reliajax.distributions._point import Point
-from reliajax.distributions._support import inner_point, is_unbounded, points_near
 from reliajax.numerics._arrays import (
     as_floats,
     as_key,
@@ -38,9 +38,21 @@ from reliajax.numerics._arrays import (
     is_traced,
     require,
 )
+from reliajax.numerics._batching import gate_gradient
 from reliajax.numerics._elementary import log, log1p
 from reliajax.numerics._logspace import log1mexp, log1mexp_neg_exp
 from reliajax.numerics._precision import in_float64
+
+_NO_QUANTILE = (
+    "no time was found at which the CDF has that value. The family's formulas may overflow, "
+    "lose their digits or be undefined there"
+)
+_NO_MODE = "the search found no peak or end that is as high as the density elsewhere"
+_NO_LIMIT = "the density's formula does not show its limit at the end of the support"
+_quantile_warning = warns_of_nan(_NO_QUANTILE, lambda dist, p=0.5: (p > 0) & (p < 1))
+_limit_warning = warns_of_nan(
+    _NO_LIMIT, lambda dist, x: (x == dist.support[0]) | (x == dist.support[1])
+)
 
 
 class Distribution(ClosedForms):
@@ -79,6 +91,7 @@ class Distribution(ClosedForms):
 
     # ---- Functions of time
 
+    @_limit_warning
     @compiled_method
     def logpdf(self, x: Array) -> Array:
         """The log density. At an end of the support it is the limit from inside."""
@@ -94,6 +107,7 @@ class Distribution(ClosedForms):
         """log P(X > x)."""
         return self._with_cure(self._logsf_anywhere(Point.at(x)), x, jnp.asarray)
 
+    @_limit_warning
     @compiled_method
     def pdf(self, x: Array) -> Array:
         """The density."""
@@ -109,6 +123,7 @@ class Distribution(ClosedForms):
         """P(X > x), the reliability."""
         return jnp.exp(self.logsf(x))
 
+    @warns_of_nan(_NO_LIMIT, lambda dist, x: x == dist.support[0])
     @compiled_method
     def hazard(self, x: Array) -> Array:
         """The failure rate f/S: 0 before the support, and NaN from its end on."""
@@ -126,29 +141,22 @@ class Distribution(ClosedForms):
         return jnp.where(x == jnp.inf, of_log_cure(self._log_cure()), value)
 
     def _with_end_limits(self, logpdf: Array, x: Array) -> Array:
-        for end, side in zip(self.support, (1, -1), strict=True):
-            if not is_unbounded(end):
-                logpdf = jnp.where(x == end, self._logpdf_at_end(end, side, x == end), logpdf)
+        # A limit that no time asks for must not pass a NaN derivative.
+        wanted = jnp.any((x == self.support[0]) | (x == self.support[1]))
+        for end, limit in gate_gradient(wanted, self)._end_limits():
+            logpdf = jnp.where(x == end, limit, logpdf)
         return logpdf
-
-    def _logpdf_at_end(self, end: Any, side: int, wanted: Array) -> Array:
-        """A density behaves as a power near an end, so two close points show its limit."""
-        points = points_near(end, side, len(self.batch_shape))
-        near, nearer = jax.lax.stop_gradient(self)._logpdf(points)
-        level = jnp.abs(nearer - near) < epsilon() ** 0.5
-        # Only a finite limit has a derivative, and elsewhere these points could make it NaN.
-        gate = level & jnp.any(wanted)
-        usable = Point(points.x[1], points.log[1]).where(gate, inner_point(self.support))
-        return jnp.where(level, self._logpdf(usable), jnp.where(nearer > near, jnp.inf, -jnp.inf))
 
     # ---- Inverses and draws
 
+    @_quantile_warning
     @compiled_method
     def ppf(self, p: Array) -> Array:
         """The time by which a share `p` has failed."""
         inside = jnp.where((p > 0) & (p < 1), p, 0.5)
         return self._at_ends(self._quantile(jnp.log(-jnp.log1p(-inside))), p, 0.0, 1.0)
 
+    @_quantile_warning
     @compiled_method
     def isf(self, p: Array) -> Array:
         """The time that a share `p` survives."""
@@ -162,6 +170,7 @@ class Distribution(ClosedForms):
         x = jnp.where(p == at_start, self.support[0], jnp.where(p == at_end, self.support[1], x))
         return jnp.where((p >= 0) & (p <= 1), x, jnp.nan)
 
+    @warns_of_nan(_NO_QUANTILE)
     def sample(self, key: Array, shape: int | tuple[int, ...] = ()) -> Array:
         """Draws of shape `shape + batch_shape`, differentiable in the parameters."""
         require_distribution(self)
@@ -188,11 +197,13 @@ class Distribution(ClosedForms):
         """The standard deviation."""
         return _moments.variance(self, root=True)
 
+    @_quantile_warning
     @compiled_method
     def median(self) -> Array:
         """The time by which half have failed."""
         return self.ppf(0.5)
 
+    @warns_of_nan(_NO_MODE)
     @compiled_method
     def mode(self) -> Array:
         """Where the density is highest, which may be an end of the support."""

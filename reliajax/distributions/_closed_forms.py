@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax.distributions._ends import PowerTail, probed_tail
 from reliajax.distributions._family import Family
 from reliajax.distributions._parametric import map_batch_axes
 from reliajax.distributions._point import Point
@@ -71,6 +72,23 @@ class ClosedForms(Family):
         """For times inside the support."""
         return None
 
+    def _start_tail(self) -> PowerTail:
+        """How the CDF rises from the start of the support, if that is finite."""
+        return probed_tail(self, 1)
+
+    def _end_tail(self) -> PowerTail:
+        """How the survival function falls to the end of the support, if that is finite."""
+        return probed_tail(self, -1)
+
+    def _end_limits(self) -> list[tuple[Any, Array]]:
+        """Each finite end of the support, with the limit of the log density there."""
+        pairs = zip(self.support, (self._start_tail, self._end_tail), strict=True)
+        return [(end, tail().log_density()) for end, tail in pairs if not is_unbounded(end)]
+
+    def _poles(self) -> list[tuple[Any, Array]]:
+        """Times inside the support, each with whether the density grows without bound there."""
+        return []
+
     def _breakpoints(self) -> tuple[Any, ...]:
         """Times at which the density may jump or have a kink, in any order."""
         return tuple(time for _, part in self._components() for time in landmarks(part))
@@ -105,6 +123,11 @@ def gate_parameters(open_: Array, dist: Any) -> Any:
         return gate_gradient(open_.reshape(open_.shape + (1,) * len(one)), array)
 
     return map_batch_axes(dist, gate)
+
+
+def poles_of(dist: Any) -> list[tuple[Any, Array]]:
+    """As `_poles`, with the ends of the support too."""
+    return [*dist._poles(), *((end, limit == jnp.inf) for end, limit in dist._end_limits())]
 
 
 def landmarks(dist: Any) -> tuple[Any, ...]:

@@ -6,12 +6,14 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from reliajax.distributions._family import Family
 from reliajax.distributions._parametric import hole_names, in_domain
-from reliajax.numerics._arrays import as_floats, brief, float_dtype
+from reliajax.numerics._arrays import as_floats, brief, float_dtype, is_traced
 from reliajax.numerics._precision import in_float64
+from reliajax.numerics._warnings import warn
 
 
 def require_filled(dist: Any) -> None:
@@ -65,3 +67,30 @@ def compiled_method(method: Callable[..., Array]) -> Callable[..., Array]:
         )
 
     return public
+
+
+def warns_of_nan(
+    message: str, is_defined: Callable[..., Any] | None = None
+) -> Callable[[Callable[..., Array]], Callable[..., Array]]:
+    """Decorate a public method that is NaN, where is_defined(dist, *arrays), only if it failed.
+
+    A traced result stays NaN without the warning: fits trace these methods at trial values.
+    """
+
+    def decorate(method: Callable[..., Array]) -> Callable[..., Array]:
+        @functools.wraps(method)
+        def public(self: Any, *arrays: Any, **named: Any) -> Array:
+            value = method(self, *arrays, **named)
+            if is_traced(value) or not value.is_fully_addressable:
+                return value
+            failed = np.isnan(value)
+            if failed.any() and is_defined is not None:
+                given = (as_floats("argument", array) for array in (*arrays, *named.values()))
+                failed = failed & is_defined(self, *given)
+            if failed.any() and np.any(failed & in_domain(self)):
+                warn(f"{method.__name__} of {self!r} is NaN: {message}")
+            return value
+
+        return public
+
+    return decorate

@@ -1,5 +1,6 @@
 """Quantiles of a family that has no formula for them."""
 
+import math
 from typing import Any
 
 import jax
@@ -11,21 +12,25 @@ from reliajax.distributions._support import is_unbounded, point_from_line
 from reliajax.numerics._arrays import epsilon
 from reliajax.numerics._roots import search_root, with_implicit_derivative
 
+_NEAR_MISS = 1.5  # in the log cumulative hazard
+_ROUNDED_AWAY = 16  # a probability of so many epsilons may be lost to a formula's rounding
+
 
 def quantile_by_search(dist: Any, log_h: Array) -> Array:
     """The time at which the log cumulative hazard is `log_h`.
 
-    It is NaN where the family's formula overflows before it gets there.
+    It is NaN where the family's formula overflows, or has no value, before it gets there.
     """
     start = jnp.zeros(jnp.broadcast_shapes(jnp.shape(log_h), dist.batch_shape))
     fixed, target = jax.lax.stop_gradient((dist, log_h))
+    undefined = float(jnp.finfo(start.dtype).max) / 2  # stands in for NaN, and is not infinite
 
     def excess(y: Array) -> Array:
         t = point_from_line(y, fixed.support)
         value = fixed._log_cumhazard(t)
         # Far out a formula may give inf − inf, but the side on which the root lies is plain.
         lost = (jnp.isnan(value) & (y != 0)) | jnp.isinf(t.x)
-        return jnp.where(lost, jnp.sign(y) * jnp.inf, value) - target
+        return jnp.where(lost, jnp.sign(y) * undefined, value) - target
 
     root = search_root(excess, start)
     gated = gate_parameters(root.smooth, dist)
@@ -36,7 +41,9 @@ def quantile_by_search(dist: Any, log_h: Array) -> Array:
     y = with_implicit_derivative(residual, jnp.where(root.smooth, root.point, 0.0), root.smooth)
     x = point_from_line(jnp.where(root.smooth, y, root.point), dist.support).x
     # The smallest draws may just miss a formula that rounds its first failures to none.
-    stopped = (root.above == jnp.inf) | ((root.below == -jnp.inf) & (root.above > 1.5))
+    rounded = (root.below == -jnp.inf) | (target < math.log(_ROUNDED_AWAY * epsilon()))
+    missed = (root.below <= -undefined) & ~(rounded & (root.above <= _NEAR_MISS))
+    stopped = (root.above >= undefined) | missed
     return jnp.where(stopped, _end_reached(jax.lax.stop_gradient(x), dist.support), x)
 
 

@@ -24,41 +24,50 @@ def mode(dist: Any) -> Array:
     if value is not None:
         return value
     fixed = jax.lax.stop_gradient(dist)
-    peak, height = _highest_peak(fixed)
+    peak, height, highest_seen = _highest_peak(fixed)
     corner, corner_height = _highest_corner(dist)
     smooth = height > corner_height + 16 * epsilon() * (1 + jnp.abs(height))
     gated = gate_parameters(smooth, dist)
     peak = jnp.where(smooth, peak, inner_point(fixed.support).x)
     unit = jnp.where(peak == 0, 1.0, jnp.abs(peak))
     peak = with_implicit_derivative(lambda x: _slope(gated, x, unit), peak, smooth)
-    return jnp.where(smooth, peak, corner)
+    # A higher point that is neither shows that the search has missed the mode.
+    best = jnp.maximum(height, corner_height)
+    missed = highest_seen > best + epsilon() ** 0.4 * (1 + jnp.abs(highest_seen))
+    return jnp.where(missed, jnp.nan, jnp.where(smooth, peak, corner))
 
 
 def _slope(dist: Any, x: Array, unit: Array) -> Array:
-    return jax.jvp(lambda x: dist._logpdf_anywhere(Point.at(x)), (x,), (unit,))[1]
+    return _height_and_slope(dist, x, unit)[1]
 
 
-def _highest_peak(dist: Any) -> tuple[Array, Array]:
+def _height_and_slope(dist: Any, x: Array, unit: Array) -> tuple[Array, Array]:
+    return jax.jvp(lambda x: dist._logpdf_anywhere(Point.at(x)), (x,), (unit,))
+
+
+def _highest_peak(dist: Any) -> tuple[Array, Array, Array]:
+    """Its time and its log density; and the highest log density met on the way."""
     grid = _grid(dist, dist.batch_shape)
 
     def halve(step: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        low, high, rose, fell = state
+        low, high, rose, fell, highest = state
         middle = jnp.where(high > 4 * jnp.abs(low), _geometric(low, high), 0.5 * (low + high))
         # The first two steps look at the ends, to learn which cells hold a peak.
         x = jnp.where(step == 0, low, jnp.where(step == 1, high, middle))
-        slope = _slope(dist, x, jnp.where(x == 0, 1.0, jnp.abs(x)))
+        height, slope = _height_and_slope(dist, x, jnp.where(x == 0, 1.0, jnp.abs(x)))
         return (
             jnp.where((step > 1) & (slope > 0), x, low),
             jnp.where((step > 1) & ~(slope > 0), x, high),
             jnp.where(step == 0, slope > 0, rose),
             jnp.where(step == 1, slope <= 0, fell),
+            jnp.fmax(highest, height),
         )
 
     unknown = jnp.zeros(grid[1:].shape, bool)
-    low, _, rose, fell = jax.lax.fori_loop(
-        0, _HALVINGS, halve, (grid[:-1], grid[1:], unknown, unknown)
-    )
-    return _best(low, jnp.where(rose & fell, dist._logpdf_anywhere(Point.at(low)), -jnp.inf))
+    first = grid[:-1], grid[1:], unknown, unknown, jnp.full_like(grid[1:], -jnp.inf)
+    low, _, rose, fell, highest = jax.lax.fori_loop(0, _HALVINGS, halve, first)
+    heights = jnp.where(rose & fell, dist._logpdf_anywhere(Point.at(low)), -jnp.inf)
+    return *_best(low, heights), jnp.max(highest, axis=0)
 
 
 def _geometric(low: Array, high: Array) -> Array:
@@ -78,20 +87,26 @@ def _grid(dist: Any, shape: tuple[int, ...]) -> Array:
 
 def _highest_corner(dist: Any) -> tuple[Array, Array]:
     shape, fixed = dist.batch_shape, jax.lax.stop_gradient(dist)
-    times, heights = [], []
-    for end, side in zip(dist.support, (1, -1), strict=True):
-        if not is_unbounded(end):
-            times.append(end)
-            heights.append(fixed._logpdf_at_end(end, side, jnp.asarray(True)))
-    for time in dist._breakpoints():
-        around = jnp.array([-2.0, 2.0]).reshape(2, *(1,) * len(shape)) * epsilon()
+    times = [end for end in dist.support if not is_unbounded(end)]
+    heights = [limit for _, limit in fixed._end_limits()]
+    for time, infinite in dist._poles():
         times.append(time)
-        heights.append(jnp.max(fixed._logpdf_anywhere(Point.at(time * (1 + around))), axis=0))
+        heights.append(jnp.where(infinite, jnp.inf, -jnp.inf))
+    for time in dist._breakpoints():
+        times.append(time)
+        around = _floats_around(jnp.broadcast_to(jax.lax.stop_gradient(time), shape))
+        heights.append(jnp.max(fixed._logpdf_anywhere(Point.at(around)), axis=0))
     if not times:
         return jnp.full(shape, jnp.nan), jnp.full(shape, -jnp.inf)
     time, height = (jnp.stack([jnp.broadcast_to(a, shape) for a in v]) for v in (times, heights))
     time, height = _best(time, jax.lax.stop_gradient(height))
     return jnp.where(height > -jnp.inf, time, jnp.nan), height
+
+
+def _floats_around(time: Array) -> Array:
+    """Its two neighbours, and two further out in case the time was rounded."""
+    neighbours = [jnp.nextafter(time, side) for side in (-jnp.inf, jnp.inf)]
+    return jnp.stack([*neighbours, time * (1 - 2 * epsilon()), time * (1 + 2 * epsilon())])
 
 
 def _best(times: Array, heights: Array) -> tuple[Array, Array]:

@@ -44,19 +44,6 @@ def inner_point(support: Support) -> Point:
     return Point.at(jnp.asarray(0.5 * (start + end)))
 
 
-def points_near(end: Any, side: int, ndim: int) -> Point:
-    """Two points along a new first axis, very near an end and nearer still.
-
-    `side` is +1 at the start of the support and −1 at its end.
-    """
-    precision = jnp.finfo(jnp.result_type(float))
-    axes = (2,) + (1,) * ndim
-    if is_fixed(end) and end == 0 and side > 0:
-        return Point.from_log(jnp.array([0.45, 0.9]).reshape(axes) * math.log(precision.tiny))
-    gaps = jnp.array([16.0, 1.0]).reshape(axes) * precision.eps
-    return Point.at(end + side * gaps * jnp.where(end == 0, precision.eps, jnp.abs(end)))
-
-
 def line_from_time(x: Array, support: Support) -> Array:
     """The inverse of `point_from_line`."""
     start, end = support

@@ -28,7 +28,7 @@ _OPTIONS: dict[Workload, dict[str, bool | int]] = {
 }
 
 
-def compiler_options(workload: Workload) -> dict[str, bool | int] | None:
+def compiler_options(workload: Workload) -> dict[str, Any] | None:
     """Those options that this version of XLA knows. They change speed, and rounding at most."""
     if jax.default_backend() != "cpu":
         return None

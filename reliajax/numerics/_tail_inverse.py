@@ -22,10 +22,15 @@ def solve_concave(
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         count, y, active = state
         value, slope = jax.jvp(log_tail, (y,), (jnp.ones_like(y),))
-        moved = jnp.clip(y + (target - value) / slope, lower, upper)
+        step = (target - value) / slope
+        moved = jnp.clip(y + step, lower, upper)
         # The step just taken squares the error, so the residual need not reach eps.
         far = jnp.abs(target - value) > eps**0.6 * jnp.abs(target)
-        moving = jnp.abs(moved - y) > 4.0 * eps * jnp.maximum(jnp.abs(y), 1.0)
+        size = jnp.maximum(jnp.abs(y), 1.0)
+        moving = jnp.abs(moved - y) > 4.0 * eps * size
+        # A bound that holds back a long step, or an infinite slope, is no root.
+        stuck = far & ~moving & ((jnp.abs(step) > eps**0.4 * size) | jnp.isinf(slope))
+        moved = jnp.where(stuck, jnp.nan, moved)
         return count + 1, jnp.where(active, moved, y), active & far & moving
 
     _, root, active = jax.lax.while_loop(

@@ -8,9 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from reliajax.distributions._ends import PowerTail, sum_of_tails
 from reliajax.distributions._guards import compiled_method
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
+from reliajax.distributions._support import is_unbounded
 from reliajax.distributions.combinators._allotments import Runs
 from reliajax.distributions.combinators._combinator import log_cure
 from reliajax.distributions.combinators._incidence import cumulative_incidence
@@ -72,6 +74,21 @@ class CompetingRisks(Several):
     def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         pairs = zip(self.components, jax.random.split(key, len(self.components)), strict=True)
         return functools.reduce(jnp.minimum, (member._sample(k, shape) for member, k in pairs))
+
+    def _start_tail(self) -> PowerTail:
+        return sum_of_tails(self._start_tails())
+
+    def _end_tail(self) -> PowerTail:
+        end = jnp.asarray(self.support[1])
+
+        def factor(member: Any) -> PowerTail:
+            surviving = PowerTail(0.0, member._logsf_anywhere(Point.at(end)))
+            if is_unbounded(member.support[1]):
+                return surviving
+            return member._end_tail().where(member.support[1] == end, surviving)
+
+        powers, logs = zip(*map(factor, self.components), strict=True)
+        return PowerTail(sum(powers), sum(logs))
 
     def _moment_range(self) -> tuple[Any, Any] | None:
         return self._of_the_first("_moment_range") if self._on_log_scale else None

@@ -6,6 +6,8 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax.distributions._closed_forms import poles_of
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value, component, probability
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
@@ -67,6 +69,12 @@ class CureFraction(Combinator):
         log_frail = jnp.log1p(-self.cured)
         base = Tails.from_smaller(log_cdf - log_frail, log_sf + log1mexp(log_cured) - log_frail)
         return self.base._quantile(base.log_cumhazard())
+
+    def _start_tail(self) -> PowerTail:
+        return self.base._start_tail().times(jnp.log1p(-self.cured))
+
+    def _poles(self) -> list[tuple[Any, Array]]:
+        return poles_of(self.base)
 
     def _moment_range(self) -> tuple[Any, Any] | None:
         limits = self.base._moment_range()

@@ -1,5 +1,6 @@
 """F = (e^G − 1)/(e − 1)."""
 
+import math
 from typing import ClassVar
 
 from jax import Array
@@ -29,6 +30,10 @@ class Tilted(Generated):
 
     def _log_hazard_ratio(self, base: Tails) -> Array:
         return tilt_hazard_ratio(base, self._tilt)
+
+    def _log_tail_factors(self) -> tuple[float, float]:
+        first = math.log(self._tilt / math.expm1(self._tilt))
+        return first, first + self._tilt
 
 
 class DUS(Tilted):

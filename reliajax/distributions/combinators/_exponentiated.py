@@ -12,6 +12,7 @@ from reliajax.distributions.combinators._tails import (
     cdf_power_hazard_ratio,
     cdf_power_slope,
 )
+from reliajax.numerics._wide_log import wide_log
 
 
 class Exponentiated(Generated):
@@ -35,3 +36,6 @@ class Exponentiated(Generated):
 
     def _tail_powers(self) -> tuple[Any, Any]:
         return self.theta, 1.0
+
+    def _log_tail_factors(self) -> tuple[Any, Any]:
+        return 0.0, wide_log(self.theta)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import component
 from reliajax.distributions._parametric import is_open
 from reliajax.distributions._point import Point
@@ -43,6 +44,10 @@ class Generated(Combinator):
         """(p, q), where F falls as G^p in the lower tail, and 1 − F as (1 − G)^q in the upper."""
         return 1.0, 1.0
 
+    def _log_tail_factors(self) -> tuple[Any, Any]:
+        """The logs of the constants by which those two powers are multiplied."""
+        raise NotImplementedError
+
     @property
     def support(self) -> tuple[Any, Any]:
         return self.base.support
@@ -71,6 +76,14 @@ class Generated(Combinator):
     def _log_cure(self) -> Array:
         never = log_cure(self.base)
         return self._forward(Tails(log1mexp(never), never)).log_sf
+
+    def _start_tail(self) -> PowerTail:
+        tail = self.base._start_tail().raised_to(self._tail_powers()[0])
+        return tail.times(self._log_tail_factors()[0])
+
+    def _end_tail(self) -> PowerTail:
+        tail = self.base._end_tail().raised_to(self._tail_powers()[1])
+        return tail.times(self._log_tail_factors()[1])
 
     def _moment_range(self) -> tuple[Any, Any] | None:
         # On the whole line either tail may set the limit, and the range does not say which.

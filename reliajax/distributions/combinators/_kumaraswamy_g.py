@@ -50,3 +50,6 @@ class KumaraswamyG(Generated):
 
     def _tail_powers(self) -> tuple[Any, Any]:
         return self.a, self.b
+
+    def _log_tail_factors(self) -> tuple[Any, Any]:
+        return wide_log(self.b), self.b * wide_log(self.a)

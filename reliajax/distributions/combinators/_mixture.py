@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax.distributions._domains import Domain
+from reliajax.distributions._ends import VANISHING, PowerTail, sum_of_tails
 from reliajax.distributions._fields import Shared, Value, parameter
 from reliajax.distributions._law import Law
 from reliajax.distributions._parametric import is_open
@@ -114,6 +115,19 @@ class Mixture(Several):
 
     def _log_cure(self) -> Array:
         return log_average(self._shares(), [log_cure(member) for member in self.components])
+
+    def _start_tail(self) -> PowerTail:
+        return self._mixed(self._start_tails())
+
+    def _end_tail(self) -> PowerTail:
+        end = self.support[1]
+        return self._mixed(
+            [m._end_tail().where(m.support[1] == end, VANISHING) for m in self.components]
+        )
+
+    def _mixed(self, tails: list[PowerTail]) -> PowerTail:
+        pairs = zip(self._shares(), tails, strict=True)
+        return sum_of_tails([tail.times(jnp.log(share)) for share, tail in pairs])
 
     def _mean(self) -> Array:
         pairs = zip(self._shares(), self.components, strict=True)

@@ -41,6 +41,12 @@ class OrderStatistic(Generated):
     def _tail_powers(self) -> tuple[Any, Any]:
         return float(self.r), float(self.n - self.r + 1)
 
+    def _log_tail_factors(self) -> tuple[Any, Any]:
+        return self._log_choices(self.r), self._log_choices(self.r - 1)
+
+    def _log_choices(self, k: int) -> float:
+        return math.lgamma(self.n + 1) - math.lgamma(k + 1) - math.lgamma(self.n - k + 1)
+
     def _forward(self, base: Tails) -> Tails:
         if self.r in (1, self.n):
             return (sf_power if self.r == 1 else cdf_power)(base, float(self.n))

@@ -14,6 +14,7 @@ from reliajax.distributions.combinators._tails import (
     cdf_power_slope,
 )
 from reliajax.distributions.combinators._tilt import tilt, tilt_hazard_ratio, tilt_slope, untilt
+from reliajax.numerics._wide_log import wide_log
 
 _LOG_LAST_SLOPE = -math.log(-math.expm1(-1.0))  # of the tilt, at G = 1
 
@@ -41,3 +42,6 @@ class PGDUS(Generated):
 
     def _tail_powers(self) -> tuple[Any, Any]:
         return self.theta, 1.0
+
+    def _log_tail_factors(self) -> tuple[Any, Any]:
+        return self.theta * (_LOG_LAST_SLOPE - 1.0), wide_log(self.theta) + _LOG_LAST_SLOPE

@@ -10,6 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax.distributions._closed_forms import poles_of
+from reliajax.distributions._ends import VANISHING, PowerTail
 from reliajax.distributions._fields import component
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Frame, Sketch
@@ -58,6 +60,15 @@ class Several(Combinator):
 
     def _log_hazards(self, t: Point) -> list[Array]:
         return self._each(lambda d, t: d._anywhere(d._log_hazard, t, -jnp.inf, -jnp.inf), t)
+
+    def _start_tails(self) -> list[PowerTail]:
+        """Of each component, at the start that comes first."""
+        start = self.support[0]
+        return [m._start_tail().where(m.support[0] == start, VANISHING) for m in self.components]
+
+    def _poles(self) -> list[tuple[Any, Array]]:
+        poles = (pole for member in self.components for pole in poles_of(member))
+        return [(time, infinite & (time < self.support[1])) for time, infinite in poles]
 
     def _ranges(self, hook: str) -> tuple[list[Any], list[Any]] | None:
         """The lower and the upper limits that this hook gives, if every component has it."""

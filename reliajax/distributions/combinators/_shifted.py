@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax.distributions._domains import Location
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._family import Family
 from reliajax.distributions._fields import Value, component, parameter
 from reliajax.distributions._law import Law
@@ -91,8 +92,11 @@ class Shifted(Combinator):
     def _inner_log_hazard(self, t: Point) -> Array:
         return self.base._anywhere(self.base._log_hazard, self._unshifted(t), -jnp.inf, jnp.inf)
 
-    def _logpdf_at_end(self, end: Any, side: int, wanted: Array) -> Array:
-        return self.base._logpdf_at_end(self.base.support[side < 0], side, wanted)
+    def _start_tail(self) -> PowerTail:
+        return self.base._start_tail()
+
+    def _end_tail(self) -> PowerTail:
+        return self.base._end_tail()
 
     def _quantile(self, log_h: Array) -> Array:
         return self.threshold + self.base._quantile(log_h)
@@ -107,6 +111,9 @@ class Shifted(Combinator):
 
     def _breakpoints(self) -> tuple[Array, ...]:
         return tuple(point + self.threshold for point in self.base._breakpoints())
+
+    def _poles(self) -> list[tuple[Any, Array]]:
+        return [(time + self.threshold, infinite) for time, infinite in self.base._poles()]
 
     def _mean(self) -> Array:
         return self.threshold + self.base.mean()

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import VANISHING, PowerTail
 from reliajax.distributions._fields import Value, positive
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Frame, Sketch
@@ -38,6 +39,9 @@ class _SinhNormal(Transformed):
 
     def _time_at(self, z: Array) -> Array:
         return self.beta * jnp.exp(jnp.arcsinh(0.5 * self.alpha * z) / self._exponent)
+
+    def _start_tail(self) -> PowerTail:
+        return VANISHING
 
     def _moment_range(self) -> Range:
         return EVERYWHERE

@@ -7,6 +7,7 @@ from jax import Array
 
 from reliajax.distributions._base import HazardDistribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value, positive, rate
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
@@ -45,6 +46,9 @@ class BurrXII(HazardDistribution):
     def _log_moment(self, r: Array) -> Array:
         step = r / self.c
         return r * jnp.log(self.scale) + log_factorial(step) + log_rising(self.k, -step)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(self.c, wide_log(self.k) - self.c * jnp.log(self.scale))
 
     def _moment_range(self) -> Range:
         return -self.c, self.c * self.k

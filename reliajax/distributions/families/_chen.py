@@ -9,6 +9,7 @@ from jax import Array
 
 from reliajax.distributions._base import HazardDistribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value, positive, rate
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
@@ -39,6 +40,9 @@ class Chen(HazardDistribution):
 
     def _quantile(self, log_h: Array) -> Array:
         return jnp.exp(log_softplus(log_h - wide_log(self.lam)) / self.beta)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(self.beta, wide_log(self.lam))
 
     def _moment_range(self) -> Range:
         return -self.beta, math.inf

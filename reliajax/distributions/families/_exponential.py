@@ -8,6 +8,7 @@ from jax import Array
 from reliajax.distributions import _fields as declare
 from reliajax.distributions._base import HazardDistribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value
 from reliajax.distributions._point import Point
 from reliajax.distributions.families._summaries import log_factorial
@@ -34,6 +35,9 @@ class Exponential(HazardDistribution):
 
     def _log_moment(self, r: Array) -> Array:
         return log_factorial(r) - r * jnp.log(self.rate)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(1.0, jnp.log(self.rate))
 
     def _moment_range(self) -> Range:
         return -1.0, math.inf

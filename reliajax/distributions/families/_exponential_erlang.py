@@ -9,6 +9,7 @@ from jax import Array
 
 from reliajax.distributions._base import Distribution, unit_exponentials
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value, positive
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
@@ -81,6 +82,9 @@ class ExponentialErlang(Distribution):
         erlang = math.prod(1.0 + r / n for n in range(1, self._stages))
         mixed = jnp.log((self.theta + erlang) / (1.0 + self.theta))
         return log_factorial(r) - r * jnp.log(self.theta) + mixed
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(1.0, 2.0 * jnp.log(self.theta) - jnp.log1p(self.theta))
 
     def _moment_range(self) -> Range:
         return -1.0, math.inf

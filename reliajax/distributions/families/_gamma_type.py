@@ -9,6 +9,7 @@ from jax import Array
 
 from reliajax.distributions._base import Distribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Frame, Sketch
 from reliajax.distributions.families._draws import log_gamma_draws
@@ -76,6 +77,11 @@ class GammaType(Distribution):
 
     def _log_moment(self, r: Array) -> Array:
         return r * self._log_time_at(0.0) + log_rising(self._gamma_shape(), r / self._exponent)
+
+    def _start_tail(self) -> PowerTail:
+        a = jnp.asarray(self._gamma_shape())
+        z = PowerTail(self._exponent, self._log_z(Point(jnp.ones(()), jnp.zeros(()))))
+        return z.raised_to(a).times(-log_gamma1p_and_peak(a)[0])
 
     def _moment_range(self) -> Range:
         return -self._gamma_shape() * self._exponent, math.inf

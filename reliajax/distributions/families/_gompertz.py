@@ -9,6 +9,7 @@ from jax import Array
 from reliajax.distributions import _fields as declare
 from reliajax.distributions._base import HazardDistribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import GUMBEL_SD, Frame, Sketch
@@ -36,6 +37,9 @@ class Gompertz(HazardDistribution):
 
     def _quantile(self, log_h: Array) -> Array:
         return jnp.exp(log_softplus(log_h - wide_log(self.shape)) - jnp.log(self.rate))
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(1.0, wide_log(self.shape) + jnp.log(self.rate))
 
     def _moment_range(self) -> Range:
         return -1.0, math.inf

@@ -13,6 +13,7 @@ from jax import Array
 
 from reliajax.distributions._base import Distribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import VANISHING, PowerTail
 from reliajax.distributions._fields import Value, positive
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
@@ -80,6 +81,9 @@ class InverseGaussian(Distribution):
         ratio = (w + jnp.sqrt(1.0 + w * w)) ** 2
         late = jax.random.uniform(for_side, shape) * (1.0 + ratio) < 1.0
         return differentiable_draws(self, self.mu * jnp.where(late, ratio, 1.0 / ratio))
+
+    def _start_tail(self) -> PowerTail:
+        return VANISHING
 
     def _moment_range(self) -> Range:
         return EVERYWHERE

@@ -8,6 +8,7 @@ from jax import Array
 
 from reliajax.distributions._base import HazardDistribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import VANISHING, PowerTail
 from reliajax.distributions._fields import Value, positive, rate
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import GUMBEL_SD, Sketch
@@ -53,6 +54,9 @@ class _InvertedExponentiated(HazardDistribution):
     def _quantile(self, log_h: Array) -> Array:
         log_q = swap_tails(log_h - wide_log(self.alpha))
         return jnp.exp(self._log_time_at(log_q - wide_log(self.lam)))
+
+    def _start_tail(self) -> PowerTail:
+        return VANISHING
 
     def _cgf_range(self) -> Range:
         return HEAVY_TAIL
@@ -113,6 +117,9 @@ class InvertedExponentiatedPareto(_InvertedExponentiated):
 
     def _log_time_at(self, log_g: Array) -> Array:
         return -log_expm1_exp(log_g)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(self.lam, wide_log(self.alpha))
 
     def _moment_range(self) -> Range:
         return -self.lam, self.alpha

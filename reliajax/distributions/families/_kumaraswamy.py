@@ -8,6 +8,7 @@ from jax import Array
 
 from reliajax.distributions._base import HazardDistribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value, positive, rate
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
@@ -39,6 +40,12 @@ class Kumaraswamy(HazardDistribution):
 
     def _log_moment(self, r: Array) -> Array:
         return log_factorial(r / self.a) - log_rising(1.0 + self.b, r / self.a)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(self.a, wide_log(self.b))
+
+    def _end_tail(self) -> PowerTail:
+        return PowerTail(self.b, self.b * jnp.log(self.a))
 
     def _moment_range(self) -> Range:
         return -self.a, math.inf

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions.families._standard_laws import LOGISTIC
 from reliajax.distributions.families._summaries import root_of_positive
 from reliajax.distributions.families._transformed import ShapeScale
@@ -12,6 +13,9 @@ class LogLogistic(ShapeScale):
     """S(x) = 1/(1 + (x/scale)^shape). SciPy's `fisk(shape, scale=scale)`."""
 
     _standard = LOGISTIC
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(self.shape, -self.shape * jnp.log(self.scale))
 
     def _mode(self) -> Array:
         return self.scale * root_of_positive((self.shape - 1.0) / (self.shape + 1.0), self.shape)

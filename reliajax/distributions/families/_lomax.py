@@ -7,6 +7,7 @@ from jax import Array
 
 from reliajax.distributions._base import HazardDistribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value, positive, rate
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
@@ -41,6 +42,9 @@ class Lomax(HazardDistribution):
 
     def _log_moment(self, r: Array) -> Array:
         return r * jnp.log(self.scale) + log_factorial(r) + log_rising(self.shape, -r)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(1.0, jnp.log(self.shape) - jnp.log(self.scale))
 
     def _moment_range(self) -> Range:
         return -1.0, self.shape

@@ -7,6 +7,7 @@ from jax import Array
 
 from reliajax.distributions._base import HazardDistribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value, rate
 from reliajax.distributions._point import Point
 from reliajax.distributions.families._standard_laws import EULER
@@ -31,6 +32,9 @@ class Rayleigh(HazardDistribution):
 
     def _log_moment(self, r: Array) -> Array:
         return r * (jnp.log(self.scale) + 0.5 * LOG_2) + log_factorial(0.5 * r)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(2.0, -2.0 * jnp.log(self.scale) - LOG_2)
 
     def _moment_range(self) -> Range:
         return -2.0, math.inf

@@ -8,6 +8,7 @@ from jax import Array
 
 from reliajax.distributions._base import Distribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import VANISHING, PowerTail
 from reliajax.distributions._fields import Value, location, positive
 from reliajax.distributions._parametric import is_open
 from reliajax.distributions._point import Point
@@ -138,6 +139,9 @@ class LogLocationScale(Transformed):
     def _log_moment(self, r: Array) -> Array:
         mu, sigma = self._log_line()
         return mu * r + self._standard.cgf(sigma * r)
+
+    def _start_tail(self) -> PowerTail:
+        return VANISHING
 
     def _moment_range(self) -> Range:
         return _divided(self._standard.cgf_range, self._log_line()[1])

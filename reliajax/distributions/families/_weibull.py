@@ -8,6 +8,7 @@ from jax import Array
 
 from reliajax.distributions._base import HazardDistribution
 from reliajax.distributions._closed_forms import Range
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value, positive, rate
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
@@ -37,6 +38,9 @@ class Weibull(HazardDistribution):
 
     def _log_moment(self, r: Array) -> Array:
         return r * jnp.log(self.scale) + log_factorial(r / self.shape)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(self.shape, -self.shape * jnp.log(self.scale))
 
     def _moment_range(self) -> Range:
         return -self.shape, math.inf

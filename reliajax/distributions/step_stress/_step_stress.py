@@ -11,6 +11,7 @@ from jax import Array
 
 from reliajax.distributions._base import Distribution
 from reliajax.distributions._domains import POSITIVE
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Declaration, Value, component
 from reliajax.distributions._law import LATER, Law
 from reliajax.distributions._parametric import add_batch_axis, hole_names, is_open
@@ -206,6 +207,14 @@ class StepStress(Distribution):
 
     def _quantile(self, log_h: Array) -> Array:
         return self._timeline().quantile(log_h)
+
+    def _start_tail(self) -> PowerTail:
+        first = pick_step(self._stacked(), 0)
+        if is_fixed(self.support[0]):
+            return first._start_tail()
+        # If no unit can fail in the first step, the support starts with the second.
+        early = first.support[0] < self.changes[..., 0]
+        return first._start_tail().where(early, super()._start_tail())
 
     def _breakpoints(self) -> tuple[Array, ...]:
         timeline = self._timeline()

@@ -7,6 +7,7 @@ from jax import Array
 
 from reliajax.distributions._base import HazardDistribution
 from reliajax.distributions._domains import POSITIVE
+from reliajax.distributions._ends import PowerTail
 from reliajax.distributions._fields import Value, component, constant
 from reliajax.distributions._point import Point
 from reliajax.distributions._support import is_fixed
@@ -30,6 +31,12 @@ class ScaledHazard(HazardDistribution):
 
     def _quantile(self, log_h: Array) -> Array:
         return self.base._quantile(log_h - jnp.log(self.factor))
+
+    def _start_tail(self) -> PowerTail:
+        return self.base._start_tail().times(jnp.log(self.factor))
+
+    def _end_tail(self) -> PowerTail:
+        return self.base._end_tail().raised_to(self.factor)
 
 
 class ScaledTime(HazardDistribution):
@@ -56,6 +63,16 @@ class ScaledTime(HazardDistribution):
 
     def _quantile(self, log_h: Array) -> Array:
         return self.base._quantile(log_h) / self.factor
+
+    def _start_tail(self) -> PowerTail:
+        return self._hastened(self.base._start_tail())
+
+    def _end_tail(self) -> PowerTail:
+        return self._hastened(self.base._end_tail())
+
+    def _hastened(self, tail: PowerTail) -> PowerTail:
+        power = jnp.where(jnp.isfinite(tail.power), tail.power, 0.0)
+        return tail.times(power * jnp.log(self.factor))
 
     def _breakpoints(self) -> tuple[Array, ...]:
         return tuple(point / self.factor for point in self.base._breakpoints())
