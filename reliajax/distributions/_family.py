@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax.distributions._guesses import blind_guesses, cross
-from reliajax.distributions._law import Law
+from reliajax.distributions._law import UNIT_FRAME, Law
 from reliajax.distributions._parametric import (
     Parametric,
     batch_shape,
@@ -250,10 +250,23 @@ class Family(Parametric):
 
     def _at(self, covariates: Mapping[str, Any]) -> Self:
         """Each life-stress law replaced by its value at these covariates."""
-        return self._map_children(
-            lambda path, child: (
-                child._evaluate(covariates, self._declared[path].domain)
-                if isinstance(child, Law)
-                else child._at(covariates)
-            )
-        )
+        logs = {}
+
+        def evaluated(path: str, child: Any) -> Any:
+            if not isinstance(child, Law):
+                return child._at(covariates)
+            if isinstance(predictor := child._predictor(covariates), Law):
+                return predictor
+            domain = self._declared[path].domain
+            value = domain.place(predictor, UNIT_FRAME)
+            if domain.link == "log":
+                logs[path] = value, predictor
+            return value
+
+        family = self._map_children(evaluated)
+        return family._replace(_known_logs=logs) if logs else family
+
+    def _log_of(self, field: str, log: Callable[[Array], Array] = jnp.log) -> Array:
+        """The log of a parameter. From a life-stress law it is right where the value overflows."""
+        value, known = self.__dict__.get("_known_logs", {}).get(field, (None, None))
+        return known if value is getattr(self, field) else log(getattr(self, field))

@@ -191,16 +191,14 @@ class Law(Parametric):
         """Σ coefficient × feature."""
         return sum(getattr(self, t.coefficient) * self._feature(t, covariates) for t in self._terms)
 
-    def _evaluate(self, covariates: Mapping[str, Any], domain: Domain) -> Any:
-        """The parameter's value, or a shorter law if some covariates are `LATER`."""
+    def _predictor(self, covariates: Mapping[str, Any]) -> Any:
+        """The linear predictor, or a shorter law if some covariates are `LATER`."""
         self._check_covariates(covariates)
         later = {name for name in self._covariate_names() if covariates[name] is LATER}
         now = self._keeping(set(self._covariate_names()) - later)
         now._check_condition(covariates)
         linear = self._intercept + now._effect(covariates)
-        if later:
-            return self._keeping(later)._replace(intercept=linear)
-        return domain.place(linear, UNIT_FRAME)
+        return self._keeping(later)._replace(intercept=linear) if later else linear
 
     # ---- Search coordinates
     # A fit searches over the value at a typical condition, and the change per standard deviation

@@ -76,11 +76,11 @@ def newton_step_in_errors(shape, coefficients, design, times, failed):
 
 
 @pytest.mark.parametrize("x64", [True, False])
-@pytest.mark.parametrize("slope", [0.5, -0.02])
-def test_a_lognormal_covariate(x64, slope):
+@pytest.mark.parametrize(("shape", "slope"), [(2, 0.5), (2, -0.02), (0.4, 0.5)])
+def test_a_lognormal_covariate(x64, shape, slope):
     rng = np.random.default_rng(0)
     x = np.minimum(rng.lognormal(0, 2, (200, 60)), 1000)
-    lives = np.exp(2 + slope * x) * rng.weibull(2, x.shape)
+    lives = np.exp(2 + slope * x) * rng.weibull(shape, x.shape)
     times, failed = np.minimum(lives, 30), lives < 30
     with jax.enable_x64(x64):
         fits = rj.fit(MODEL, rj.LifeData.right_censored(times, failed=failed, covariates={"x": x}))

@@ -29,7 +29,7 @@ class GeneralizedGamma(FreePower):
         return self.shape
 
     def _log_z(self, t: Point) -> Array:
-        return self.power * (t.log - wide_log(self.scale))
+        return self.power * (t.log - self._log_of("scale", wide_log))
 
     def _guess(self, sketch: Sketch) -> dict[str, Any]:
         shape, power = self._guess_pair(sketch, self._given("shape"), self._given("power"))
