@@ -1,26 +1,46 @@
-"""What one cell of a table can mean: a number, a state, a flag, or nothing."""
+"""What one cell of a table can mean: a number, a duration, a state, a flag, or nothing.
 
-import math
-import numbers
+Every cell is text. A cell of a workbook or a frame has a type too, which its first character gives.
+"""
+
+import enum
+import functools
 import re
 import unicodedata
-from collections.abc import Iterable
-from typing import Any
+from typing import NamedTuple
+
+TYPED_NUMBER = "\x01"  # its decimal mark is a point, whatever the text around it has
+TYPED_HOURS = "\x02"
+TYPED_FAULT = "\x03"  # followed by a sentence that says what is wrong
+MERGED_NUMBER = "\x04"  # a copy of the number in the first of some merged cells
+TYPE_MARKS = TYPED_NUMBER + TYPED_HOURS + TYPED_FAULT + MERGED_NUMBER
 
 STATES = {
     "failed": "f, fail, failed, failure, exact, event, dead, died, death, observed, uncensored",
     "right": (
         "s, c, r, rc, susp, suspended, suspension, cens, censor, censored, right, right censored, "
-        "running, working, survived, survivor, alive"
+        "running, still running, working, still working, survived, survivor, alive, unfailed, "
+        "not failed, did not fail, no failure, runout, run out"
     ),
     "left": "l, lc, left, left censored",
     "interval": "i, ic, interval, interval censored",
 }
 _STATE_OF = {word: state for state, words in STATES.items() for word in words.split(", ")}
-_FLAGS = {"1": True, "true": True, "yes": True, "y": True}
-_FLAGS |= {"0": False, "false": False, "no": False, "n": False}
-_MISSING = {"", "*", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_FLAGS = dict.fromkeys(("true", "yes", "y"), True) | dict.fromkeys(("false", "no", "n"), False)
+_MISSING = {"", "*", "-", "na", "n/a", "nan", "null", "none", "<na>"}
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
+_SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0-9_]+[!?]|#{3,}", re.IGNORECASE)
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[a-z]{3,9})[-/. ]\d\d(\d\d)?"
+    r"|[a-z]{3,9}\.? \d\d?,? \d{4}|\d\d?:\d\d(:\d\d)? ?[ap]m)([ t,].*)?",
+    re.IGNORECASE,
+)
+# Days, hours, minutes and seconds.
+CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?", re.ASCII)
+_SURVIVAL = re.compile(
+    r"\b(still|running|working|suspen\w*|susp|\w*censor\w*|surviv\w*|alive|unfailed|intact|ongoing"
+    r"|run ?outs?|withdrawn|in service|(not?|never|without|didn t) (yet )?(fail|br[eo])\w*)\b"
+)
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -31,80 +51,101 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
-def cleaned(cell: Any) -> Any:
-    """Text without stray spaces or look-alike characters; a float; or "" for an empty cell."""
-    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
-        return ""
-    if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
-        return float(cell)
-    text = str(cell)
+class Kind(enum.IntEnum):
+    MISSING = 0
+    NUMBER = 1
+    DURATION = 2
+    DATE = 3
+    FAULT = 4  # a spreadsheet's error, or a formula with no value
+    TEXT = 5
+
+
+class Meaning(NamedTuple):
+    kind: Kind
+    body: str = ""  # without the mark of its type, or a closing +
+    decimals: str = ""  # the decimal marks under which it is a number
+    typed: bool = False
+    outlived: bool = False  # it ends in +, as "30+" does
+    merged: bool = False
+
+    def spelling(self, decimal: str) -> str | None:
+        """The number as Python writes it, or None if it is not one under this decimal mark."""
+        if self.typed:
+            return self.body
+        if decimal not in self.decimals:
+            return None
+        if _INFINITE.fullmatch(self.body):
+            return self.body.replace("∞", "inf")
+        return re.sub(rf"[^\d{decimal}eE+-]", "", self.body).replace(",", ".")
+
+
+@functools.lru_cache(maxsize=4096)
+def meaning(cell: str) -> Meaning:
+    """The meaning of a cleaned cell. Only a leading zero among its digits can affect it."""
+    mark, rest = cell[:1], cell[1:]
+    if cell.casefold() in _MISSING:
+        return Meaning(Kind.MISSING)
+    if mark in (TYPED_NUMBER, MERGED_NUMBER):
+        return Meaning(Kind.NUMBER, rest, ".,", typed=True, merged=mark == MERGED_NUMBER)
+    if mark == TYPED_HOURS:
+        return Meaning(Kind.DURATION, rest, typed=True)
+    if mark == TYPED_FAULT or _SHEET_ERROR.fullmatch(cell):
+        return Meaning(Kind.FAULT)
+    body, outlived = cell.removesuffix("+").rstrip(), cell.endswith("+")
+    decimals = "".join(mark for mark in ".," if _NUMBER[mark].fullmatch(body))
+    if decimals or _INFINITE.fullmatch(body):
+        return Meaning(Kind.NUMBER, body, decimals or ".,", outlived=outlived)
+    if CLOCK.fullmatch(body):
+        return Meaning(Kind.DURATION, body, outlived=outlived)
+    return Meaning(Kind.DATE if _DATE.fullmatch(cell) else Kind.TEXT, cell)
+
+
+def cleaned(text: str) -> str:
+    """Text without stray spaces or look-alike characters."""
     if not text.isascii():
         # NFKC would also turn 10² into 102.
         kept = (
             c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text
         )
-        text = "".join(c for c in "".join(kept) if unicodedata.category(c) != "Cf").replace(
-            "−", "-"
-        )
+        text = "".join(c for c in "".join(kept) if unicodedata.category(c) != "Cf")
+        text = text.replace("−", "-")
     return " ".join(text.split())
 
 
-def words(text: Any) -> list[str]:
-    """The lower-case words of a header such as "TimeToFailure (h)"."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(text)).casefold())
+def shown(cell: str) -> str:
+    """A cell as the user sees it."""
+    text = cell.lstrip(TYPE_MARKS)
+    return text.removesuffix(".0") if text != cell else text
 
 
-def is_missing(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.casefold() in _MISSING
+def words(text: str) -> list[str]:
+    """The lower-case words and numbers of a name such as "TimeToFailure (100h)"."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).replace("#", " no ")
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
 
 
-def without_plus(cell: Any) -> tuple[Any, bool]:
-    """A time such as "30+" is one that the unit outlived."""
-    marked = isinstance(cell, str) and cell.endswith("+")
-    return (cell[:-1].rstrip(), True) if marked else (cell, False)
+def number(cell: str, decimal: str) -> float | None:
+    found = meaning(cell)
+    spelling = found.spelling(decimal) if found.kind is Kind.NUMBER else None
+    return None if spelling is None else float(spelling)
 
 
-def number(cell: Any, decimal: str) -> float | None:
-    if not isinstance(cell, str):
-        return cell
-    if _NUMBER[decimal].fullmatch(cell):
-        return float(re.sub(rf"[^\d{decimal}eE+-]", "", cell).replace(",", "."))
-    return float(cell.replace("∞", "inf")) if _INFINITE.fullmatch(cell) else None
+def is_number(cell: str) -> bool:
+    return meaning(cell).kind is Kind.NUMBER
 
 
-def is_number(cell: Any) -> bool:
-    bare, _ = without_plus(cell)
-    return number(bare, ".") is not None or number(bare, ",") is not None
+def state(cell: str) -> str | None:
+    # A doubt, as in "failed?", is not a state.
+    return None if "?" in cell else _STATE_OF.get(" ".join(words(cell)))
 
 
-def state(cell: Any) -> str | None:
-    return _STATE_OF.get(" ".join(words(cell))) if isinstance(cell, str) else None
+def flag(cell: str, decimal: str = ".") -> bool | None:
+    value = number(cell, decimal)
+    if value is None:
+        return _FLAGS.get(cell.casefold())
+    return None if meaning(cell).outlived else {0.0: False, 1.0: True}.get(value)
 
 
-def flag(cell: Any) -> bool | None:
-    if isinstance(cell, str):
-        return _FLAGS.get(re.sub(r"(?<=^[01])[.,]0+$", "", cell.casefold()))
-    return {0.0: False, 1.0: True}.get(cell)
-
-
-def decimal_mark(cells: Iterable[Any], semicolons: bool) -> str:
-    """The mark under which the numbers make sense. Raises if two readings do."""
-    fits, doubtful = {".": [], ",": []}, None  # type: ignore[var-annotated]
-    for cell in cells:
-        if isinstance(cell, str) and ("," in cell or "." in cell):
-            dot, comma = (number(without_plus(cell)[0], mark) for mark in ".,")
-            if dot is not None and comma is not None:
-                doubtful = doubtful or (cell if "," in cell or semicolons else None)
-            elif dot is not None or comma is not None:
-                fits["." if comma is None else ","].append(cell)
-    if fits["."] and fits[","]:
-        raise ValueError(
-            f"{fits['.'][0]!r} has a decimal point and {fits[','][0]!r} a decimal comma. "
-            "Write them alike"
-        )
-    if doubtful and not (fits["."] or fits[","]):
-        raise ValueError(
-            f"{doubtful!r} is ambiguous: its mark could be a decimal or a thousands separator. "
-            "Name the decimal mark, with decimal='.' or decimal=','"
-        )
-    return "," if fits[","] else "."
+def mentions_survival(cell: str) -> bool:
+    """Whether free text, such as "still running", says that a unit did not fail."""
+    return _SURVIVAL.search(" ".join(words(cell))) is not None

@@ -1,165 +1,163 @@
 """From a table whose columns have their roles, to `LifeData`."""
 
-import math
 from typing import Any
 
-from reliajax.data._life_data import LifeData
-from reliajax.data.reading import _cells as cells
-from reliajax.data.reading._files import Row
-from reliajax.data.reading._header import Sheet
-from reliajax.data.reading._layout import Choices, assign_roles, find_column
-from reliajax.numerics._arrays import require_choice
+import numpy as np
+
+from reliajax.data._life_data import LifeData, _widths_lost_to_float32
+from reliajax.data.reading import _messages as messages
+from reliajax.data.reading._blocks import Table
+from reliajax.data.reading._cells import Kind
+from reliajax.data.reading._choices import Choices
+from reliajax.data.reading._layout import Layout, find_layout
+from reliajax.data.reading._rows import RowParser, Rows
+from reliajax.data.reading._survey import Column, survey
+from reliajax.data.reading._unread import review_unread
+from reliajax.numerics._warnings import warn
+
+# A progressive design keeps several copies of its columns, which must fit in memory.
+_MOST_PROGRESSIVE_ROWS = 5 * 10**6
+_SLICE_ROWS = 2**16
 
 
-def to_life_data(sheet: Sheet, choices: Choices, semicolons: bool, place: str) -> LifeData:
-    """`place` is the word for a row in messages."""
-    if not sheet.rows:
+def to_life_data(table: Table, choices: Choices) -> LifeData:
+    columns = survey(table)
+    layout = find_layout(columns, choices)
+    warnings = review_unread(layout, choices) + _durations(layout)
+    decimal = choices.decimal or _decimal_mark(layout, table.semicolons)
+    parser = RowParser(table, layout, choices, decimal)
+    data = _assembled(parser, table, layout, columns[0].rows)
+    if "lower" in layout.roles and "lower" not in choices.columns():
+        _refuse_counting_process(layout, parser.saw_interval_layout)
+    for message in warnings:
+        warn(message, UserWarning)
+    return data
+
+
+def _time_columns(layout: Layout) -> list[Column]:
+    return [layout.roles[r] for r in ("time", "lower", "upper", "entry") if r in layout.roles]
+
+
+def _durations(layout: Layout) -> list[str]:
+    """The warning that states the unit of any durations. Raises if numbers are mixed with them."""
+    times = _time_columns(layout)
+    timed = [
+        column for column in (*times, *layout.covariates.values()) if column.kinds[Kind.DURATION]
+    ]
+    for group in (times, *([column] for column in layout.covariates.values())):
+        durations = [column for column in group if column in timed]
+        # Zero is the same in every unit, and so is an open end.
+        plain = [c for c in group if c.kinds[Kind.NUMBER] and _has_nonzero_numbers(c)]
+        if durations and plain:
+            raise ValueError(
+                f"there are durations in {durations[0].title} and numbers of an unknown unit in "
+                f"{plain[0].title}. Write them alike"
+            )
+    return [f"the durations in {messages.titles(timed)} were read in hours"] if timed else []
+
+
+def _has_nonzero_numbers(column: Column) -> bool:
+    return not column.whole or column.least < 0 or column.greatest > 0
+
+
+def _decimal_mark(layout: Layout, semicolons: bool) -> str:
+    """The mark under which the numbers make sense. Raises if both readings do."""
+    counts = [layout.roles[role] for role in ("count", "removed") if role in layout.roles]
+    columns = [*_time_columns(layout), *counts, *layout.covariates.values()]
+    dot, comma = (next((c.marked[m] for c in columns if m in c.marked), None) for m in ".,")
+    if dot and comma:
+        raise ValueError(
+            f"{dot!r} has a decimal point and {comma!r} a decimal comma. Write them alike"
+        )
+    for column in columns:
+        for cell in column.either_mark.values():
+            if not (dot or comma) and ("," in cell or semicolons):
+                raise ValueError(
+                    f"{cell!r} is ambiguous: its mark could be a decimal or a thousands separator. "
+                    "Name the decimal mark, with decimal='.' or decimal=','"
+                )
+    return "," if comma else "."
+
+
+def _assembled(parser: RowParser, table: Table, layout: Layout, rows: int) -> LifeData:
+    """The columns are filled in place and never copied, since they can be most of the memory."""
+    removals = "removed" in layout.roles
+    columns: dict[Any, np.ndarray] = {}
+    size, only_failures, has_intervals = 0, True, False
+    single = not (removals and (layout.covariates or "entry" in layout.roles))
+    removed = []
+    for block in table.blocks():
+        part = parser.parse(block)
+        only_failures &= bool(np.all(part.lower == part.upper))
+        has_intervals |= bool(np.any((part.lower < part.upper) & (part.upper < np.inf)))
+        if part.removed is not None:
+            single &= rows <= _MOST_PROGRESSIVE_ROWS and bool(np.all(part.counts == 1))
+            removed += [(part.lower, part.removed)] * single
+            part = _with_survivors(part)
+        named: dict[Any, Any] = {"lower": part.lower, "upper": part.upper, "entry": part.entry}
+        named |= {"count": part.counts} if removals or "count" in layout.roles else {}
+        named |= {("covariate", name): values for name, values in part.covariates.items()}
+        for key, values in named.items():
+            if values is not None:
+                if key not in columns:
+                    columns[key] = np.empty(rows * (1 + removals))
+                columns[key][size : size + len(values)] = values
+        size += len(part.lower)
+    if not size:
         raise ValueError("found no rows of data")
-    roles = assign_roles(sheet, choices)
-    covariates = {name: find_column(sheet, "covariates", name) for name in choices.covariates}
-    ends = [roles[role] for role in ("time", "lower", "upper") if role in roles]
-    rows = sheet.rows
-    if choices.drop_missing:
-        rows = [row for row in rows if not all(cells.is_missing(row.cell(end)) for end in ends)]
-    numeric = [*ends, *(roles[r] for r in ("count", "entry") if r in roles), *covariates.values()]
-    decimal = choices.decimal or cells.decimal_mark(
-        (row.cell(index) for row in rows for index in numeric), semicolons
+    if removals and single and only_failures:
+        failures, leaving = map(np.concatenate, zip(*removed, strict=True))
+        order = np.argsort(failures, kind="stable")
+        return LifeData.progressive(failures[order], removed=leaving[order])
+    columns = {key: values[:size] for key, values in columns.items()}
+    data = LifeData._build(
+        columns["lower"],
+        columns["upper"],
+        columns.get("count", np.ones(())),
+        columns.get("entry"),
+        {name: columns["covariate", name] for name in layout.covariates},
+        has_intervals=has_intervals,
     )
-    parser = _RowParser(sheet, roles, covariates, decimal, choices)
-    parsed = []
-    for row in rows:
-        try:
-            parsed.append(parser.parse(row))
-        except ValueError as error:
-            raise ValueError(f"{place} {row.line}: {error}") from None
-    if not parsed:
-        raise ValueError("found no rows of data")
-    lower, upper, count, entry, *values = zip(*parsed, strict=True)
-    extras: dict[str, Any] = {
-        "count": count if "count" in roles else None,
-        "entry": entry if "entry" in roles else None,
-        "covariates": dict(zip(covariates, values, strict=True)),
-    }
-    if lower == upper and not {"state", "failed", "censored"} & set(roles):
-        return LifeData.complete(lower, **extras)
-    return LifeData.interval(lower, upper, **extras)
+    if only_failures and not layout.has_outcome and not removals:
+        return data._as_complete(counted="count" in columns)
+    return data._replace(_lost_width=_lost_widths(data)) if has_intervals else data
 
 
-class _RowParser:
-    def __init__(
-        self,
-        sheet: Sheet,
-        roles: dict[str, int],
-        covariates: dict[str, int],
-        decimal: str,
-        choices: Choices,
-    ) -> None:
-        self._sheet, self._roles, self._covariates, self._decimal = (
-            sheet,
-            roles,
-            covariates,
-            decimal,
+def _lost_widths(data: LifeData) -> np.ndarray | None:
+    """What `LifeData.interval` notes of narrow intervals, found a slice at a time."""
+    lost = None
+    for start in range(0, len(data.lower), _SLICE_ROWS):
+        rows = slice(start, start + _SLICE_ROWS)
+        if (widths := _widths_lost_to_float32(data.lower[rows], data.upper[rows])) is not None:
+            lost = np.zeros(len(data.lower)) if lost is None else lost
+            lost[rows] = widths
+    return lost
+
+
+def _with_survivors(rows: Rows) -> Rows:
+    """The rows, and then one for the units that were removed at the end of each."""
+    assert rows.removed is not None
+    some = rows.removed > 0
+
+    def repeated(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values, values[some]])
+
+    last_seen = np.where(rows.upper < np.inf, rows.upper, rows.lower)
+    return Rows(
+        np.concatenate([rows.lower, last_seen[some]]),
+        np.concatenate([rows.upper, np.full(some.sum(), np.inf)]),
+        np.concatenate([rows.counts, rows.removed[some]]),
+        None if rows.entry is None else repeated(rows.entry),
+        None,
+        {name: repeated(values) for name, values in rows.covariates.items()},
+    )
+
+
+def _refuse_counting_process(layout: Layout, saw_interval_layout: bool) -> None:
+    start, stop = layout.roles["lower"], layout.roles["upper"]
+    if layout.has_outcome and not saw_interval_layout and not start.words & {"lower", "inspected"}:
+        raise ValueError(
+            f"{start.title} and {stop.title} are ambiguous beside a state. Pass "
+            f"{messages.counting_process(start, stop)}, or lower={start.title}, "
+            f"upper={stop.title} if each failure lies between them"
         )
-        self._codes = {}
-        for code, meaning in (choices.states or {}).items():
-            require_choice(f"states[{code!r}]", cells.state(meaning) or meaning, cells.STATES)
-            self._codes[self._code(cells.cleaned(code))] = cells.state(meaning)
-        lower_name = sheet.names[roles["lower"]] if "lower" in roles else ""
-        self._lower_is_an_inspection = "inspected" in cells.words(lower_name)
-
-    def parse(self, row: Row) -> tuple[float, ...]:
-        """Lower, upper, count, entry, and then the covariates."""
-        state = self._state(row)
-        lower, upper = (self._single if "time" in self._roles else self._pair)(row, state)
-        count = (
-            self._number(row.cell(self._roles["count"]), "count") if "count" in self._roles else 1.0
-        )
-        if count < 0:
-            raise ValueError(f"the count {count:g} is negative")
-        entry = self._end(row, "entry") if "entry" in self._roles else None
-        if entry is not None and not (entry <= lower or entry < upper < math.inf):
-            raise ValueError(f"the entry {entry:g} comes after the unit's own time")
-        values = (self._number(row.cell(i), name) for name, i in self._covariates.items())
-        return lower, upper, count, -math.inf if entry is None else entry, *values
-
-    def _single(self, row: Row, state: str | None) -> tuple[float, float]:
-        cell, outlived = cells.without_plus(row.cell(self._roles["time"]))
-        if cells.is_missing(cell):
-            raise ValueError("the time is missing. To leave out such rows, pass drop_missing=True")
-        time = self._number(cell, "time")
-        if outlived and state not in (None, "right"):
-            raise ValueError(f"the time has a +, but its state is {state}")
-        if state == "interval":
-            raise ValueError("an interval needs two columns: name them with lower= and upper=")
-        if state == "left":
-            return -math.inf, time
-        return time, math.inf if outlived or state == "right" else time
-
-    def _pair(self, row: Row, state: str | None) -> tuple[float, float]:
-        lower, upper = self._end(row, "lower"), self._end(row, "upper")
-        given = [end for end in (lower, upper) if end is not None]
-        if not given:
-            raise ValueError(
-                "both ends are missing. To leave out such rows, pass drop_missing=True"
-            )
-        if given[0] > given[-1]:
-            raise ValueError(f"the lower end {given[0]:g} is above the upper end {given[-1]:g}")
-        one_time = given[0] == given[-1]
-        if state == "right":
-            if not (one_time or self._lower_is_an_inspection):
-                raise ValueError("the unit is right-censored, but has two different times")
-            return given[-1], math.inf
-        if state == "left":
-            return -math.inf if one_time else given[0], given[-1]
-        if state == "failed" and lower is None and not self._lower_is_an_inspection:
-            return -math.inf, given[0]
-        if state == "failed":
-            return given[0], given[-1]
-        return -math.inf if lower is None else lower, math.inf if upper is None else upper
-
-    def _end(self, row: Row, role: str) -> float | None:
-        """None for an open end."""
-        cell = row.cell(self._roles[role])
-        endless = -math.inf if role != "upper" else math.inf
-        if cells.is_missing(cell) or cells.number(cell, self._decimal) == endless:
-            return None
-        return self._number(cell, role)
-
-    def _number(self, cell: Any, what: str) -> float:
-        value = cells.number(cell, self._decimal)
-        if value is None or not math.isfinite(value):
-            raise ValueError(
-                f"the {what} {cell!r} is not a finite number. If this is a note or a total, "
-                "leave it out with skip=[line]"
-            )
-        return value
-
-    def _state(self, row: Row) -> str | None:
-        for role, if_one, if_zero in (
-            ("failed", "failed", "right"),
-            ("censored", "right", "failed"),
-        ):
-            if role in self._roles:
-                cell = row.cell(self._roles[role])
-                if (one := cells.flag(cell)) is None:
-                    title = self._sheet.title(self._roles[role])
-                    raise ValueError(f"the column {title} must hold 0 or 1, but has {cell!r}")
-                return if_one if one else if_zero
-        if "state" not in self._roles:
-            return None
-        cell = row.cell(self._roles["state"])
-        state = self._codes.get(self._code(cell)) or cells.state(cell)
-        if state is None and cell == "":
-            raise ValueError(
-                "the state is missing. If this is a note, leave it out with skip=[line]"
-            )
-        if state is None:
-            raise ValueError(
-                f"the state {cell!r} is unknown. Say what it means, as in "
-                f"states={{{cell!r}: 'failed'}}; the meanings are {', '.join(cells.STATES)}"
-            )
-        return state
-
-    def _code(self, cell: Any) -> Any:
-        value = cells.number(cell, self._decimal)
-        return cell.casefold() if value is None else value

@@ -1,151 +1,165 @@
-"""Finding the header among title rows, and what each name in it suggests."""
+"""Finding the header among title rows."""
 
 import re
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 from reliajax.data.reading import _cells as cells
-from reliajax.data.reading._files import Row
+from reliajax.data.reading import _vocabulary as known
+from reliajax.data.reading._blocks import MOST_COLUMNS, Table, Text, TextBlock, split
+from reliajax.data.reading._cells import Kind
+from reliajax.data.reading._choices import Choices
+from reliajax.data.reading._names import LABELS, PLAIN_TIMES, TIMES, Hint, hint
 
 _MOST_TITLE_ROWS = 200
-
-
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_TIME = _set(
-    "t time times ttf tbf life lives lifetime lifetimes age duration h hr hrs hour hours minutes "
-    "min seconds sec day days week weeks month months year years cycle cycles km kilometers "
-    "kilometres miles mileage distance revolutions"
+_SAMPLE_ROWS, _SAMPLE_CELLS = _MOST_TITLE_ROWS + 50, 4 * MOST_COLUMNS
+# Such as "12 h", "about 12" or ">500", which must be refused and not pass for a title.
+_SPOILT_NUMBER = re.compile(
+    r"(about|approx\.?|around|ca\.?|over|under|at least|after|[~≈<>≤≥=(\['?*]+)? ?"
+    r"[-+]?\d[\w.,:+-]*( ?[^\s\d]+)?|.*\d ?[+*?]",
+    re.IGNORECASE,
 )
-_LOWER, _UPPER = _set("lower start left begin inspected"), _set("upper end right stop")
-_COUNT = _set("count counts qty quantity freq frequency")
-_WHOLE_COUNT = {"n", "num", "number", "units", "number in state", "number of units", "no of units"}
-_LABEL = _set("id serial name comment comments note notes date index unit item no")
-_MEANS_FAILED = _set("event events fail failed failure observed dead death died delta")
-_MEANS_CENSORED = _set("censored suspended suspension survived")
-_STATE = _MEANS_FAILED | _MEANS_CENSORED | _set("state status censor censoring cens indicator")
-_TALLIES = _set("failures suspensions survivors removed removals withdrawn")
-_NOT_STATE = _set("mode cause code id date reason")
 
 
-def suggested_role(name: Any) -> str | None:
-    """One of time, lower, upper, count, entry, state, tally and label; or None."""
-    words = cells.words(name)
-    found, phrase = set(words), " ".join(words)
-    if not words or "date" in found:
-        return "label" if words else None
-    if found & {"entry", "entered", "truncation"}:
-        return "entry"
-    if not found & (_MEANS_CENSORED | {"censor", "censoring"}):
-        if found & _LOWER or "from" in (words[0], words[-1]):
-            return "lower"
-        if found & _UPPER or "to" in (words[0], words[-1]):
-            return "upper"
-    if found & _TIME:
-        return "time"
-    if found & _COUNT or phrase in _WHOLE_COUNT:
-        return "count"
-    if found & _TALLIES:
-        return "tally"
-    if (found & _STATE and not found & _NOT_STATE) or phrase in ("f s", "f or s", "fs", "f c"):
-        return "state"
-    return "label" if found & _LABEL else None
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
 
 
-def meaning_of_one(name: Any) -> str | None:
-    """What a 1 in this column says, "failed" or "censored", if the name leaves no doubt."""
-    found = set(cells.words(name))
-    failed, censored = found & _MEANS_FAILED, found & _MEANS_CENSORED
-    doubt = found & {"not", "no", "non", "censor", "censoring", "0", "1", "free", "type"}
-    if doubt or bool(failed) == bool(censored):
-        return None
-    return "failed" if failed else "censored"
+def text_as_table(text: Text, skip: Collection[int], choices: Choices, as_list: bool) -> Table:
+    rows = _first_rows(text, skip)
+    names, header_line = _header(rows, choices, spaced=text.delimiter == " ")
+    body = [row for row in rows if row.line > header_line]
+    listed = as_list or (not choices.columns() and not names and _is_list(body))
+
+    def blocks() -> Iterator[TextBlock]:
+        for block in split(text, skip, header_line):
+            if listed:
+                block = block.as_one_column()
+            elif block.unfinished or block.width > MOST_COLUMNS:
+                raise ValueError(
+                    f"line {block.lines[block.sizes.argmax()]} is too long for a row of a table, "
+                    f"which has at most {MOST_COLUMNS:,} columns. Pass as_list=True if every "
+                    "number is a time"
+                )
+            if len(block.lines):
+                yield block
+
+    return Table(["time"] if listed else names, blocks, "line", text.delimiter == ";", skip)
 
 
-class Sheet(NamedTuple):
-    """A table under its header. A file with no header has "" for every name."""
+def _first_rows(text: Text, skip: Collection[int]) -> list[_Row]:
+    rows: list[_Row] = []
+    total = 0
+    for block in split(text, skip):
+        for index, line in enumerate(block.lines[:_SAMPLE_ROWS].tolist()):
+            row = block.row(index)
+            rows += [_Row(line, row)] * bool(row)
+            total += block.sizes[index]
+            if len(rows) >= _SAMPLE_ROWS or total >= _SAMPLE_CELLS:
+                return rows
+    return rows
 
-    names: list[str]
-    rows: list[Row]
 
-    def column(self, index: int) -> list[Any]:
-        return [row.cell(index) for row in self.rows]
+def _header(rows: list[_Row], choices: Choices, spaced: bool) -> tuple[list[str], int]:
+    """The names, if there are any, and the last line above the data."""
+    asked = [*choices.columns().values(), *choices.covariates]
+    wanted = {tuple(cells.words(name)) for name in asked if isinstance(name, str)}
 
-    def title(self, index: int) -> str:
-        """As the user would name it in an argument."""
-        return repr(self.names[index] or index)
-
-
-def split_header(rows: list[Row], asked: list[str], spaced: bool) -> Sheet:
-    """`asked` holds the names of columns that the user gave; `spaced` cells are single words."""
-    wanted = {tuple(cells.words(name)) for name in asked}
+    def matches(row: _Row) -> int:
+        return len(wanted & {tuple(cells.words(cell)) for cell in row.cells if cell})
 
     def merit(index: int) -> tuple[int, ...]:
-        row, following = rows[index], rows[index + 1 : index + 2]
-        names = [cell for cell in row.cells if cell != ""]
-        roles = {suggested_role(name) for name in names} - {None, "label"}
+        row = rows[index]
+        hints = [hint(cell) for cell in row.cells if cell]
+        roles = set(hints) - {Hint.UNKNOWN, Hint.CONDITION, *LABELS}
         return (
-            len(wanted & {tuple(cells.words(name)) for name in names}),
-            len(roles) if len(names) > 1 else 0,
-            len(names),
-            len(roles),
-            any(map(_holds_data, following)),
+            matches(row),
+            len(roles) if len(hints) > 1 else 0,
+            len(hints),
+            _merit_of_lone_name(rows, index) if len(hints) == 1 else 0,
+            index,
         )
 
     # A header comes before the first row that holds nothing but values.
     limit = next((i for i, row in enumerate(rows) if _is_all_values(row)), len(rows))
-    texts = [i for i in range(min(limit, _MOST_TITLE_ROWS)) if not _holds_data(rows[i])]
-    index = max(texts, key=merit) if texts else -1
-    body = rows[index + 1 :]
+    candidates = [
+        index
+        for index, row in enumerate(rows[: min(limit + 1, _MOST_TITLE_ROWS)])
+        if matches(row) or (index < limit and not _holds_data(row))
+    ]
+    if not candidates:
+        return [], 0
+    index = max(candidates, key=merit)
+    header, body = rows[index], rows[index + 1 :]
+    names = [cells.shown(name) for name in header.cells[spaced and header.cells[0] == "#" :]]
     width = max((len(row.cells) for row in body), default=0)
-    names = [str(name) for name in rows[index].cells] if texts else []
-    prose = spaced and not all(map(suggested_role, names)) and all(map(_is_all_values, body))
-    if width > 1 and (len(names) == 1 or prose) and not (texts and merit(index)[0]):
+    prose = spaced and all(map(_is_all_values, body)) and _is_prose(names, width)
+    if width > 1 and (len(names) == 1 or prose) and not matches(header):
         names = []  # a title over a list, or over a table with no header
-    for row in rows[: max(index, 0)]:
+    for row in rows[:index]:
         if _resembles(row, body):
             raise ValueError(
                 f"line {row.line} looks like data, but lies above the header on line "
-                f"{rows[index].line}. Leave out the one that is wrong, with skip=[line]"
+                f"{header.line}. Move it, or leave out the one that is wrong with skip="
             )
-    for row in body if names else ():
-        if len(row.cells) > len(names):
-            raise ValueError(
-                f"line {row.line} has {len(row.cells)} cells, and the header on line "
-                f"{rows[index].line} has {len(names)}. Check delimiter= and decimal=, name every "
-                "column, or leave the line out with skip=[line]"
-            )
-    return Sheet(names or [""] * width, body)
+    return names, header.line
 
 
-def _holds_data(row: Row) -> bool:
-    return (
-        any(map(cells.is_number, row.cells))
-        or all(map(cells.is_missing, row.cells))
-        or (len(row.cells) == 1 and _is_spoilt_number(row.cells[0]))
-    )
+def _is_prose(words: list[str], width: int) -> bool:
+    """Whether words such as "Bearing lives" are a title, and not a name for each column."""
+    if len(words) != width:
+        return hint(" ".join(words)) in TIMES or Hint.UNKNOWN in map(hint, words)
+    subjects = known.THING - {"unit", "item"}
+    return any(hint(word) is Hint.UNKNOWN or word.casefold() in subjects for word in words)
 
 
-def _is_spoilt_number(cell: str) -> bool:
-    """Such as "12 h", "about 12" or "#DIV/0!", which must be refused and not pass for a title."""
-    short = sum(map(str.isalpha, cell)) <= 6
-    return bool(
-        re.fullmatch(r"#[A-Z/0]+[!?]", cell) or (short and re.search(r"(?<![\w(])\d", cell))
-    )
+def _merit_of_lone_name(rows: list[_Row], index: int) -> int:
+    """Over a single column, a title, the header and a spoilt first value all look alike."""
+    row, name = rows[index], rows[index].cells[-1]
+    if hint(name) in PLAIN_TIMES and not cells.mentions_survival(name):
+        return 4
+    follows_text = index > 0 and rows[index - 1].line == row.line - 1
+    if follows_text and (cells.mentions_survival(name) or hint(name) is Hint.MAYBE_STATE):
+        return 0
+    if index + 1 < len(rows) and rows[index + 1].line > row.line + 1:
+        return 1  # a blank line sets a title apart
+    return 3 if hint(name) in (*TIMES, Hint.CONDITION) else 2
 
 
-def _is_all_values(row: Row) -> bool:
-    def is_value(cell: Any) -> bool:
-        return cells.is_number(cell) or cells.is_missing(cell) or cells.state(cell) is not None
+def _holds_data(row: _Row) -> bool:
+    kinds = {cells.meaning(cell).kind for cell in row.cells}
+    if len(row.cells) == 1 and (Kind.DATE in kinds or _SPOILT_NUMBER.fullmatch(row.cells[0])):
+        return True
+    return bool(kinds & {Kind.NUMBER, Kind.DURATION, Kind.FAULT}) or kinds == {Kind.MISSING}
 
-    return any(map(cells.is_number, row.cells)) and all(map(is_value, row.cells))
+
+def _is_all_values(row: _Row) -> bool:
+    kinds = {cells.meaning(cell).kind for cell in row.cells if cells.state(cell) is None}
+    return bool(kinds & {Kind.NUMBER, Kind.DURATION}) and not kinds & {Kind.TEXT, Kind.DATE}
 
 
-def _resembles(row: Row, body: list[Row]) -> bool:
-    def outline(row: Row) -> list[tuple[bool, bool]]:
+def _resembles(row: _Row, body: list[_Row]) -> bool:
+    def outline(row: _Row) -> list[tuple[bool, bool]]:
         return [(cells.is_number(cell), cells.state(cell) is not None) for cell in row.cells]
 
     return any(map(cells.is_number, row.cells)) and any(
         outline(row) == outline(other) for other in body[:20]
+    )
+
+
+def _is_list(body: list[_Row]) -> bool:
+    """Numbers with no header and in no columns, such as "12, 30+, 45"."""
+    rows = [[cell for cell in row.cells if cell] for row in body]
+    if max(map(len, rows), default=0) < 2:
+        return False
+    if not all(cells.is_number(cell) for row in rows for cell in row):
+        return False
+    marked = any(cells.meaning(cell).outlived for row in rows for cell in row[1:])
+    if marked or (len(rows) == 1 and len(rows[0]) > 2) or len(rows[0]) == MOST_COLUMNS:
+        return True
+    raise ValueError(
+        "the numbers have no header, so their layout is ambiguous. Pass as_list=True if all are "
+        "times, name columns by position as in time=0, failed=1, or pass decimal=',' for one "
+        "column with decimal commas"
     )

@@ -1,192 +1,189 @@
 """Deciding which column plays which part, or saying what is ambiguous."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+import numbers
 from typing import Any, NamedTuple
 
 from reliajax.data.reading import _cells as cells
-from reliajax.data.reading._header import Sheet, meaning_of_one, suggested_role
+from reliajax.data.reading import _messages as messages
+from reliajax.data.reading._cells import Kind
+from reliajax.data.reading._choices import OUTCOME_ROLES, Choices
+from reliajax.data.reading._names import LABELS, OUTCOMES, Hint
+from reliajax.data.reading._survey import Column
+from reliajax.data.reading._times import find_times
 
-Column = str | int | None  # a name, a position from 0, None to detect it, or False for none
-_OUTCOMES = ("state", "failed", "censored")
-
-
-class Choices(NamedTuple):
-    """What the user said about the table."""
-
-    time: Column = None
-    state: Column = None
-    failed: Column = None
-    censored: Column = None
-    count: Column = None  # type: ignore[assignment]
-    lower: Column = None
-    upper: Column = None
-    entry: Column = None
-    covariates: Sequence[str] = ()
-    states: Mapping[Any, str] | None = None
-    decimal: str | None = None
-    drop_missing: bool = False
-
-    def columns(self) -> dict[str, Any]:
-        roles = ("time", *_OUTCOMES, "count", "lower", "upper", "entry")
-        return {role: getattr(self, role) for role in roles if getattr(self, role) is not None}
+# What 1 and 0 mean in a column of flags, by its role.
+FLAG_STATES = {
+    "failed": ("failed", "right"),
+    "censored": ("right", "failed"),
+    "left": ("left", "failed"),
+    "interval": ("interval", "failed"),
+}
+_FLAG_ROLES = {
+    Hint.FAILED: "failed",
+    Hint.FAILURES: "failed",
+    Hint.CENSORED: "censored",
+    Hint.LEFT_CENSORED: "left",
+    Hint.INTERVAL_CENSORED: "interval",
+}
+# Under the name "Number", different values this large look like serial numbers.
+_LEAST_SERIAL_NUMBER = 100
 
 
-def find_column(sheet: Sheet, argument: str, wanted: Any) -> int:
-    if isinstance(wanted, int) and not isinstance(wanted, bool) and 0 <= wanted < len(sheet.names):
-        return wanted
-    exact = [i for i, name in enumerate(sheet.names) if name == cells.cleaned(str(wanted))]
-    alike = exact or [
-        i for i, n in enumerate(sheet.names) if n and cells.words(n) == cells.words(wanted)
-    ]
+class Layout(NamedTuple):
+    roles: dict[str, Column]  # by the name of the argument, or by a key of FLAG_STATES
+    covariates: dict[str, Column]
+    unread: list[Column]
+
+    @property
+    def has_outcome(self) -> bool:
+        return any(role in self.roles for role in ("state", *FLAG_STATES))
+
+
+def find_layout(columns: list[Column], choices: Choices) -> Layout:
+    given = choices.columns()
+    roles = {r: _find(columns, r, wanted) for r, wanted in given.items() if wanted is not False}
+    covariates = {name: _covariate(columns, name) for name in choices.covariates}
+
+    layout = Layout(roles, covariates, [])
+
+    def spare() -> list[Column]:
+        taken = {*roles.values(), *covariates.values()}
+        return [column for column in columns if column not in taken]
+
+    def take(role: str, candidates: list[Column]) -> None:
+        if len(candidates) > 1:
+            raise ValueError(messages.several(role, candidates))
+        if candidates:
+            roles[role] = candidates[0]
+
+    if not any(role in given for role in OUTCOME_ROLES):
+        take("state", _state_columns(spare(), coded=choices.states is not None))
+    if "state" in roles and choices.states is None and roles["state"].is_flags:
+        flags = roles.pop("state")
+        if flags.hint not in _FLAG_ROLES:
+            raise ValueError(messages.ambiguous_flags(flags))
+        roles[_FLAG_ROLES[flags.hint]] = flags
+    if "left" not in roles and choices.state is not False:
+        take("left", [c for c in spare() if c.hint is Hint.LEFT_CENSORED and c.is_flags][:1])
+    if "entry" not in given:
+        take("entry", [column for column in spare() if _is_entry(column)])
+    if "time" not in roles and "lower" not in roles:
+        roles |= find_times(spare(), columns, layout.has_outcome)
+    if "count" not in given:
+        counts = [column for column in spare() if _is_count(column, layout, spare())]
+        take("count", [column for column in counts if column.hint is Hint.COUNT] or counts)
+    return layout._replace(unread=[column for column in spare() if column.filled])
+
+
+def _find(columns: list[Column], argument: str, wanted: Any) -> Column:
+    is_position = isinstance(wanted, numbers.Integral) and not isinstance(wanted, bool)
+    if is_position and 0 <= wanted < len(columns):
+        return columns[wanted]
+    exact = [column for column in columns if column.name == cells.cleaned(str(wanted))]
+    words = cells.words(str(wanted))
+    alike = exact or [column for column in columns if words and cells.words(column.name) == words]
     if len(alike) != 1:
         trouble = "matches several columns; give a position" if alike else "matches no column"
-        raise ValueError(f"{argument}={wanted!r} {trouble}. The columns are {sheet.names}")
+        raise ValueError(
+            f"{argument}={wanted!r} {trouble}. The columns are {messages.titles(columns)}"
+        )
     return alike[0]
 
 
-def assign_roles(sheet: Sheet, choices: Choices) -> dict[str, int]:
-    """The position of each column that is used, by its role."""
-    given = choices.columns()
-    roles = {r: find_column(sheet, r, c) for r, c in given.items() if c is not False}
-    if sum(role in roles for role in _OUTCOMES) > 1:
-        raise ValueError("give only one of state=, failed= and censored=")
-    if ("lower" in roles) != ("upper" in roles) or {"time", "lower"} <= set(roles):
-        raise ValueError("give either time=, or both lower= and upper=")
-    taken = {*roles.values(), *(find_column(sheet, "covariates", n) for n in choices.covariates)}
-    spare = {
-        index: suggested_role(name)
-        for index, name in enumerate(sheet.names)
-        if index not in taken
-        and (
-            suggested_role(name) in ("count", "state") or any(c != "" for c in sheet.column(index))
+def _covariate(columns: list[Column], name: str) -> Column:
+    column = _find(columns, "covariates", name)
+    logical = all(text.casefold() in ("true", "false") for text in column.texts)
+    if column.mostly(Kind.DATE) or (column.mostly(Kind.TEXT) and not logical):
+        example = column.examples.get(Kind.TEXT) or column.examples[Kind.DATE]
+        raise ValueError(
+            f"the covariate {column.title} holds text, such as {example!r}, and covariates must "
+            "be numbers. Code it as numbers, with a 0/1 column for each level but one"
         )
-    }
-
-    def take(role: str, candidates: list[int]) -> None:
-        if len(candidates) > 1:
-            titles = " and ".join(map(sheet.title, candidates))
-            raise ValueError(f"the columns {titles} could each be the {role}: choose with {role}=")
-        for index in candidates:
-            roles[role] = index
-            spare.pop(index, None)
-
-    def suggested(role: str) -> list[int]:
-        return [index for index, hint in spare.items() if hint == role]
-
-    if not any(role in given for role in _OUTCOMES):
-        take("state", _state_columns(sheet, spare))
-    for role in ("count", "entry"):
-        if role not in given:
-            take(
-                role,
-                [i for i in suggested(role) if _has_numbers(sheet, i) or not _filled(sheet, i)],
-            )
-    if "time" not in roles and "lower" not in roles:
-        numeric = [i for i in spare if _has_numbers(sheet, i)]
-        timely = [
-            index
-            for index, hint in spare.items()
-            if hint in ("time", "lower", "upper") and any(map(cells.is_number, sheet.column(index)))
-        ]
-        # An end that is open in every row leaves its column blank.
-        lowers, uppers = (
-            [i for i, n in enumerate(sheet.names) if suggested_role(n) == end and i not in taken]
-            for end in ("lower", "upper")
-        )
-        if lowers and uppers and not any(spare[i] == "time" for i in timely):
-            take("lower", lowers)
-            take("upper", uppers)
-            _refuse_counting_process(sheet, roles)
-        else:
-            take("time", timely or [i for i in numeric if spare[i] != "label"])
-    if "time" not in roles and "lower" not in roles:
-        raise ValueError(f"found no column of times among {sheet.names}: name it with time=")
-
-    if "count" in roles and "count" not in given:
-        _refuse_row_numbers(sheet, roles["count"])
-    if "state" in roles and choices.states is None and _is_flags(sheet, roles["state"]):
-        index = roles.pop("state")
-        roles[meaning_of_one(sheet.names[index]) or _refuse_flags(sheet, index)] = index
-    if not any(role in roles or role in given for role in _OUTCOMES) and "time" in roles:
-        _refuse_hidden_states(sheet, spare)
-    unused = [sheet.title(index) for index, hint in spare.items() if hint != "label"]
-    if unused and not {"time", "lower"} & set(given):
-        warnings.warn(
-            f"the columns {', '.join(unused)} were not read. Name any that matter, with count=, "
-            "state= or covariates=; naming the times silences this",
-            stacklevel=5,
-        )
-    return roles
+    return column
 
 
-def _filled(sheet: Sheet, index: int) -> list[Any]:
-    return [cell for cell in sheet.column(index) if not cells.is_missing(cell)]
-
-
-def _has_numbers(sheet: Sheet, index: int) -> bool:
-    filled = _filled(sheet, index)[:1000]
-    return 2 * sum(map(cells.is_number, filled)) >= max(len(filled), 1)
-
-
-def _is_flags(sheet: Sheet, index: int) -> bool:
-    return all(cells.flag(cell) is not None for cell in set(_filled(sheet, index)))
-
-
-def _state_columns(sheet: Sheet, spare: dict[int, str | None]) -> list[int]:
-    """By name; failing that by content, if it has an F or the like, as Left and Right need not."""
-    found = {i: {cells.state(cell) for cell in set(_filled(sheet, i))} for i in spare}
+def _state_columns(spare: list[Column], coded: bool) -> list[Column]:
+    """By name; failing that, by content. `coded` says that the user explained the codes."""
     named = [
-        index
-        for index, hint in spare.items()
-        if hint == "state" and (_is_flags(sheet, index) or not _has_numbers(sheet, index))
+        column
+        for column in spare
+        if (column.hint in OUTCOMES and (column.is_flags or coded or not column.is_numeric))
+        or (column.words == {"events"} and column.is_flags)
     ]
-    return named or [index for index in spare if "failed" in found[index]]
+    # A flag of left censoring adds to another column of states, and is no rival to it.
+    named = [column for column in named if column.hint is not Hint.LEFT_CENSORED] or named
+    named = [column for column in named if column.filled] or named
+    return named or [column for column in spare if _holds_states(column)]
 
 
-def _refuse_flags(sheet: Sheet, index: int) -> str:
-    title = sheet.title(index)
-    raise ValueError(
-        f"the column {title} is ambiguous: it holds 0 and 1, and tools differ on which is a "
-        f"failure. Pass failed={title} if 1 means failed, or censored={title} if 1 means censored; "
-        "or state=False if every unit failed"
-    )
+def _holds_states(column: Column) -> bool:
+    """F can also be female, front or Fahrenheit, so letters need more support than words."""
+    if "failed" not in column.states or None in column.states or column.is_numeric:
+        return False
+    letters = {text.casefold() for text in column.texts}
+    if any(len(text) > 1 for text in letters) or letters == {"f", "s"}:
+        return column.hint not in LABELS or not column.has_blanks
+    if column.hint in (Hint.CONDITION, *LABELS) and "type" not in column.words:
+        return False
+    return column.hint is Hint.MAYBE_STATE or letters <= {"f", "s", "c"}
 
 
-def _refuse_hidden_states(sheet: Sheet, spare: dict[int, str | None]) -> None:
-    """Reading every row as a failure is wrong if a column left unread says otherwise."""
-    for index, hint in spare.items():
-        if hint != "label" and _is_flags(sheet, index):
-            _refuse_flags(sheet, index)
-        if hint in ("state", "tally") or all(map(cells.state, _filled(sheet, index))):
-            raise ValueError(
-                f"the column {sheet.title(index)} may say which units failed. Name it with state= "
-                "(and states= for its codes) or count=, or pass state=False if every unit failed"
-            )
-
-
-def _refuse_row_numbers(sheet: Sheet, index: int) -> None:
-    counts = [cells.number(cell, ".") for cell in sheet.column(index)]
-    vague = not {"count", "qty", "quantity", "frequency"} & set(cells.words(sheet.names[index]))
-    if vague and len(counts) > 2 and counts == list(range(1, len(counts) + 1)):
-        title = sheet.title(index)
+def _is_entry(column: Column) -> bool:
+    if column.hint not in (Hint.ENTRY, Hint.ENTRY_TIME) or not column.is_numeric:
+        return False
+    if column.hint is Hint.ENTRY_TIME or column.has_blanks:
+        return True
+    if column.is_numbering and column.least == 1:
+        return False
+    crowded = column.all_differ and column.greatest - column.least < 2 * column.rows
+    if (crowded and column.rows > 1) or (column.is_flags and column.greatest == 1):
         raise ValueError(
-            f"the column {title} could be counts or row numbers: pass count={title} or count=False"
+            f"the column {column.title} is ambiguous. Pass entry={column.title} if it holds the "
+            "ages at which units came under watch, or entry=False if it only numbers or marks rows"
         )
+    return True
 
 
-def _refuse_counting_process(sheet: Sheet, roles: dict[str, int]) -> None:
-    """In R and lifelines, (start, stop, event) is a time of entry and a time of exit."""
-    outcome = next((roles[role] for role in _OUTCOMES if role in roles), None)
-    if outcome is None or {"lower", "inspected"} & set(cells.words(sheet.names[roles["lower"]])):
-        return
-    worded = any(cells.state(cell) in ("left", "interval") for cell in sheet.column(outcome))
-    ends = (sheet.column(roles[end]) for end in ("lower", "upper"))
-    if not worded and not any(
-        cells.is_missing(a) or cells.is_missing(b) or a == b for a, b in zip(*ends, strict=True)
-    ):
-        start, end = sheet.title(roles["lower"]), sheet.title(roles["upper"])
-        raise ValueError(
-            f"{start} and {end} are ambiguous beside a state. Pass lower={start}, upper={end} if a "
-            f"failure lies between them, or entry={start}, time={end} if they bound the watch"
-        )
+def _is_count(column: Column, layout: Layout, spare: list[Column]) -> bool:
+    """Raises if a careful reader would be in doubt."""
+    if column.filled and not column.is_numeric:
+        return False
+    if column.hint is Hint.COUNT:
+        return True
+    if not column.filled or any(other.hint is Hint.COUNT for other in spare):
+        return False
+    if column.hint is Hint.FREQUENCY:
+        # In a test that counts cycles, it is as likely their rate.
+        time = layout.roles.get("time") or layout.roles["upper"]
+        cyclic = time.words & {"cycle", "cycles", "reversals", "nf", "n"}
+        sure = column.could_count and not (cyclic and column.least > 1)
+    elif column.hint is Hint.NUMBER:
+        serial = column.all_differ and column.least >= _LEAST_SERIAL_NUMBER and column.rows > 1
+        sure = column.could_count and not column.is_numbering
+        sure = sure and not (serial and column.words <= {"number", "num"})
+    elif counts_failures(column):
+        if any(counts_removals(other) or other.hint is Hint.NUMBER for other in spare):
+            return False
+        if not layout.has_outcome:
+            return len(column.words) > 1 and not column.is_flags
+        # Beside a state, every unit has an event of some kind, but not a failure.
+        if column.least < 1 or not column.words & {"event", "events", "count"}:
+            return False
+        sure = bool(column.words & {"event", "events"})
+    elif column.hint is Hint.QUALIFIED_COUNT and column.could_count:
+        sure = False
+    else:
+        return False
+    if not sure:
+        raise ValueError(messages.maybe_count(column))
+    return True
+
+
+def counts_failures(column: Column) -> bool:
+    tally = column.hint is Hint.FAILURES or (column.hint is Hint.FAILED and not column.is_flags)
+    return tally and column.could_count
+
+
+def counts_removals(column: Column) -> bool:
+    tally = column.hint is Hint.REMOVALS or (column.hint is Hint.CENSORED and not column.is_flags)
+    return tally and column.could_count

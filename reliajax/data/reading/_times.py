@@ -1,0 +1,124 @@
+"""Choosing the column of times, or the two columns of an interval's ends."""
+
+from reliajax.data.reading import _messages as messages
+from reliajax.data.reading import _vocabulary as known
+from reliajax.data.reading._cells import Kind
+from reliajax.data.reading._names import PLAIN_TIMES, TIMES, Hint
+from reliajax.data.reading._survey import Column
+
+# Beside a stress, N is the cycles to failure if it is always this large. It is a number of units
+# only if it is always this small.
+_LEAST_CYCLES, _MOST_UNITS = 1000, 50
+_CLEAR = (*PLAIN_TIMES, Hint.QUALIFIED_TIME, Hint.LOWER, Hint.UPPER)
+_NOT_TIMES = (Hint.COUNT, Hint.FREQUENCY, Hint.NUMBER, Hint.FAILURES, Hint.REMOVALS, Hint.ENTRY)
+
+
+def find_times(spare: list[Column], columns: list[Column], has_outcome: bool) -> dict[str, Column]:
+    """The roles "time", or "lower" and "upper", among the spare columns."""
+    dates = [column for column in spare if column.mostly(Kind.DATE)]
+    numeric = [column for column in spare if _could_be_times(column)]
+    if ends := _interval_ends(spare, numeric):
+        return ends
+    clear = [column for column in numeric if column.hint in _CLEAR]
+    if dates:  # beside which a column named "Time" is the time of day
+        clear = [c for c in clear if c.words != {"time"} or not c.kinds[Kind.DURATION]] or clear
+    if clear:
+        return {"time": _only([c for c in numeric if c in clear or _rivals(c, clear[0])])}
+    # A column that is named as the times is never passed over because its cells are bad.
+    for column in spare:
+        if column.hint in _CLEAR and not column.is_flags:
+            return {"time": column}
+    candidates = [column for column in numeric if not _is_tally(column)]
+    if len(columns) == 1 and columns[0].is_numeric:
+        candidates = spare
+    if not candidates:
+        raise ValueError(messages.no_times(columns, dates))
+    time = _by_vague_name(candidates) or _by_elimination(_only(candidates), spare, columns, dates)
+    if time.hint is Hint.SUSPENSION_TIME and not (has_outcome or time.outlived):
+        raise ValueError(
+            f"the column {time.title} is named as the times of units that did not fail, and no "
+            f"column gives the states. Add one, or pass time={time.title} if every unit failed"
+        )
+    return {"time": time}
+
+
+def _could_be_times(column: Column) -> bool:
+    if column.is_flags and column.least == 0:
+        return False
+    if column.hint in (*TIMES, Hint.LOWER, Hint.UPPER):
+        return bool(column.kinds[Kind.NUMBER]) or column.is_numeric
+    return column.is_numeric and not column.is_label
+
+
+def _is_tally(column: Column) -> bool:
+    # A column named only "Failures" can hold their times.
+    return column.hint in _NOT_TIMES and column.words != {"failures"}
+
+
+def _rivals(column: Column, clear: Column) -> bool:
+    """Only a name such as "time" outranks one such as "age" or "diagtime"."""
+    if column.hint is Hint.SUSPENSION_TIME or column.words & known.SURVIVAL_TIMES:
+        return True
+    return column.hint in TIMES and clear.hint is not Hint.LIFE
+
+
+def _interval_ends(spare: list[Column], numeric: list[Column]) -> dict[str, Column] | None:
+    # An end that is open in every row leaves its column blank.
+    lowers, uppers = (
+        [
+            column
+            for column in spare
+            if column.hint is end and (column.is_numeric or not column.filled)
+        ]
+        for end in (Hint.LOWER, Hint.UPPER)
+    )
+    if not (lowers and uppers):
+        return None
+    others = [column for column in numeric if column.hint in (*PLAIN_TIMES, Hint.QUALIFIED_TIME)]
+    ends = [*lowers, *uppers]
+    # Such ends may be readings of a clock, with the life between them.
+    on_a_clock = any(column.kinds[Kind.DURATION] for column in ends)
+    if others or len(ends) > 2 or (on_a_clock and "lower" not in lowers[0].words):
+        raise ValueError(messages.several_times([*ends, *others]))
+    return {"lower": lowers[0], "upper": uppers[0]}
+
+
+def _by_vague_name(candidates: list[Column]) -> Column | None:
+    """A name such as "age" settles it only if no other column could be the times."""
+    timely = [column for column in candidates if column.hint in (*TIMES, Hint.SUSPENSION_TIME)]
+    if not timely:
+        return None
+    if len(timely) == 1 and timely[0].words <= known.VAGUE_TIME - {"age", "year", "yr", "t"}:
+        return timely[0]
+    others = [Hint.MAYBE_COUNT, Hint.QUALIFIED_COUNT, Hint.MAYBE_STATE]
+    others += [Hint.CONDITION] * (timely[0].words != {"year"})
+    codes = [column for column in candidates if column.could_count and column.greatest <= 2]
+    return _only([c for c in candidates if c in timely or not (c.hint in others or c in codes)])
+
+
+def _by_elimination(
+    time: Column, spare: list[Column], columns: list[Column], dates: list[Column]
+) -> Column:
+    """The only column of measurements holds the times, unless another column says otherwise."""
+    stress = bool(time.words & known.STRESS)
+    others = [column for column in spare if column is not time and column.filled]
+    for column in others:
+        if column.hint is Hint.NUMBER and column.is_numeric and column.greatest > _MOST_UNITS:
+            if stress and column.words == {"n"} and column.least >= _LEAST_CYCLES:
+                return column
+            raise ValueError(
+                f"the column {column.title} is ambiguous. Pass time={column.title} if it holds "
+                f"lives, or time={time.title}, count={column.title} if it counts units"
+            )
+    # The lives may be spelt out, or lie between dates, or be in the index of a frame.
+    spelt = any(column.hint in TIMES or column.is_measurements_in_words for column in others)
+    indexed = any(column.name == "index" and not column.is_numbering for column in others)
+    if spelt or len(dates) > 1 or ((dates or indexed) and time.words & known.SETTINGS):
+        raise ValueError(messages.no_times(columns, dates, time))
+    return time
+
+
+def _only(candidates: list[Column]) -> Column:
+    if len(candidates) > 1:
+        raise ValueError(messages.several_times(candidates))
+    return candidates[0]
