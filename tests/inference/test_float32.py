@@ -173,3 +173,13 @@ def test_exact_inference_beyond_float32_is_nan_with_a_warning():
         found = rj.exact(rj.Weibull(shape=2.0), data)
     assert not np.any(found.ok)
     assert np.all(np.isnan(found.interval("scale")))
+
+
+@pytest.mark.parametrize("count", [1, 10**3, 10**5, 10**7])
+def test_batched_generalized_pivots(count):
+    times = LAW.rvs((2, 10), random_state=0)
+    found = rj.exact(rj.Exponential(), rj.LifeData.complete(times, count=count))
+    interval = found.pivots(jax.random.key(0), 40_000).interval("rate")
+    law = stats.gamma(10 * count, scale=1 / (count * times.sum(axis=1)))
+    expected = [law.mean(), law.ppf(0.025), law.ppf(0.975)]
+    assert np.all(np.abs(np.array(interval) - expected) < 0.1 * law.std())

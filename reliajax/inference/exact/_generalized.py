@@ -113,7 +113,9 @@ def _values(values: Array, link: str) -> Array:
 
 
 def _mean(values: Array, link: str) -> Array:
-    return jnp.mean(values, axis=0)
+    # From one of the draws, as a float32 sum of many nearly equal numbers drifts.
+    origin = jax.lax.stop_gradient(jnp.where(jnp.isfinite(values[0]), values[0], 0.0))
+    return origin + jnp.mean(values - origin, axis=0)
 
 
 def _interval(values: Array, link: str, tail: Array, *, side: str) -> Interval:
@@ -127,7 +129,7 @@ def _interval(values: Array, link: str, tail: Array, *, side: str) -> Interval:
 
 
 def _test(values: Array, link: str, null: Array, *, alternative: str) -> Test:
-    values, null = jnp.moveaxis(values, 0, -1), null[..., None]
+    mean, values, null = _mean(values, link), jnp.moveaxis(values, 0, -1), null[..., None]
     less, greater = (jnp.mean(side, -1, values.dtype) for side in (values >= null, values <= null))
-    statistic = jnp.broadcast_to(jnp.mean(values, axis=-1), less.shape)
+    statistic = jnp.broadcast_to(mean, less.shape)
     return Test(statistic, pvalue_from_tails(less, greater, alternative))
