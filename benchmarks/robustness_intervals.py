@@ -30,7 +30,7 @@ import reliajax as rj
 
 TARGET = 0.99
 VERDICTS = ("right", "not found", "unconfirmed", "wrong")
-SECOND_LOOK = 5  # how many times shorter its steps are
+SECOND_LOOK = 4  # how many times shorter its steps are
 
 
 def verdict(position, reference):
@@ -85,7 +85,7 @@ def run(name, samples, seed, verbose):
                     estimates[i],
                     index,
                     sign,
-                    likelihood.may_spike,
+                    likelihood,
                 )
                 position = sign * (ours[i] - estimates[i, index])
                 for care in (1, SECOND_LOOK):

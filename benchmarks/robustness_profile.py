@@ -3,6 +3,9 @@
 The held parameter is stepped outward in its plain logarithm, the others are maximised by
 `scipy.optimize.minimize`, and the crossing of the cut is found by `brentq`. A crossing stands only
 if it is a stationary point, and no search from other starts finds a higher maximum there.
+
+With several components, a spike or a swap of labels is always higher. There the profile is the
+branch of local maxima through the estimate, and no other starts are tried.
 """
 
 from typing import NamedTuple
@@ -10,7 +13,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from robustness import Likelihood
+from robustness import SEVERAL, Likelihood
 from scipy import optimize, stats
 
 CUT = stats.chi2.ppf(0.95, 1) / 2
@@ -32,8 +35,9 @@ class SmoothLikelihood(Likelihood):
     def __init__(self, model):
         super().__init__(model)
         self.is_threshold = np.array([name == "threshold" for name in self.names.values()])
-        self.is_shape = np.array([name == "shape" for name in self.names.values()])
-        self.may_spike = self.is_threshold | (self.is_shape & ("Mixture" in repr(model)))
+        self.several = type(model).__name__ in SEVERAL
+        is_shape = np.array([name == "shape" for name in self.names.values()])
+        self.may_spike = self.is_threshold | (is_shape & self.several)
 
     def with_gaps(self, points, first, unit):
         return np.where(self.is_threshold, -np.log(first / unit - points), points)
@@ -61,10 +65,10 @@ class SmoothLikelihood(Likelihood):
 class Profile:
     """Of one coordinate, in one direction. Positions are distances from the estimate."""
 
-    def __init__(self, expand, estimate, index, sign, may_spike):
+    def __init__(self, expand, estimate, index, sign, likelihood):
         self.expand, self.estimate, self.index, self.sign = expand, estimate, index, sign
         self.free = np.arange(len(estimate)) != index
-        self.may_spike = may_spike[self.free]
+        self.may_spike, self.several = likelihood.may_spike[self.free], likelihood.several
         self.last = (None, None)
         self.peak = -self.cost(0.0, estimate[self.free])[0]
 
@@ -158,7 +162,7 @@ class Profile:
 
     def restart(self, position, others, drop, rng, care):
         """A higher maximum at this position, from the estimate or from around the last one."""
-        if not len(others):
+        if self.several or not len(others):
             return None
         offsets = rng.normal(size=((len(others) - 1) * care, len(others)))
         hessian = self.cost(0.0, self.estimate[self.free])[2][np.ix_(self.free, self.free)]

@@ -73,6 +73,7 @@ class ProfilePoint(NamedTuple):
     tangent: Array  # of the path of the constrained maxima
     weakest_curvature: Array  # among the free directions
     weakest_direction: Array
+    neg_hessian: Array  # of the Lagrangian
 
 
 class _Expansion(NamedTuple):
@@ -101,16 +102,18 @@ class _Search(NamedTuple):
 def unknown_point(point: Array, held: Array) -> ProfilePoint:
     """A point at which nothing has been evaluated yet."""
     zero, zeros = jnp.zeros((), point.dtype), jnp.zeros_like(point)
-    return ProfilePoint(point, held, zero + jnp.inf, zero, zero, zero, zeros, zero, zeros)
+    square = jnp.outer(zeros, zeros)
+    return ProfilePoint(point, held, zero + jnp.inf, zero, zero, zero, zeros, zero, zeros, square)
 
 
 def constrained_maximum(
-    problem: Problem, start: Array, low: Array, high: Array
+    problem: Problem, start: Array, low: Array, high: Array, spare_hessian: Array
 ) -> tuple[ProfilePoint, Array]:
     """Maximise with the held values as at `start`, clipped to lie between `low` and `high`.
 
     Also says whether the search ended by itself, within its allowance of steps. A start of NaN
-    costs one step. Not differentiable.
+    costs one step. `spare_hessian`, unless it is NaN, stands in for second derivatives that
+    overflow, as they do at the square root of the largest float. Not differentiable.
     """
     zero, free = jnp.zeros((), start.dtype), len(start) - len(low)
     vector, axes = jnp.zeros(free, start.dtype), jnp.zeros((len(start), free), start.dtype)
@@ -119,15 +122,16 @@ def constrained_maximum(
     )
     count, radius = jnp.int32(0), zero + _FIRST_RADIUS
     first = _Search(start, low, high, unknown, radius, zero, count, count, jnp.asarray(False))
-    last = iterate(_step, first, problem)
+    last = iterate(_step, first, (problem, spare_hessian))
     return last.best.summary, last.steps < _MAX_STEPS
 
 
 @jax.jit
-def _step(search: _Search, problem: Problem) -> _Search:
+def _step(search: _Search, constants: tuple[Problem, Array]) -> _Search:
     """Accept or reject the trial point, propose the next, and judge whether to stop."""
+    problem, spare_hessian = constants
     point, target, feasible = _project(problem, search.trial, search.low, search.high)
-    found = _expand(problem, point, target)
+    found = _expand(problem, point, target, spare_hessian)
     gain = found.value - search.best.value
     rounding = _ROUNDINGS * epsilon() * (problem.failures + jnp.abs(found.value))
     finite = jnp.isfinite(found.value + found.summary.shortfall + found.summary.curvature)
@@ -176,7 +180,7 @@ def _predicted_increase(slopes: Array, eigenvalues: Array, convex: Array) -> Arr
     return jnp.where(slopes == 0, 0.0, newton) - jnp.where(convex, 0.5 * eigenvalues, 0.0)
 
 
-def _expand(problem: Problem, point: Array, target: Array) -> _Expansion:
+def _expand(problem: Problem, point: Array, target: Array, spare_hessian: Array) -> _Expansion:
     def entry(index: int, point: list[Array]) -> Array:
         return problem.held(point)[index]
 
@@ -187,14 +191,19 @@ def _expand(problem: Problem, point: Array, target: Array) -> _Expansion:
     multipliers = _times(inverse.T, loglik.gradient)
     bending = jnp.sum(multipliers[:, None, None] * curvatures, axis=0)
     neg_hessian = loglik.curvature - bending
+    magnitudes = jnp.abs(jnp.diag(loglik.curvature)) + jnp.abs(jnp.diag(bending))
+    neg_hessian, magnitudes = select(
+        jnp.isfinite(jnp.sum(neg_hessian)),
+        (neg_hessian, magnitudes),
+        (spare_hessian, jnp.abs(jnp.diag(spare_hessian))),
+    )
 
     eigenvalues, axes = jnp.zeros(0, point.dtype), basis
     if basis.size:
         eigenvalues, vectors = symmetric_eigen(_product(basis.T, _product(neg_hessian, basis)))
         axes = _product(basis, vectors)
     slopes = stored(_times(axes.T, loglik.gradient))
-    summed = _times(axes.T**2, jnp.abs(jnp.diag(loglik.curvature)) + jnp.abs(jnp.diag(bending)))
-    rounding = _ROUNDINGS * epsilon() * (problem.failures + summed)
+    rounding = _ROUNDINGS * epsilon() * (problem.failures + _times(axes.T**2, magnitudes))
     convex = eigenvalues < -rounding
 
     quantity_rate = 1.0 / length(inverse[:, -1])
@@ -214,6 +223,7 @@ def _expand(problem: Problem, point: Array, target: Array) -> _Expansion:
         tangent=tangent,
         weakest_curvature=weakest_curvature,
         weakest_direction=_times(axes, (eigenvalues == weakest_curvature).astype(point.dtype)),
+        neg_hessian=neg_hessian,
     )
     value = loglik.value + jnp.sum(multipliers * (target - held))
     return _Expansion(summary, value, slopes, eigenvalues, axes, convex)

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax.distributions.combinators._several import has_several
 from reliajax.inference._profile_point import (
     Problem,
     ProfilePoint,
@@ -22,6 +23,7 @@ from reliajax.inference._profile_point import (
     tolerances,
     unknown_point,
 )
+from reliajax.inference._space import members
 from reliajax.numerics._arrays import epsilon, float_dtype
 from reliajax.numerics._batching import select
 from reliajax.numerics._differences import change
@@ -38,7 +40,7 @@ _NEARLY_CONVERGED = 0.01  # the same, where the floats can no longer tell its va
 _EXTRAPOLATION_MARGIN = 2.5  # a slope that fades as 1/x² leaves twice what a geometric one does
 _STILL_RISING = 1e-3  # per unit step, long after any asymptote would have been reached
 # Below these curvatures, the other coordinates are loose enough to have a second maximum.
-_WEAK_ALONE, _WEAK_AMONG_SEVERAL = 0.5, 4.0
+_WEAK_ALONE, _WEAK_TOGETHER, _WEAK_AT_BOUNDARY = 0.5, 4.0, 1e-3
 _RESTART_OFFSETS = (0.0, 3.0, -3.0, 8.0, -8.0)
 
 
@@ -77,6 +79,7 @@ class _Walk(NamedTuple):
     radius: Array
     fading: Array  # the rate at which the logarithm of the profile's slope falls
     was_level: Array
+    outgrows_hessian: Array  # the cut may lie where second derivatives overflow
     restart: Array  # the index of the next restart, while `last` is being confirmed
     claim: Array  # the ending that those restarts would confirm
     ending: Array
@@ -111,7 +114,7 @@ def _walk(
     zero, count = jnp.zeros((), start.dtype), jnp.int32(0)
     here = Station(unknown_point(start, goal.origin), zero, zero, zero)
     radius, no = zero + _FIRST_RADIUS, jnp.asarray(False)
-    first = _Walk(here, here, zero, radius, zero, no, count, count, count, count)
+    first = _Walk(here, here, zero, radius, zero, no, no, count, count, count, count)
     last = jax.lax.while_loop(
         lambda state: state.ending == Ending.NONE, lambda s: _advance(problem, goal, s), first
     )
@@ -128,9 +131,9 @@ def _advance(problem: Problem, goal: _Goal, state: _Walk) -> _Walk:
     start = jnp.where(confirming, _restart_point(goal, state), predicted)
     # In a batch, a member that has ended must cost the others nothing.
     start = jnp.where(state.ending == Ending.NONE, start, jnp.nan)
-    at, ended = constrained_maximum(
-        problem, start, goal.origin.at[-1].set(low), goal.origin.at[-1].set(high)
-    )
+    low, high = (goal.origin.at[-1].set(end) for end in (low, high))
+    spare_hessian = jnp.where(state.outgrows_hessian, inside.at.neg_hessian, jnp.nan)
+    at, ended = constrained_maximum(problem, start, low, high, spare_hessian)
     rise = change(problem.terms, goal.peak, at.point)
     distance = jnp.where(confirming, state.last.distance, inside.distance + state.step)
     found = Station(at, -rise.value, rise.error, distance)
@@ -153,7 +156,7 @@ def _after_step(
     at_cut = usable & _meets_cut(found, goal.cut)
     at_limit = above & (aimed | (found.value >= goal.limit))
 
-    longest = jnp.maximum(_MAX_RADIUS, 0.5 * found.distance)
+    longest = jnp.maximum(_MAX_RADIUS, 0.25 * _norm(found.at.point - goal.start))
     grown = jnp.minimum(jnp.maximum(state.radius, 2.0 * step_norm), longest)
     radius = jnp.where(above, grown, jnp.where(usable, step_norm, 0.25 * step_norm))
     farthest = select(above, found, inside)
@@ -167,17 +170,17 @@ def _after_step(
     level = _is_level(inside, found, goal)
     stuck = ~usable & (radius <= _MIN_RADIUS * jnp.minimum(inside.distance, 1.0))
     overflows = _nears_overflow(problem, farthest.at.point)
+    stays_above = overflows & _stays_above(problem, farthest, fading, goal)
 
     claim = _first_of((at_cut, Ending.AT_CUT), (at_limit, Ending.AT_LIMIT))
-    weak = _WEAK_AMONG_SEVERAL if len(goal.start) - len(goal.origin) > 1 else _WEAK_ALONE
-    doubtful = (claim != Ending.NONE) & (found.at.weakest_curvature < weak)
+    doubtful = (claim != Ending.NONE) & (found.at.weakest_curvature < _weak(problem, goal))
     ending = _first_of(
         (doubtful, Ending.NONE),
         (claim != Ending.NONE, claim),
         (above & _has_converged(found, goal), Ending.BOUNDED),
         (above & level & state.was_level & _keeps_pace(inside, found), Ending.ENDLESS),
         (ended & ~overflows & _is_unbounded(inside, found, goal), Ending.UNBOUNDED_LIKELIHOOD),
-        (stuck & overflows & _stays_above(problem, inside, fading, goal), Ending.ENDLESS),
+        (~usable & (radius < _SHORT_STEP) & stays_above, Ending.ENDLESS),
         (stuck | (first & ~above), Ending.FAILED),
     )
     return state._replace(
@@ -187,6 +190,7 @@ def _after_step(
         radius=radius,
         fading=fading,
         was_level=jnp.where(above, level, state.was_level),
+        outgrows_hessian=overflows & ~stays_above,
         restart=jnp.int32(0),
         claim=claim,
         ending=ending,
@@ -263,6 +267,17 @@ def _meets_cut(station: Station, cut: Array) -> Array:
 # ---- Looking for a higher maximum at the answer
 
 
+def _weak(problem: Problem, goal: _Goal) -> float:
+    """The curvature below which an answer is searched for again from other starts.
+
+    Components always have a higher maximum elsewhere, as a spike or with their labels swapped.
+    So their profile is the branch through the estimate, unless that has run into a boundary.
+    """
+    if any(has_several(member) for _, member in members(problem.space.model)):
+        return _WEAK_AT_BOUNDARY
+    return _WEAK_TOGETHER if len(goal.start) - len(goal.origin) > 1 else _WEAK_ALONE
+
+
 def _restart_point(goal: _Goal, state: _Walk) -> Array:
     """The start of the walk, moved along the direction that the answer determines least."""
     offset = jnp.asarray(_RESTART_OFFSETS, goal.start.dtype)[state.restart]
@@ -298,7 +313,13 @@ def _is_level(before: Station, after: Station, goal: _Goal) -> Array:
     level = jnp.where(
         jnp.isinf(goal.cut), jnp.abs(later) < 0.1 * noise, later < _LEVEL * (goal.cut - after.drop)
     )
-    return level & (later <= jnp.maximum(earlier, 0.0) + 0.1 * noise) & (after.distance > _FAR)
+    far = (after.distance > _FAR) | _has_run_far(after, goal)
+    return level & (later <= jnp.maximum(earlier, 0.0) + 0.1 * noise) & far
+
+
+def _has_run_far(station: Station, goal: _Goal) -> Array:
+    """Whether a coordinate has moved farther than one does that only nears an asymptote."""
+    return _norm(station.at.point - goal.start) > max(-0.6 * math.log(epsilon()), _FAR)
 
 
 def _keeps_pace(before: Station, after: Station) -> Array:
@@ -321,10 +342,9 @@ def _is_unbounded(inside: Station, found: Station, goal: _Goal) -> Array:
 
     A threshold does that as it nears the first failure, and so does a component that narrows.
     """
-    ran_far = _norm(found.at.point - goal.start) > -0.6 * math.log(epsilon())
     rising = jnp.isfinite(found.at.shortfall) & (found.at.shortfall > _STILL_RISING)
     above = found.drop < jnp.where(jnp.isinf(goal.cut), inside.drop + 1.0, goal.cut)
-    return ran_far & rising & above & ~_is_maximum(found)
+    return _has_run_far(found, goal) & rising & above & ~_is_maximum(found)
 
 
 def _nears_overflow(problem: Problem, point: Array) -> Array:
