@@ -10,6 +10,7 @@ from reliajax.data.reading._arrays import WIDEST_CELL, Cells, TextCells
 
 # A block's arrays should fit the processor's cache, but hold many rows.
 _BLOCK_BYTES = 2**19
+_FEWEST_BLOCK_ROWS = 1000
 _LONGEST_ROW_BYTES = 2**22
 MOST_COLUMNS = 2**14  # as in a worksheet
 SEPARATOR = "\x1f"  # stands for a delimiter that is not one ASCII character
@@ -110,7 +111,7 @@ def split(text: Text, skip: Collection[int], after_line: int = 0) -> Iterator[Te
         block, used = found
         position, line = position + used, line + chunk.count(b"\n", 0, used)
         # A wide table needs larger blocks, or each column would have only a few cells in one.
-        size = _LONGEST_ROW_BYTES if len(block.sizes) < 1000 else size
+        size = _LONGEST_ROW_BYTES if len(block.sizes) < _FEWEST_BLOCK_ROWS else size
         block = block.only((block.lines > after_line) & ~np.isin(block.lines, list(skip)))
         if len(block.lines):
             yield block
@@ -171,7 +172,13 @@ def _field_quotes(chunk: bytes, breaks: np.ndarray, delimiter: str) -> np.ndarra
     data = np.frombuffer(chunk, np.uint8)
     quotes = np.flatnonzero(data == _QUOTE)
     before = quotes[::2][quotes[::2] > 0] - 1
-    if np.all(breaks[before] | (data[before] == _QUOTE)):
+    before = before[data[before] != _QUOTE]  # the second of a doubled quote
+    for _ in range(WIDEST_CELL):  # spaces may come between a delimiter and a quote
+        padded = (data[before] == _SPACE) & ~breaks[before] & (before > 0)
+        if not padded.any():
+            break
+        before = before - padded
+    if np.all(breaks[before]):
         return quotes
     cell = rb'[\n%s] *+("(?:[^"]++|"")*+)' % re.escape(delimiter.encode())
     bounds = (

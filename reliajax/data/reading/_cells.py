@@ -27,6 +27,7 @@ STATES = {
 }
 _STATE_OF = {word: state for state, words in STATES.items() for word in words.split(", ")}
 _FLAGS = dict.fromkeys(("true", "yes", "y"), True) | dict.fromkeys(("false", "no", "n"), False)
+LOGICAL = {"true": 1.0, "false": 0.0}
 _MISSING = {"", "*", "-", "na", "n/a", "nan", "null", "none", "<na>"}
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 _SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0-9_]+[!?]|#{3,}", re.IGNORECASE)
@@ -37,6 +38,10 @@ _DATE = re.compile(
 )
 # Days, hours, minutes and seconds.
 CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?", re.ASCII)
+# A lone s is left out, since it also stands for a suspension.
+_TIME_WITH_UNIT = re.compile(
+    r"([\d.,]+ ?([dhm]|hrs?|hours?|days?|mins?|sec|km|miles|cycles) ?)+(\d+s)?\+?", re.IGNORECASE
+)
 _SURVIVAL = re.compile(
     r"\b(still|running|working|suspen\w*|susp|\w*censor\w*|surviv\w*|alive|unfailed|intact|ongoing"
     r"|run ?outs?|withdrawn|in service|(not?|never|without|didn t) (yet )?(fail|br[eo])\w*)\b"
@@ -108,7 +113,7 @@ def cleaned(text: str) -> str:
             c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text
         )
         text = "".join(c for c in "".join(kept) if unicodedata.category(c) != "Cf")
-        text = text.replace("−", "-")
+        text = unicodedata.normalize("NFC", text).replace("−", "-")
     return " ".join(text.split())
 
 
@@ -132,6 +137,10 @@ def number(cell: str, decimal: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     return meaning(cell).kind is Kind.NUMBER
+
+
+def is_time_with_unit(cell: str) -> bool:
+    return _TIME_WITH_UNIT.fullmatch(cell) is not None
 
 
 def state(cell: str) -> str | None:

@@ -75,6 +75,7 @@ def _header(rows: list[_Row], choices: Choices, spaced: bool) -> tuple[list[str]
         roles = set(hints) - {Hint.UNKNOWN, Hint.CONDITION, *LABELS}
         return (
             matches(row),
+            not _is_spoilt_row(rows, index),
             len(roles) if len(hints) > 1 else 0,
             len(hints),
             _merit_of_lone_name(rows, index) if len(hints) == 1 else 0,
@@ -96,7 +97,8 @@ def _header(rows: list[_Row], choices: Choices, spaced: bool) -> tuple[list[str]
     width = max((len(row.cells) for row in body), default=0)
     prose = spaced and all(map(_is_all_values, body)) and _is_prose(names, width)
     if width > 1 and (len(names) == 1 or prose) and not matches(header):
-        names = []  # a title over a list, or over a table with no header
+        # These are titles over a list, or over a table with no header.
+        names, header = [], rows[candidates[-1]] if len(names) == 1 else header
     for row in rows[:index]:
         if _resembles(row, body):
             raise ValueError(
@@ -112,6 +114,30 @@ def _is_prose(words: list[str], width: int) -> bool:
         return hint(" ".join(words)) in TIMES or Hint.UNKNOWN in map(hint, words)
     subjects = known.THING - {"unit", "item"}
     return any(hint(word) is Hint.UNKNOWN or word.casefold() in subjects for word in words)
+
+
+def _is_spoilt_row(rows: list[_Row], index: int) -> bool:
+    """Whether this is a row such as "n/a,F" or "A1,lost", right under the true header."""
+    row, above = rows[index], []
+    for distance, other in enumerate(reversed(rows[:index]), 1):
+        if other.line != row.line - distance or len(other.cells) < len(row.cells):
+            break
+        above += [] if _holds_data(other) else other.cells
+    hints = set(map(hint, row.cells))
+    if not above or hints & set(PLAIN_TIMES):
+        return False
+    timely = hints & {*TIMES, Hint.LOWER, Hint.UPPER}
+    if len(row.cells) > 1 and not timely and any(hint(cell) in PLAIN_TIMES for cell in above):
+        return True
+    below = {pair for other in rows[index + 1 : index + 20] for pair in enumerate(other.cells)}
+    return any(
+        (place, cell) in below
+        or cells.meaning(cell).kind is Kind.MISSING
+        or cell in ("F", "S")
+        or (" " in cell and cells.mentions_survival(cell))
+        for place, cell in enumerate(row.cells)
+        if cell
+    )
 
 
 def _merit_of_lone_name(rows: list[_Row], index: int) -> int:
@@ -140,12 +166,13 @@ def _is_all_values(row: _Row) -> bool:
 
 
 def _resembles(row: _Row, body: list[_Row]) -> bool:
-    def outline(row: _Row) -> list[tuple[bool, bool]]:
-        return [(cells.is_number(cell), cells.state(cell) is not None) for cell in row.cells]
+    def is_time(cell: str) -> bool:
+        return cells.meaning(cell).kind in (Kind.NUMBER, Kind.DURATION)
 
-    return any(map(cells.is_number, row.cells)) and any(
-        outline(row) == outline(other) for other in body[:20]
-    )
+    def outline(row: _Row) -> list[tuple[bool, bool]]:
+        return [(is_time(cell), cells.state(cell) is not None) for cell in row.cells]
+
+    return any(map(is_time, row.cells)) and outline(row) in map(outline, body[:20])
 
 
 def _is_list(body: list[_Row]) -> bool:

@@ -1,6 +1,7 @@
 """Deciding which column plays which part, or saying what is ambiguous."""
 
 import numbers
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from reliajax.data.reading import _cells as cells
@@ -57,7 +58,7 @@ def find_layout(columns: list[Column], choices: Choices) -> Layout:
             roles[role] = candidates[0]
 
     if not any(role in given for role in OUTCOME_ROLES):
-        take("state", _state_columns(spare(), coded=choices.states is not None))
+        take("state", _state_columns(spare(), choices.states))
     if "state" in roles and choices.states is None and roles["state"].is_flags:
         flags = roles.pop("state")
         if flags.hint not in _FLAG_ROLES:
@@ -92,7 +93,7 @@ def _find(columns: list[Column], argument: str, wanted: Any) -> Column:
 
 def _covariate(columns: list[Column], name: str) -> Column:
     column = _find(columns, "covariates", name)
-    logical = all(text.casefold() in ("true", "false") for text in column.texts)
+    logical = all(text.casefold() in cells.LOGICAL for text in column.texts)
     if column.mostly(Kind.DATE) or (column.mostly(Kind.TEXT) and not logical):
         example = column.examples.get(Kind.TEXT) or column.examples[Kind.DATE]
         raise ValueError(
@@ -102,18 +103,22 @@ def _covariate(columns: list[Column], name: str) -> Column:
     return column
 
 
-def _state_columns(spare: list[Column], coded: bool) -> list[Column]:
-    """By name; failing that, by content. `coded` says that the user explained the codes."""
+def _state_columns(spare: list[Column], states: Mapping[Any, str] | None) -> list[Column]:
+    """By name; failing that, by content, which may be the codes that `states` explains."""
+    coded, codes = states is not None, {str(code).casefold() for code in states or ()} - {""}
     named = [
         column
         for column in spare
-        if (column.hint in OUTCOMES and (column.is_flags or coded or not column.is_numeric))
+        if (
+            column.hint in OUTCOMES and (column.is_flags or coded or not column.mostly(Kind.NUMBER))
+        )
         or (column.words == {"events"} and column.is_flags)
     ]
     # A flag of left censoring adds to another column of states, and is no rival to it.
     named = [column for column in named if column.hint is not Hint.LEFT_CENSORED] or named
     named = [column for column in named if column.filled] or named
-    return named or [column for column in spare if _holds_states(column)]
+    explained = [c for c in spare if codes & {text.casefold() for text in c.texts}]
+    return named or explained or [column for column in spare if _holds_states(column)]
 
 
 def _holds_states(column: Column) -> bool:
@@ -121,7 +126,7 @@ def _holds_states(column: Column) -> bool:
     if "failed" not in column.states or None in column.states or column.is_numeric:
         return False
     letters = {text.casefold() for text in column.texts}
-    if any(len(text) > 1 for text in letters) or letters == {"f", "s"}:
+    if any(len(text) > 1 for text in letters) or letters >= {"f", "s"}:
         return column.hint not in LABELS or not column.has_blanks
     if column.hint in (Hint.CONDITION, *LABELS) and "type" not in column.words:
         return False
@@ -153,10 +158,11 @@ def _is_count(column: Column, layout: Layout, spare: list[Column]) -> bool:
     if not column.filled or any(other.hint is Hint.COUNT for other in spare):
         return False
     if column.hint is Hint.FREQUENCY:
-        # In a test that counts cycles, it is as likely their rate.
+        # In a test that counts cycles, or as 50 and 60, it is as likely a rate.
         time = layout.roles.get("time") or layout.roles["upper"]
         cyclic = time.words & {"cycle", "cycles", "reversals", "nf", "n"}
-        sure = column.could_count and not (cyclic and column.least > 1)
+        round_numbers = column.least > 0 and not any(column.first_numbers % 10)
+        sure = column.could_count and not (cyclic and column.least > 1) and not round_numbers
     elif column.hint is Hint.NUMBER:
         serial = column.all_differ and column.least >= _LEAST_SERIAL_NUMBER and column.rows > 1
         sure = column.could_count and not column.is_numbering

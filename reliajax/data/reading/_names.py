@@ -70,10 +70,14 @@ def hint(name: str) -> Hint:
         return Hint.STATE
     if words == ["s", "n"]:  # a serial number
         return Hint.LABEL
-    if found & known.DATE:
+    if found & known.DATE and not found & (known.UNITS | known.LIFE - {"time"}):
         return Hint.DATE
     if _is_identifier(words, found):
-        return Hint.LABEL
+        # "Failure number" may mean the number of failures, and "Status ID" the status.
+        if found & known.STATE:
+            return Hint.MAYBE_STATE
+        counting = words[-1] in known.NUMBER and found & (known.FAILED | known.COUNT)
+        return Hint.MAYBE_COUNT if counting else Hint.LABEL
     if _is_rate(name):
         return Hint.CONDITION
     return (

@@ -1,7 +1,6 @@
 """Turning a block of rows into numbers, or naming the first row that cannot be."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +10,20 @@ from reliajax.data.reading._arrays import Cells
 from reliajax.data.reading._blocks import Block, Table
 from reliajax.data.reading._cells import Kind
 from reliajax.data.reading._choices import Choices
-from reliajax.data.reading._layout import FLAG_STATES, Layout
+from reliajax.data.reading._faults import Faults, spreadsheet_fault
+from reliajax.data.reading._layout import Layout
 from reliajax.data.reading._names import LABELS
-from reliajax.data.reading._survey import Column, skip_advice
-from reliajax.numerics._arrays import require_choice
+from reliajax.data.reading._states import (
+    FAILED,
+    INTERVAL,
+    LEFT,
+    RIGHT,
+    STATE_NAMES,
+    UNSTATED,
+    StateParser,
+)
+from reliajax.data.reading._survey import Column
 
-_UNSTATED, _FAILED, _RIGHT, _LEFT, _INTERVAL = range(5)
-_STATE_CODES = {"failed": _FAILED, "right": _RIGHT, "left": _LEFT, "interval": _INTERVAL}
-_MOST_CODES_SHOWN = 10
 _DROP_ADVICE = "To leave out such rows, pass drop_missing=True"
 
 
@@ -48,23 +53,20 @@ class RowParser:
     def __init__(self, table: Table, layout: Layout, choices: Choices, decimal: str) -> None:
         self._table, self._layout, self._roles = table, layout, layout.roles
         self._decimal, self._drop_missing = decimal, choices.drop_missing
-        self._codes: dict[Any, str] = {}
-        for code, meaning in (choices.states or {}).items():
-            require_choice(f"states[{code!r}]", cells.state(str(meaning)) or meaning, cells.STATES)
-            text = code if isinstance(code, str) else "" if code is None else _number_cell(code)
-            self._codes[self._code(cells.cleaned(text))] = cells.state(meaning) or meaning
-        if self._codes and "state" not in self._roles:
-            raise ValueError("states= explains a column of states: name that column with state=")
-        self._faults: list[tuple[np.ndarray, Callable[[int], str]]] = []
+        self._states = StateParser(layout.roles, choices, decimal)
         self.saw_interval_layout = False  # an open end, equal ends, or a word such as Left
 
     def parse(self, block: Block) -> Rows:
-        self._block, self._faults = block, []
+        self._block, self._faults = block, Faults(self._table, block)
         self._refuse_summaries()
-        ends = {
+        ends: dict[str, _Numbers] = {
             r: self._numbers(self._roles[r]) for r in ("time", "lower", "upper") if r in self._roles
         }
-        states = self._states()
+        if "time" in ends:
+            time = ends["time"]
+            self._faults.add(time.missing, f"the time is missing. {_DROP_ADVICE}")
+            self._require_numbers("time", self._roles["time"], time, ~np.isfinite(time.values))
+        states = self._states.parse(block, self._faults)
         lower, upper = (
             self._single(ends["time"], states) if "time" in ends else self._pair(ends, states)
         )
@@ -75,7 +77,7 @@ class RowParser:
         kept = np.ones(len(lower), bool)
         if self._drop_missing:
             kept = ~np.logical_and.reduce([self._absent(end) for end in ends.values()])
-        self._raise_first(kept)
+        self._faults.raise_first(kept)
         rows = slice(None) if kept.all() else kept
         return Rows(
             lower[rows],
@@ -88,43 +90,24 @@ class RowParser:
 
     # ---- Faults
 
-    def _refuse(self, rows: np.ndarray, message: str | Callable[[int], str]) -> None:
-        if rows.any():
-            self._faults.append(
-                (rows, (lambda row: message) if isinstance(message, str) else message)
-            )
-
-    def _raise_first(self, kept: np.ndarray) -> None:
-        found = [
-            (int((rows & kept).argmax()), say) for rows, say in self._faults if (rows & kept).any()
-        ]
-        if found:
-            row, say = min(found, key=lambda pair: pair[0])
-            raise ValueError(f"{self._table.place} {self._block.lines[row]}: {say(row)}")
-
-    def _leave_out(self, row: int) -> str:
-        if self._table.place == "row":
-            return "drop that row"
-        return f"leave it out with {skip_advice(self._table, self._block.lines[row])}"
-
     def _refuse_summaries(self) -> None:
         """A row that is labelled "Total" holds no unit, though its cells are numbers."""
         for column in self._layout.unread:
             for text, line in column.summaries.items():
                 # "Average" may be a grade, but a grade would seldom be used just once.
                 if column.hint in LABELS or (column.index == 0 and column.texts[text] == 1):
-                    self._refuse(
+                    self._faults.add(
                         np.array([label == line for label in self._block.lines]),
                         lambda row, text=text: (  # type: ignore[misc]
                             f"this row is labelled {text!r}. If it sums up others, "
-                            f"{self._leave_out(row)}; if it is a unit, label it otherwise"
+                            f"{self._faults.leave_out(row)}; if it is a unit, label it otherwise"
                         ),
                     )
 
     def _why_not_a_number(self, what: str, column: Column, cell: str, row: int) -> str:
         found, text = cells.meaning(cell), cells.shown(cell)
         if found.kind is Kind.FAULT:
-            return _spreadsheet_fault(column, cell)
+            return spreadsheet_fault(column, cell)
         start = f"the {what} {text!r} in the column {column.title}"
         if found.kind is Kind.DATE:
             return f"{start} is a date, and dates are not lives. {messages.DATES_ADVICE}"
@@ -140,7 +123,7 @@ class RowParser:
         message = f"{start} is not a finite number. Write a plain number{survivor}"
         if any(map(str.isdigit, text)) and len(text.split()) < 3:
             return message
-        return f"{message}. If the row is only a note or a total, {self._leave_out(row)}"
+        return f"{message}. If the row is only a note or a total, {self._faults.leave_out(row)}"
 
     # ---- Numbers
 
@@ -162,7 +145,7 @@ class RowParser:
         return end.missing | unavailable[patterns.codes]
 
     def _require_numbers(self, what: str, column: Column, found: _Numbers, bad: np.ndarray) -> None:
-        self._refuse(
+        self._faults.add(
             bad, lambda row: self._why_not_a_number(what, column, found.cells.text(row), row)
         )
 
@@ -181,17 +164,17 @@ class RowParser:
         # In a column of removals, as in a printed table, a blank or a dash is none.
         if role == "removed":
             counts = np.where(found.missing, 0.0, counts)
-            self._refuse(
+            self._faults.add(
                 np.isfinite(counts) & (counts != np.rint(counts)),
                 lambda row: f"the removal {counts[row]:g} is not a whole number",
             )
         else:
-            self._refuse(found.missing, f"the count is missing from the column {column.title}")
+            self._faults.add(found.missing, f"the count is missing from the column {column.title}")
         self._require_numbers(
             what, column, found, ~np.isfinite(counts) | found.outlived | found.timed
         )
-        self._refuse(counts < 0, lambda row: f"the {what} {counts[row]:g} is negative")
-        self._refuse(
+        self._faults.add(counts < 0, lambda row: f"the {what} {counts[row]:g} is negative")
+        self._faults.add(
             found.merged, f"the {what} is merged over several cells. Give each row its own"
         )
         return counts
@@ -200,7 +183,7 @@ class RowParser:
         column = self._roles["entry"]
         entry = self._end("entry", self._numbers(column))
         entry[np.isnan(entry)] = -np.inf
-        self._refuse(
+        self._faults.add(
             ~((entry <= lower) | ((entry < upper) & (upper < np.inf))),
             lambda row: (
                 f"the entry {entry[row]:g} comes after the unit's own time. If the column "
@@ -213,142 +196,63 @@ class RowParser:
         found = self._numbers(column)
         values = found.values
         if column.texts:
-            logical = {"true": 1.0, "false": 0.0}
             patterns = found.cells.patterns
-            flags = np.array([logical.get(text.casefold(), np.nan) for text in patterns.texts()])
+            flags = np.array(
+                [cells.LOGICAL.get(text.casefold(), np.nan) for text in patterns.texts()]
+            )
             values = np.where(np.isnan(values), flags[patterns.codes], values)
-        self._refuse(found.missing, f"the covariate {column.title} is missing")
+        self._faults.add(found.missing, f"the covariate {column.title} is missing")
 
         def explain(row: int) -> str:
             cell = found.cells.text(row)
             if cells.meaning(cell).kind is Kind.FAULT:
-                return _spreadsheet_fault(column, cell)
+                return spreadsheet_fault(column, cell)
             return f"the covariate {column.title} must be a number, but is {cells.shown(cell)!r}"
 
-        self._refuse(~np.isfinite(values) | found.outlived, explain)
+        self._faults.add(~np.isfinite(values) | found.outlived, explain)
         return values
 
     # ---- Ends
 
     def _single(self, time: _Numbers, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        faults, self._faults = self._faults, []  # a row's time is reported before its state
-        self._refuse(time.missing, f"the time is missing. {_DROP_ADVICE}")
-        self._require_numbers("time", self._roles["time"], time, ~np.isfinite(time.values))
-        self._faults += faults
-        self._refuse(
-            time.outlived & (states != _UNSTATED) & (states != _RIGHT),
-            lambda row: f"the time has a +, but its state is {list(_STATE_CODES)[states[row] - 1]}",
+        self._faults.add(
+            time.outlived & (states != UNSTATED) & (states != RIGHT),
+            lambda row: f"the time has a +, but its state is {STATE_NAMES[states[row]]}",
         )
-        self._refuse(
-            states == _INTERVAL, "an interval needs two columns: name them with lower= and upper="
+        self._faults.add(
+            states == INTERVAL, "an interval needs two columns: name them with lower= and upper="
         )
-        lower = np.where(states == _LEFT, -np.inf, time.values)
-        return lower, np.where(time.outlived | (states == _RIGHT), np.inf, time.values)
+        lower = np.where(states == LEFT, -np.inf, time.values)
+        return lower, np.where(time.outlived | (states == RIGHT), np.inf, time.values)
 
     def _pair(self, ends: dict[str, _Numbers], states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         start, stop = self._roles["lower"], self._roles["upper"]
         lower, upper = (self._end(role, ends[role]) for role in ("lower", "upper"))
         no_lower, no_upper = np.isnan(lower), np.isnan(upper)
         first, last = np.where(no_lower, upper, lower), np.where(no_upper, lower, upper)
-        self._refuse(no_lower & no_upper, f"both ends are missing. {_DROP_ADVICE}")
-        self._refuse(
+        self._faults.add(no_lower & no_upper, f"both ends are missing. {_DROP_ADVICE}")
+        self._faults.add(
             first > last,
             lambda row: f"the lower end {first[row]:g} is above the upper end {last[row]:g}",
         )
-        one_time, right, left = first == last, states == _RIGHT, states == _LEFT
-        self.saw_interval_layout |= bool(np.any(one_time | left | (states == _INTERVAL)))
+        one_time, right, left = first == last, states == RIGHT, states == LEFT
+        self.saw_interval_layout |= bool(np.any(one_time | left | (states == INTERVAL)))
         # Under "Last inspected", the other column is the time of every unit, failed or not.
         inspected = "inspected" in start.words
         if not inspected:
-            self._refuse(
+            self._faults.add(
                 right & ~one_time,
                 "the unit is still working, but has two different times. Pass "
                 + messages.counting_process(start, stop),
             )
         # Flags of left or interval censoring say nothing of their other rows, so the ends decide.
-        failed = (states == _FAILED) & bool({"state", "failed", "censored"} & set(self._roles))
+        failed = (states == FAILED) & bool({"state", "failed", "censored"} & set(self._roles))
         open_below = np.where(left, one_time, no_lower & ~(failed & inspected))
         open_above = right | (no_upper & ~left & ~failed)
         return (
             np.where(right, last, np.where(open_below, -np.inf, first)),
             np.where(open_above, np.inf, last),
         )
-
-    # ---- States
-
-    def _states(self) -> np.ndarray:
-        states = np.full(len(self._block.lines), _UNSTATED, np.int8)
-        for role in ("state", *FLAG_STATES):
-            if role not in self._roles:
-                continue
-            stated = self._stated(role)
-            if role == "left" and states.any():
-                # An event of 0 only says that the time is not exact, but "right" is a conflict.
-                if "failed" not in self._roles:
-                    conflict = (stated == _LEFT) & (states == _RIGHT)
-                    self._refuse(conflict, "the unit is marked as both left- and right-censored")
-                stated = np.where(stated == _LEFT, _LEFT, states)
-            states = stated
-        return states
-
-    def _stated(self, role: str) -> np.ndarray:
-        column = self._roles[role]
-        source = self._block.column(column.index)
-        distinct = source.distinct()
-        texts = distinct.texts()
-        meanings = [self._state(role, text) for text in texts]
-        codes = np.array([_STATE_CODES.get(name or "", _UNSTATED) for name in meanings], np.int8)
-        states = codes.take(distinct.codes)
-
-        def explain(row: int) -> str:
-            cell = source.text(row)
-            if cells.meaning(cell).kind is Kind.FAULT:
-                return _spreadsheet_fault(column, cell)
-            if role != "state":
-                return (
-                    f"the column {column.title} must hold 0 or 1, but has {cells.shown(cell)!r}. "
-                    f"For other codes, pass state={column.title}, and their meanings in states="
-                )
-            unknown = [texts[code] for code in np.unique(distinct.codes) if not meanings[code]]
-            return self._unknown_state(column, cell, unknown, row)
-
-        self._refuse(states == _UNSTATED, explain)
-        return states
-
-    def _unknown_state(self, column: Column, cell: str, unknown: list[str], row: int) -> str:
-        codes = dict.fromkeys([*map(cells.shown, unknown[:_MOST_CODES_SHOWN])])
-        more = "add" if self._codes else "pass"
-        advice = (
-            f"To say what the values of {column.title} mean, {more} states="
-            f"{{{', '.join(f'{code!r}: ...' for code in codes)}}}, where each meaning is one of "
-            f"{', '.join(map(repr, cells.STATES))}"
-        )
-        if cell == "":
-            return f"the state is missing. {advice}. If the row is a note, {self._leave_out(row)}"
-        unrelated = "" if "failed" in column.states else ". If every unit failed, pass state=False"
-        return f"the state {cells.shown(cell)!r} is unknown. {advice}{unrelated}"
-
-    def _state(self, role: str, cell: str) -> str | None:
-        if role == "state":
-            return self._codes.get(self._code(cell)) or cells.state(cell)
-        flag = cells.flag(cell, self._decimal)
-        return None if flag is None else FLAG_STATES[role][not flag]
-
-    def _code(self, cell: str) -> float | str:
-        """Codes that differ only in spelling, such as 1, "1.0" and True, are the same."""
-        value = cells.number(cell, self._decimal)
-        text = cell.casefold()
-        return {"true": 1.0, "false": 0.0}.get(text, text) if value is None else value
-
-
-def _number_cell(value: Any) -> str:
-    return cells.TYPED_NUMBER + repr(float(value))
-
-
-def _spreadsheet_fault(column: Column, cell: str) -> str:
-    if cell.startswith(cells.TYPED_FAULT):
-        return f"in the column {column.title}, {cells.shown(cell)}"
-    return f"the column {column.title} holds the spreadsheet error {cell}"
 
 
 def _clock(column: Column) -> str | None:

@@ -18,7 +18,6 @@ from reliajax.data.reading._names import Hint, hint, name_words
 # A column with more different texts is prose or labels, and the rest of it is not looked at.
 _MOST_TEXTS = 100
 _FIRST_NUMBERS = 200
-_TIME_WITH_UNIT = re.compile(r"([\d.,]+ ?([dhs]|hrs?|hours?|days?|min|km|cycles) ?)+\+?")
 _SUMMARY = re.compile(r"((grand|sub) ?)?totals?:?|(sum|mean|average|median):?", re.IGNORECASE)
 
 
@@ -82,8 +81,7 @@ class Column:
     @property
     def is_measurements_in_words(self) -> bool:
         """Such as "12 h" or "3d 4h"."""
-        timed = all(_TIME_WITH_UNIT.fullmatch(text) for text in self.texts)
-        return self.mostly(Kind.TEXT) and timed
+        return self.mostly(Kind.TEXT) and all(map(cells.is_time_with_unit, self.texts))
 
     @property
     def could_count(self) -> bool:
@@ -106,14 +104,13 @@ class Column:
     @property
     def is_label(self) -> bool:
         """Whether it only identifies or describes the rows."""
-        numbers_rows = self.words in ({"no"}, {"nr"}) or (not self.name and self.index == 0)
+        numbered = self.hint is Hint.MAYBE_COUNT and bool(self.words & {"no", "nr", "number"})
+        numbers_rows = numbered or (not self.name and self.index == 0)
         if self.hint in (Hint.NOTE, Hint.DATE):
             return True
         if not self.is_numeric:
-            named = numbers_rows and self.name
-            return bool(
-                self.hint is Hint.LABEL or named or self.words & (known.THING | known.LABEL)
-            )
+            described = self.hint is Hint.CONDITION and bool(self.words & known.THING)
+            return self.hint is Hint.LABEL or numbered or described
         if numbers_rows or self.words <= {"obs", "observation", "sample"}:
             return self.is_numbering and bool(numbers_rows or self.name)
         # The index of a frame may hold the times.

@@ -23,6 +23,10 @@ def as_text(
     content = _as_utf8(content, encoding).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if content.startswith(b"```"):  # copied from a README, with its fence
+        content = content[max(content.find(b"\n"), 0) :].rstrip().removesuffix(b"```")
+    if b"\0" in content:  # which exports of fixed width leave after a cell's text
+        content = re.sub(rb'(?<=[^\0])\0++(?=[\n\t,;|"]|\Z)', b"", content)
     if declared := re.match(rb'"?sep=(.)"?[ \t]*(?=\n)', content, re.IGNORECASE):
         delimiter, content = delimiter or declared[1].decode("latin-1"), content[declared.end() :]
     delimiter = delimiter or _delimiter(_sample(content), decimal)
@@ -86,6 +90,7 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
     elif share(r"\d,\d") and share(r", ") and all(_is_list(line) for line in body):
         return ", "
     spaced = share(r"[^\s,] +[^\s,+]") >= 0.5 and not (heading and "," in heading[0])
+    spaced = spaced and not any(map(cells.is_time_with_unit, body))
     return " " if spaced and not share(r",(?!\d)|(?<!\d),") else ","
 
 

@@ -9,6 +9,7 @@ from reliajax.data.reading._survey import Column
 # Beside a stress, N is the cycles to failure if it is always this large. It is a number of units
 # only if it is always this small.
 _LEAST_CYCLES, _MOST_UNITS = 1000, 50
+_SPARSEST_INDEX = 10  # filtering a frame seldom keeps fewer rows than one in this many
 _CLEAR = (*PLAIN_TIMES, Hint.QUALIFIED_TIME, Hint.LOWER, Hint.UPPER)
 _NOT_TIMES = (Hint.COUNT, Hint.FREQUENCY, Hint.NUMBER, Hint.FAILURES, Hint.REMOVALS, Hint.ENTRY)
 
@@ -43,7 +44,8 @@ def find_times(spare: list[Column], columns: list[Column], has_outcome: bool) ->
 
 
 def _could_be_times(column: Column) -> bool:
-    if column.is_flags and column.least == 0:
+    named = column.hint in PLAIN_TIMES and not column.words & known.FAILED
+    if column.is_flags and column.least == 0 and not named:
         return False
     if column.hint in (*TIMES, Hint.LOWER, Hint.UPPER):
         return bool(column.kinds[Kind.NUMBER]) or column.is_numeric
@@ -63,18 +65,19 @@ def _rivals(column: Column, clear: Column) -> bool:
 
 
 def _interval_ends(spare: list[Column], numeric: list[Column]) -> dict[str, Column] | None:
-    # An end that is open in every row leaves its column blank.
+    others = [column for column in numeric if column.hint in (*PLAIN_TIMES, Hint.QUALIFIED_TIME)]
+
+    def could_be_end(column: Column) -> bool:
+        # An end that is open in every row leaves its column blank, or holds a word for that.
+        worded = not others and column.mostly(Kind.TEXT)
+        return column.is_numeric or not column.filled or worded
+
     lowers, uppers = (
-        [
-            column
-            for column in spare
-            if column.hint is end and (column.is_numeric or not column.filled)
-        ]
+        [column for column in spare if column.hint is end and could_be_end(column)]
         for end in (Hint.LOWER, Hint.UPPER)
     )
-    if not (lowers and uppers):
+    if not (lowers and uppers and any(column.is_numeric for column in (*lowers, *uppers))):
         return None
-    others = [column for column in numeric if column.hint in (*PLAIN_TIMES, Hint.QUALIFIED_TIME)]
     ends = [*lowers, *uppers]
     # Such ends may be readings of a clock, with the life between them.
     on_a_clock = any(column.kinds[Kind.DURATION] for column in ends)
@@ -112,8 +115,12 @@ def _by_elimination(
             )
     # The lives may be spelt out, or lie between dates, or be in the index of a frame.
     spelt = any(column.hint in TIMES or column.is_measurements_in_words for column in others)
-    indexed = any(column.name == "index" and not column.is_numbering for column in others)
-    if spelt or len(dates) > 1 or ((dates or indexed) and time.words & known.SETTINGS):
+    indexed = any(
+        column.name == "index" and column.greatest > _SPARSEST_INDEX * column.rows
+        for column in others
+    )
+    setting = time.whole and bool(time.words & known.SETTINGS)
+    if spelt or len(dates) > 1 or ((dates or indexed) and setting):
         raise ValueError(messages.no_times(columns, dates, time))
     return time
 

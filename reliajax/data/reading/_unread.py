@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from reliajax.data.reading import _cells as cells
 from reliajax.data.reading import _messages as messages
+from reliajax.data.reading import _vocabulary as known
 from reliajax.data.reading._cells import Kind
 from reliajax.data.reading._choices import OUTCOME_ROLES, Choices
 from reliajax.data.reading._layout import Layout, counts_failures, counts_removals
@@ -12,6 +13,7 @@ from reliajax.data.reading._survey import Column
 
 _MOST_DOUBTS_SHOWN = 5
 _LETTERED = {"sex", "gender", "position", "side"}  # where F, L and R are not states
+_TIME_UNITS = {unit.removesuffix("s") for unit in known.UNITS | known.VAGUE_TIME} | {"d", ""}
 _GREATEST_CODE = 9  # of a state
 _COUNTS = (Hint.COUNT, Hint.FREQUENCY, Hint.NUMBER, Hint.QUALIFIED_COUNT, Hint.MAYBE_COUNT)
 
@@ -38,6 +40,8 @@ def review_unread(layout: Layout, choices: Choices) -> list[str]:
         if live or not (doubts or times_named or column.is_label):
             announced.append(column)
     warnings = _misused(layout)
+    if choices.states and "state" not in layout.roles:
+        warnings.append("states= was not used: name the column that it explains with state=")
     if announced:
         hints = [text[0].upper() + text[1:] for text in advice[:_MOST_DOUBTS_SHOWN]] or [
             "Name any that matter, as in covariates=[...]; if none does, naming the times "
@@ -84,6 +88,14 @@ def _knows_outcome(layout: Layout) -> bool:
 def _doubts(column: Column, layout: Layout, choices: Choices) -> list[_Doubt]:
     if counts_removals(column) or counts_failures(column):
         return _tally_doubts(column, layout)
+    units = {text.casefold().removesuffix("s") for text in column.texts}
+    if (
+        len(units) > 1
+        and units <= _TIME_UNITS
+        and (column.words & {"unit", "units", "uom"} or min(map(len, units)) > 1)
+    ):
+        message = f"the column {column.title} gives the times in several units. Convert them to one"
+        return [_Doubt("time", message, grave=True)]
     doubts = (
         _state_doubt(column, layout),
         _count_doubt(column, layout, choices),
@@ -131,24 +143,30 @@ def _state_doubt(column: Column, layout: Layout) -> _Doubt | None:
         return _Doubt("state", f"the column {column.title} may also say which units failed")
     named = column.hint in (*OUTCOMES, Hint.REMOVALS)
     lettered = column.hint in (Hint.CONDITION, *LABELS) and all(len(t) < 3 for t in column.texts)
-    worded = bool(column.texts) and None not in column.states and not lettered
+    only_states = bool(column.texts) and None not in column.states
+    worded = not lettered and (only_states or "failed" in column.states)
     numbering = column.hint is Hint.LABEL or (not column.name and column.least == 0)
     flags = column.is_flags and not (numbering and (column.least == 1 or column.rows <= 2))
     likely = named or flags or worded or any(map(cells.mentions_survival, column.texts))
     if _knows_outcome(layout):
-        return _Doubt("state", message) if likely and column.hint is not Hint.NOTE else None
+        # A note beside an open end only repeats what that end says.
+        repeats = column.hint is Hint.NOTE and "lower" in layout.roles
+        grave = column.hint is not Hint.NOTE and "failed" in column.states and not lettered
+        grave |= named and "time" in layout.roles
+        return _Doubt("state", message, grave) if likely and not repeats else None
     if likely:
         return _Doubt("state", message, grave="removed" not in layout.roles)
     if column.is_numeric:
         coded = column.whole and column.least >= -1 and column.greatest <= _GREATEST_CODE
-        possible = coded and not column.all_differ and column.hint is Hint.UNKNOWN
+        unknown = column.hint is Hint.UNKNOWN or bool(column.words & known.FAILED)
+        possible = coded and unknown and not column.all_differ
     elif column.hint is Hint.DATE or column.mostly(Kind.DATE):
         possible = column.has_blanks  # as a date of failure has, for the units still working
     else:
         possible = column.hint is Hint.NOTE or not (
             column.hint is Hint.CONDITION or column.is_label
         )
-        possible |= None not in column.states and not column.words & _LETTERED
+        possible |= only_states and not column.words & _LETTERED
     return _Doubt("state", message) if possible or column.hint is Hint.MAYBE_STATE else None
 
 
