@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from reliajax.numerics._precision import in_float64
 from reliajax.plot._axes import BAND, GUIDE, Axes, axes, finish, name_of, require_single
 
 _BINS = 400
 
 
+@in_float64
 def posterior(
     result: Any, quantity: Any, *, level: float = 0.95, kind: str = "hpd", ax: Axes = None
 ) -> Axes:
@@ -33,6 +35,7 @@ def posterior(
     return finish(ax, name_of(quantity), "Posterior density", "upper right")
 
 
+@in_float64
 def trace(result: Any, quantity: Any, *, ax: Axes = None) -> Axes:
     """Each chain's draws of a quantity, in order."""
     if result.method not in ("gibbs", "nuts"):
@@ -57,12 +60,15 @@ def _draws(result: Any, quantity: Any) -> np.ndarray:
 
 def _smoothed(draws: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A Gaussian kernel estimate, reflected at the ends so that a bounded range keeps its mass."""
-    shares = [0.0005, 0.25, 0.75, 0.9985]
-    low, early, late, high = np.quantile(draws, shares, weights=weights, method="inverted_cdf")
+    shares = [0.0005, *np.linspace(0.05, 0.95, 19), 0.9985]
+    low, *inner, high = np.quantile(draws, shares, weights=weights, method="inverted_cdf")
+    # With several peaks the quartiles may lie on different ones, so the densest fifth of the mass,
+    # which in a normal law is half a standard deviation wide, also limits the spread.
+    spread = min((inner[14] - inner[4]) / 1.34, 3.0 * np.min(np.subtract(inner[4:], inner[:-4])))
     counts, edges = np.histogram(draws, _BINS, (low, high), weights=weights / weights.sum())
     step = edges[1] - edges[0]
     effective = min(weights.sum() ** 2 / np.sum(weights**2), 2000.0)  # chains are correlated
-    width = max((late - early) / 1.34 * effective**-0.2 / step, 1.0)
+    width = max(spread * effective**-0.2 / step, 1.0)
     kernel = np.exp(-0.5 * (np.arange(-_BINS, _BINS + 1) / width) ** 2)
     smooth = np.convolve(np.pad(counts, _BINS, "symmetric"), kernel / kernel.sum(), "valid")
     return edges[:-1] + step / 2, smooth / step

@@ -143,7 +143,8 @@ def test_improper_and_poorly_sampled_posteriors_are_reported():
     assert "Posterior of Weibull(), by gibbs in float64, 4 chains of 50 draws" in text
     assert "the effective sample size of shape is" in text
     assert "<th>rhat</th>" in posterior[3]._repr_html_()
-    frame = posterior[3].to_frame().set_index("parameter")
+    with pytest.warns(rj.PosteriorWarning, match="'scale' is NaN"):
+        frame = posterior[3].to_frame().set_index("parameter")
     assert_allclose(frame["mean"]["shape"], np.mean(np.asarray(posterior.draws["shape"])[3]))
 
 

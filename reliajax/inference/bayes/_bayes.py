@@ -1,7 +1,6 @@
 """`bayes`: checking its arguments, choosing a method, and running it on each sample."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,23 +13,29 @@ from reliajax.distributions._parametric import batch_shape, broadcast
 from reliajax.inference._estimation import Tables
 from reliajax.inference._inputs import paired, require_possible
 from reliajax.inference._space import holes, is_multimodal, like, members
-from reliajax.inference.bayes._conjugate import Conjugate, are_proper
+from reliajax.inference.bayes._conjugate import Conjugate
 from reliajax.inference.bayes._engine import Draws, mixing
+from reliajax.inference.bayes._faults import Fault, or_else
 from reliajax.inference.bayes._lindley import Lindley
 from reliajax.inference.bayes._posterior import Posterior, PosteriorWarning
 from reliajax.inference.bayes._priors import broadcast_prior, checked_priors
 from reliajax.inference.bayes._rates import obstacle
+from reliajax.inference.bayes._rounding import has_unresolved_parameter
 from reliajax.inference.bayes._samplers import Effort, sample
-from reliajax.inference.bayes._survey import Fault, survey
+from reliajax.inference.bayes._survey import survey
+from reliajax.inference.bayes._tails import explore_tails
 from reliajax.inference.bayes._target import Target, is_sound
 from reliajax.numerics._arrays import as_key, as_whole, is_traced, require_choice
 from reliajax.numerics._batching import bucket
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._table import import_extra
+from reliajax.numerics._warnings import warn
 
 _METHODS = ("conjugate", "lindley", "importance", "gibbs", "nuts")
 
 
+@in_float64
 def bayes(
     model: Any,
     data: Any,
@@ -56,8 +61,9 @@ def bayes(
         chains: How many chains there are.
         warmup: How many draws each chain spends on tuning first.
 
-    A concrete posterior that is improper or poorly sampled gives a `PosteriorWarning`. A traced
-    one has only its flags, `ok` and `proper`. An improper posterior's answers are NaN.
+    A concrete posterior that is improper, is poorly sampled or has a mode that the method misses
+    gives a `PosteriorWarning`. A traced one has only its flags, `ok` and `proper`. The answers of
+    an improper posterior are NaN, as are those of one too narrow for float32.
 
     >>> data = rj.LifeData.right_censored([12, 30, 45, 60, 60], failed=[1, 1, 1, 0, 0])
     >>> posterior = rj.bayes(rj.Exponential(), data, {"rate": rj.Gamma(2.0, 43.0)})
@@ -95,18 +101,19 @@ def bayes(
         )
 
     own, mixed = (model, tables, priors), None
+    rates = tuple(name for name, reason in obstacles.items() if reason is None)
     if method == "conjugate":
         engine = for_each(Conjugate.of, shape, own).tabulated()
     elif method == "lindley":
-        engine = for_each(Lindley.of, shape, own)
+        engine = for_each(Lindley.of, shape, own, rates=rates)
     else:
         keys = jax.random.split(as_key(key), shape) if shape else as_key(key)
-        rates = tuple(n for n, reason in obstacles.items() if reason is None and method == "gibbs")
+        rates = rates if method == "gibbs" else ()
         engine = for_each(_draw, shape, (*own, keys), method=method, rates=rates, effort=effort)
         mixed = for_each(mixing, shape, (engine,))
     posterior = Posterior(model, like(model, samples), priors, engine, mixed, method)
     if not is_traced(posterior) and not np.all(jax.device_get(posterior).ok):
-        warnings.warn(posterior.message, PosteriorWarning, stacklevel=2)
+        warn(posterior.message, PosteriorWarning)
     return posterior
 
 
@@ -118,7 +125,7 @@ def _chosen(method: str | None, model: Any, obstacles: dict[str, str | None], ke
     if method is None:
         if not reasons:
             return "conjugate"
-        # One t law covers a posterior of few parameters and one peak.
+        # A t law at each mode covers a posterior of few parameters and a simple likelihood.
         few = sum(math.prod(hole.shape) for hole in holes(model)) <= 2
         simple = few and not is_multimodal(model)
         method = "importance" if simple and len(reasons) == len(obstacles) else "gibbs"
@@ -142,15 +149,14 @@ def _draw(
 ) -> Draws:
     model, tables, priors = _not_differentiable((model, tables, priors))
     target = Target.of(model, tables, priors, rates)
-    found = survey(target)
-    # Whether a rate's posterior has a positive shape does not depend on the other parameters.
-    laws = target.rate_laws(target.values(jnp.zeros(target.size)))
-    shapes_only = {name: law._replace(log_rate=jnp.zeros(())) for name, law in laws.items()}
-    fault = jnp.where(are_proper(shapes_only if target.size else laws), found.fault, Fault.IMPROPER)
+    tails, found = explore_tails(target, survey(target), minor_modes=method != "importance")
+    fault = or_else(found.fault, has_unresolved_parameter(target, found), Fault.IMPRECISE)
     fault = jnp.where(is_sound(model, tables, priors), fault, Fault.INVALID_INPUT)
-    values, log_weights, divergences = sample(method, key, target, found, effort)
-    log_weights -= jax.nn.logsumexp(log_weights)
-    return Draws(model, fault, values, log_weights, divergences, method == "importance")
+    found = found._replace(fault=fault)
+    values, log_weights, divergences, missed = sample(method, key, target, found, effort)
+    missed |= found.incomplete
+    independent = method == "importance"
+    return Draws(model, fault, values, log_weights, divergences, tails, missed, independent)
 
 
 @jax.custom_jvp

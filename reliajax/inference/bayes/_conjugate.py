@@ -24,15 +24,18 @@ from reliajax.inference.bayes._engine import (
     has_mean,
     innermost,
 )
-from reliajax.inference.bayes._points import Nodes
+from reliajax.inference.bayes._faults import Fault, or_else
+from reliajax.inference.bayes._points import Nodes, Remote
 from reliajax.inference.bayes._rates import (
     GammaLaw,
+    are_proper,
     filled,
     gamma_posteriors,
     owner_of,
     parameter_at,
 )
-from reliajax.inference.bayes._survey import Fault
+from reliajax.inference.bayes._rounding import has_unresolved_rate
+from reliajax.inference.bayes._tails import Tails, beyond_draws, gamma_tail, ray_points
 from reliajax.inference.bayes._target import Values, is_sound
 from reliajax.numerics._arrays import epsilon, float_dtype
 from reliajax.numerics._compile import for_each
@@ -47,19 +50,22 @@ _MONOTONE = (Parameter, Reliability, Hazard, Quantile, Mean, _OfPair)
 _SPREAD_POINTS = 2**14
 _LINES = 15
 _TABLE_SCORES = tuple(step / 5 for step in range(-50, 51))
+# From this shape on, three terms of a series give a quantile better than float32 can search for it.
+_LARGE_SHAPE = 1e4
 
 
 class Conjugate(Engine):
     """The dicts have an entry for each hole."""
 
     laws: dict[str, GammaLaw]
-    log_quantiles: dict[str, Array]  # of Gamma(a, 1), at `_TABLE_SCORES`
+    log_quantiles: dict[str, Array]  # of Gamma(a, 1)/a, at `_TABLE_SCORES`
 
     @classmethod
     def of(cls, model: Any, tables: Tables, priors: Any) -> Self:
         dist = filled(model, {name: jnp.ones(()) for name in priors})
         laws = gamma_posteriors(holes(model), priors, dist, tables)
         fault = jnp.where(are_proper(laws), Fault.NONE, Fault.IMPROPER)
+        fault = or_else(fault, has_unresolved_rate(laws), Fault.IMPRECISE)
         fault = jnp.where(is_sound(model, tables, priors), fault, Fault.INVALID_INPUT)
         laws = jax.tree.map(lambda leaf: jnp.where(fault == Fault.NONE, leaf, 1.0), laws)
         return cls(model, fault, laws, {})
@@ -88,7 +94,8 @@ class Conjugate(Engine):
             # Rates too extreme to matter may be too extreme for the quantity's formula.
             idle = jnp.isnan(linked) & (log_weight < 2.0 * math.log(epsilon()))
             linked = jnp.where(idle, linked.ravel()[jnp.argmax(log_weight)], linked)
-            return read(Nodes(linked, log_weight, has_mean(quantity, link, linked), link))
+            bounded = has_mean(quantity, link, linked)
+            return read(Nodes(linked, log_weight, bounded, Remote.none(), link))
 
         return each_entry(entry, linked, len(active))
 
@@ -177,7 +184,9 @@ class Conjugate(Engine):
         knots = jnp.asarray(_TABLE_SCORES)
         tables = jnp.stack([self.log_quantiles[hole.name] for hole in active])
         look_up = jax.vmap(jax.vmap(interpolate, (0, None, None)), (0, None, 0))
-        return look_up(scores.reshape(len(active), -1), knots, tables).reshape(scores.shape)
+        log_shapes = jnp.log(jnp.stack([self.laws[hole.name].shape for hole in active]))
+        logs = log_shapes[:, None] + look_up(scores.reshape(len(active), -1), knots, tables)
+        return logs.reshape(scores.shape)
 
     def _lines(self, quantity: Quantity, active: list[Hole]) -> tuple[Array, Array, Array]:
         """Scores on parallel lines, the lines' weights, and which entries rise along them.
@@ -204,17 +213,26 @@ class Conjugate(Engine):
         scores = jax.scipy.special.ndtri(_hammersley(len(active)))
         values = self._values(active, self._at_scores(active, scores[:, None]))
         log_weights = jnp.full((1, _SPREAD_POINTS), -math.log(_SPREAD_POINTS))
-        return Draws(self.model, self.fault, values, log_weights, jnp.int32(0), True)
+        tails, no = self._tails(active), jnp.asarray(False)
+        return Draws(self.model, self.fault, values, log_weights, jnp.int32(0), tails, no, True)
+
+    def _tails(self, active: list[Hole]) -> Tails:
+        # As laws of Gamma(a, 1) variables, which is what `_values` takes.
+        laws = [GammaLaw(self.laws[hole.name].shape, jnp.zeros(())) for hole in active]
+        scores = ray_points(jnp.eye(len(active))).T
+        units, changes = zip(*map(gamma_tail, laws, scores), strict=True)
+        tails = Tails(self._values(active, units), beyond_draws(jnp.sum(jnp.stack(changes), 0)))
+        return jax.lax.stop_gradient(tails)
 
 
 def _log_quantiles(shape: Array) -> Array:
-    knots = jnp.asarray(_TABLE_SCORES)
-    return log_gamma_quantile(shape, *log_ndtr(jnp.stack([knots, -knots])))
-
-
-def are_proper(laws: dict[str, GammaLaw]) -> Array:
-    proper = [(law.shape > 0) & jnp.isfinite(law.log_rate) for law in laws.values()]
-    return jnp.all(jnp.array(proper, bool))
+    z = jnp.asarray(_TABLE_SCORES)
+    searched = log_gamma_quantile(shape, *log_ndtr(jnp.stack([z, -z]))) - jnp.log(shape)
+    if float_dtype() == np.float64:
+        return searched
+    sd = jax.lax.rsqrt(jnp.maximum(shape, _LARGE_SHAPE))
+    cornish_fisher = sd * (z - sd * ((z**2 + 2) / 6 - sd * (z**3 + 5 * z) / 36))
+    return jnp.where(shape < _LARGE_SHAPE, searched, cornish_fisher)
 
 
 def _hammersley(size: int) -> np.ndarray:

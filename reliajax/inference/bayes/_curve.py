@@ -1,7 +1,6 @@
 """The law of a quantity, as its quantile function at a few normal scores."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,20 +8,40 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
+from reliajax.numerics._arrays import epsilon
 from reliajax.numerics._record import Record, static
 from reliajax.quantities._links import LINKS
 
 SCORES = tuple(step / 5 for step in range(-40, 41))
 _STENCIL = 8
 _MOST_UNEVEN = 20.0  # the log odds of the two tails outside a shortest interval
+_ROUNDINGS = 64  # of the last digit, that may separate a table's entry from the true quantile
 
 
 class Curve(Record):
-    """`linked` holds the quantiles, on the scale of the link, at the normal `scores`."""
+    """The quantiles at the normal `scores` are `origin + offsets`, on the scale of the link."""
 
     scores: Array
-    linked: Array
+    origin: Array
+    offsets: Array
     link: str = static()
+
+    @classmethod
+    def through(cls, scores: Array, linked: Array, link: str) -> "Curve":
+        """In float32, rounding spoils the slopes of a narrow law's table, but not a parabola's."""
+        if linked.dtype == np.float64:
+            return cls(scores, jnp.zeros(()), linked, link)
+        left, middle, right = (SCORES.index(score) for score in (-4.0, 0.0, 4.0))
+        origin, z = linked[middle], scores - scores[middle]
+        down, up = ((linked[index] - origin) / z[index] for index in (left, right))
+        parabola = z * (up + (z - z[right]) * (up - down) / (z[right] - z[left]))
+        misfit = jnp.max(jnp.abs(linked - origin - parabola)[left : right + 1])
+        narrow = misfit <= _ROUNDINGS * epsilon() * (1.0 + jnp.abs(origin))
+        narrow &= (link != "identity") | (misfit <= _ROUNDINGS * epsilon() * jnp.abs(origin))
+        narrow &= jnp.all(parabola[1:] > parabola[:-1])
+        return cls(
+            scores, jnp.where(narrow, origin, 0.0), jnp.where(narrow, parabola, linked), link
+        )
 
     def quantile(self, p: Array) -> Array:
         return self._at(ndtri(p))
@@ -37,7 +56,7 @@ class Curve(Record):
             signs = jnp.array([1.0, -1.0])
             return jax.vmap(self._at)(signs * ndtri(2.0 * tail * jax.nn.sigmoid(signs * log_odds)))
 
-        best = argmin(lambda s: jnp.diff(ends(s))[0], -_MOST_UNEVEN, _MOST_UNEVEN)
+        best = argmin(lambda s: jnp.diff(ends(s))[0], _MOST_UNEVEN * jnp.linspace(-1.0, 1.0, 33))
         at_end = jnp.array([-1.0, 1.0]) * best > _MOST_UNEVEN - 1.0
         limits = range_of(self.link)
         return jnp.where(at_end & jnp.isfinite(limits), limits, ends(best))
@@ -47,13 +66,13 @@ class Curve(Record):
             linked, slope = jax.jvp(self._linked_at, (z,), (jnp.ones_like(z),))
             return 0.5 * z**2 + jnp.log(slope) + log_stretch(self.link, linked)
 
-        reach = 7.0 if self.linked.dtype == np.float64 else 4.5
-        best = argmin(sparseness, -reach, reach)
+        reach = 7.0 if self.offsets.dtype == np.float64 else 4.5
+        best = argmin(sparseness, reach * jnp.linspace(-1.0, 1.0, 33))
         limit = range_of(self.link)[(best > 0).astype(int)]
         return jnp.where((jnp.abs(best) > reach - 0.1) & jnp.isfinite(limit), limit, self._at(best))
 
     def _linked_at(self, score: Array) -> Array:
-        return interpolate(score, self.scores, self.linked)
+        return self.origin + interpolate(score, self.scores, self.offsets)
 
     def _at(self, score: Array) -> Array:
         return LINKS[self.link].inverse(self._linked_at(score))
@@ -64,10 +83,12 @@ def mixed_curve(rows: Array, weights: Array, link: str) -> Curve:
     scores = jnp.asarray(SCORES)
     levels = rows[len(rows) // 2]
     if len(rows) == 1:
-        return Curve(scores, levels, link)
+        return Curve.through(scores, levels, link)
     each = jax.vmap(jax.vmap(interpolate, (0, None, None)), (None, 0, None))(levels, rows, scores)
     below, above = (jnp.sum(weights[:, None] * ndtr(sign * each), axis=0) for sign in (1, -1))
-    return Curve(jnp.where(below < above, 1, -1) * ndtri(jnp.minimum(below, above)), levels, link)
+    return Curve.through(
+        jnp.where(below < above, 1, -1) * ndtri(jnp.minimum(below, above)), levels, link
+    )
 
 
 def range_of(link: str) -> Array:
@@ -107,15 +128,20 @@ def interpolate(x: Array, knots: Array, values: Array) -> Array:
     return jnp.where((smooth >= low) & (smooth <= high), smooth, straight)
 
 
-def argmin(function: Callable[[Array], Array], start: Any, end: Any) -> Array:
-    """The best point of a grid, refined by halving on the sign of the derivative."""
-    grid = jnp.linspace(start, end, 33)
+def argmin(function: Callable[[Array], Array], grid: Array) -> Array:
+    """The best point of a rising grid, refined by bisection on the sign of the derivative.
+
+    The bisection starts from that point's neighbours, so it ends at a minimum between them, or at
+    an end of the grid. The result is NaN if the function has no value on the grid.
+    """
     values = jax.vmap(function)(grid)
-    best = grid[jnp.argmin(jnp.where(jnp.isnan(values), jnp.inf, values))]
+    best = jnp.argmin(jnp.where(jnp.isnan(values), jnp.inf, values))
 
-    def halve(step: int, point: Array) -> Array:
+    def bisect(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        low, point, high = state
         slope = jax.jvp(function, (point,), (jnp.ones_like(point),))[1]
-        move = jnp.nan_to_num(jnp.sign(slope)) * (grid[1] - grid[0]) * 0.5**step
-        return jnp.clip(point - move, start, end)
+        low, high = jnp.where(slope > 0, low, point), jnp.where(slope < 0, high, point)
+        return low, 0.5 * (low + high), high
 
-    return jax.lax.fori_loop(1, 32, halve, best)
+    first = tuple(grid[jnp.clip(best + step, 0, len(grid) - 1)] for step in (-1, 0, 1))
+    return jnp.where(jnp.isnan(values[best]), jnp.nan, jax.lax.fori_loop(0, 32, bisect, first)[1])

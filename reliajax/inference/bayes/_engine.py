@@ -10,12 +10,12 @@ from jax import Array
 from reliajax.inference._results import Interval
 from reliajax.inference.bayes._curve import range_of
 from reliajax.inference.bayes._diagnostics import diagnose, error_of_mean
+from reliajax.inference.bayes._faults import Fault
 from reliajax.inference.bayes._losses import Loss
-from reliajax.inference.bayes._points import Points
+from reliajax.inference.bayes._points import Points, Remote
 from reliajax.inference.bayes._rates import filled
-from reliajax.inference.bayes._samplers import in_chunks
-from reliajax.inference.bayes._survey import Fault
-from reliajax.inference.bayes._target import Values
+from reliajax.inference.bayes._tails import Tails
+from reliajax.inference.bayes._target import Values, in_chunks
 from reliajax.numerics._batching import chunk_width, nan_unless
 from reliajax.numerics._record import Record, static
 from reliajax.quantities._base import Quantity, _Derived, _Function
@@ -61,6 +61,8 @@ class Draws(Engine):
     values: Values
     log_weights: Array
     divergences: Array
+    tails: Tails
+    missed_mass: Array  # whether the posterior has mass that the draws do not show
     independent: bool = static()
 
     def expectations(self, quantity: Quantity, read: Reader, mean_only: bool) -> Any:
@@ -69,11 +71,20 @@ class Draws(Engine):
     def quantiles(self, quantity: Quantity, read: Reader) -> Any:
         link = self.link_of(quantity)
 
-        def entry(linked: Array) -> Any:
-            bounded = has_mean(quantity, link, linked)
-            return read(Points(linked, self.log_weights, bounded, link))
+        count = self.log_weights.size
+        # In one call, so that the quantity is compiled once.
+        both = {n: jnp.concatenate([v, self.tails.values[n]]) for n, v in self._flat().items()}
 
-        return each_entry(entry, self.linked(quantity), 2)
+        def entry(linked: Array) -> Any:
+            drawn = linked[:count].reshape(self.log_weights.shape)
+            remote = Remote(linked[count:], self.tails.log_masses)
+            counted = jnp.isfinite(remote.log_masses) & ~jnp.isnan(remote.linked)
+            seen = linked.at[count:].set(jnp.where(counted, remote.linked, linked[0]))
+            return read(
+                Points(drawn, self.log_weights, has_mean(quantity, link, seen), remote, link)
+            )
+
+        return each_entry(entry, self.linked_at(quantity, both), 1)
 
     def as_draws(self) -> "Draws":
         return self
@@ -82,9 +93,11 @@ class Draws(Engine):
         return filled(self.model, {name: value[0, 0] for name, value in self.values.items()})
 
     def linked(self, quantity: Quantity) -> Array:
-        flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in self.values.items()}
-        linked = self.linked_at(quantity, flat)
+        linked = self.linked_at(quantity, self._flat())
         return linked.reshape(*self.log_weights.shape, *linked.shape[1:])
+
+    def _flat(self) -> Values:
+        return {name: v.reshape(-1, *v.shape[2:]) for name, v in self.values.items()}
 
 
 def each_entry(function: Callable[[Array], Any], array: Array, axes: int) -> Any:
@@ -105,17 +118,25 @@ def has_mean(quantity: Quantity, link: str, linked: Array) -> Array:
     return jnp.asarray(link in ("logit", "loglog") or isinstance(innermost(quantity), Density))
 
 
-def bayes_estimate(engine: Engine, quantity: Quantity, loss: Loss, *, mean_only: bool) -> Array:
+def bayes_estimate(
+    engine: Engine, quantity: Quantity, loss: Loss, *, mean_only: bool
+) -> tuple[Array, Array]:
+    """The estimate, and whether it leaves out a remote tail in which its expectation diverges."""
     if loss._by_expectation:
-        result = engine.expectations(quantity, loss._estimate, mean_only)
+        result, diverges = engine.expectations(quantity, with_doubt(loss._estimate), mean_only)
     else:
-        result = engine.quantiles(quantity, loss._estimate)
-    return nan_unless(engine.fault == Fault.NONE, result)
+        result, diverges = engine.quantiles(quantity, loss._estimate), False
+    result = nan_unless(engine.fault == Fault.NONE, result)
+    return result, diverges & ~jnp.isnan(result)
+
+
+def with_doubt(read: Reader) -> Reader:
+    return lambda law: (read(law), law.diverges_far_out(read))
 
 
 def credible_interval(
     engine: Engine, quantity: Quantity, loss: Loss, tail: Array, *, kind: str, side: str, **how: Any
-) -> Interval:
+) -> tuple[Interval, Array]:
     def read(law: Any) -> Array:
         ends = law.shortest(tail) if kind == "hpd" and side == "two" else law.central(tail)
         open_ = jnp.array([side == "upper", side == "lower"]) & ~jnp.isnan(ends)
@@ -123,7 +144,8 @@ def credible_interval(
 
     usable = (engine.fault == Fault.NONE) & (tail > 0) & (tail < (0.5 if side == "two" else 1.0))
     ends = nan_unless(usable, engine.quantiles(quantity, read))
-    return Interval(bayes_estimate(engine, quantity, loss, **how), ends[..., 0], ends[..., 1])
+    estimate, diverges = bayes_estimate(engine, quantity, loss, **how)
+    return Interval(estimate, ends[..., 0], ends[..., 1]), diverges
 
 
 def named_draws(engine: Engine) -> tuple[Values, Array]:

@@ -10,23 +10,30 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from reliajax.inference._estimation import Tables, estimate
 from reliajax.inference._likelihood import sample_terms
 from reliajax.inference._space import holes
 from reliajax.inference.bayes._curve import SCORES, Curve, log_of, range_of
-from reliajax.inference.bayes._engine import Draws, Engine, Reader
-from reliajax.inference.bayes._points import LogFunction
+from reliajax.inference.bayes._engine import Draws, Engine, Reader, has_mean
+from reliajax.inference.bayes._faults import Fault, or_else
+from reliajax.inference.bayes._modes import MATERIAL_SHARE
+from reliajax.inference.bayes._points import LogFunction, Points, Remote
 from reliajax.inference.bayes._rates import filled
-from reliajax.inference.bayes._survey import Fault, survey
+from reliajax.inference.bayes._rounding import has_unresolved_parameter
+from reliajax.inference.bayes._survey import survey
+from reliajax.inference.bayes._tails import Tails, explore_tails
 from reliajax.inference.bayes._target import Target, Values, is_sound, log_prior
 from reliajax.numerics._derivatives import total
+from reliajax.numerics._eigen import symmetric_eigen
 from reliajax.numerics._record import Record, static
 from reliajax.quantities._base import Quantity
 from reliajax.quantities._links import LINKS
 
 _LARGEST_CORRECTION = 0.9  # as a share of the leading term
+_BODY = 3.0  # the normal scores within which the expansion stands for the posterior's bulk
 
 
 class Lindley(Engine):
@@ -34,14 +41,18 @@ class Lindley(Engine):
     axes: Values  # the change in each parameter along each axis, which is last
     drift: Array  # of the posterior mean from the centre, along the axes
     third: Array  # ℓ_ijk
+    prior_curvature: Array  # the largest along any axis, where the likelihood's is 1
+    tails: Tails
+    missed_mass: Array  # whether the posterior has mass away from the mode nearest the centre
 
     @classmethod
-    def of(cls, model: Any, tables: Tables, priors: Any) -> Self:
+    def of(cls, model: Any, tables: Tables, priors: Any, *, rates: tuple[str, ...]) -> Self:
+        """`rates` are conjugate, which spares the search for other modes along them."""
         found = estimate(model, tables, None)
         space, point = found.guarded()
         centre, linear = jax.linearize(lambda point: space.estimates(space.place(point)), point)
         axes = jax.vmap(linear, 1, -1)(found.root)
-        target = Target.of(model, tables, priors, ())
+        target = Target.of(model, tables, priors, rates)
 
         def log_likelihood(step: Array) -> Array:
             return total(sample_terms(filled(model, _moved(centre, axes, step)), target.rows))
@@ -56,10 +67,17 @@ class Lindley(Engine):
         drift = jax.jacfwd(log_priors)(origin) + 0.5 * jnp.trace(third)
         usable = found.ok & jnp.isfinite(log_priors(origin) + jnp.sum(drift))
         fault = jnp.where(usable, Fault.NONE, Fault.NO_EXPANSION)
-        if target.improper_axes:
-            fault = jnp.where(survey(target).fault == Fault.IMPROPER, Fault.IMPROPER, fault)
+        bend = jax.lax.stop_gradient(jax.jacfwd(jax.jacfwd(log_priors))(origin))
+        prior_curvature = jnp.max(-symmetric_eigen(bend)[0])
+
+        tails, surveyed = explore_tails(target, survey(target), minor_modes=True)
+        modes = surveyed.modes
+        own = modes.nearest(target.locate(jax.lax.stop_gradient(centre))) if target.size else 0
+        missed = surveyed.incomplete | (modes.log_shares[own] < np.log1p(-MATERIAL_SHARE))
+        other = or_else(surveyed.fault, has_unresolved_parameter(target, surveyed), Fault.IMPRECISE)
+        fault = jnp.where((other == Fault.NONE) | (other == Fault.NO_START), fault, other)
         fault = jnp.where(is_sound(model, tables, priors), fault, Fault.INVALID_INPUT)
-        return cls(model, fault, centre, axes, drift, third)
+        return cls(model, fault, centre, axes, drift, third, prior_curvature, tails, missed)
 
     def some_dist(self) -> Any:
         return filled(self.model, self.centre)
@@ -75,12 +93,19 @@ class Lindley(Engine):
         bend = jax.jacfwd(jax.jacfwd(linked))(origin)
         bend = jnp.where(jnp.isinf(value)[..., None, None], 0.0, bend)
 
-        def entry(value: Array, slope: Array, bend: Array) -> Any:
-            return read(Expansion(value, slope, bend, self.drift, self.third, link))
+        far = jnp.moveaxis(self.linked_at(quantity, self.tails.values), 0, -1)
+
+        def entry(value: Array, slope: Array, bend: Array, far: Array) -> Any:
+            remote = Remote(far, self.tails.log_masses)
+            counted = jnp.isfinite(remote.log_masses) & ~jnp.isnan(far)
+            bounded = has_mean(quantity, link, jnp.where(counted, far, value))
+            return read(
+                Expansion(value, slope, bend, self.drift, self.third, bounded, remote, link)
+            )
 
         for _ in range(value.ndim):
             entry = jax.vmap(entry)
-        return entry(value, slope, bend)
+        return entry(value, slope, bend, far)
 
     def quantiles(self, quantity: Quantity, read: Reader) -> Any:
         return self.expectations(quantity, lambda expansion: read(expansion.curve()), False)
@@ -93,6 +118,13 @@ def _moved(centre: Values, axes: Values, step: Array) -> Values:
     return {name: value + jnp.sum(axes[name] * step, axis=-1) for name, value in centre.items()}
 
 
+class _Bulk(Points):
+    """A few nodes, which unlike draws have no tail of their own to judge."""
+
+    def _converges(self, terms: Array, mean: Array) -> Array:
+        return jnp.isfinite(mean)
+
+
 class Expansion(Record):
     """One entry of a quantity, to second order on the scale of its link."""
 
@@ -101,7 +133,17 @@ class Expansion(Record):
     bend: Array
     drift: Array
     third: Array
+    bounded: Array  # whether the quantity is sure to have a mean
+    remote: Remote
     link: str = static()
+
+    def diverges_far_out(self, read: Reader) -> Array:
+        """Whether the posterior's far tail outweighs the bulk that the expansion describes."""
+        scores = np.array([score for score in SCORES if abs(score) <= _BODY])
+        log_weights = jax.nn.log_softmax(-0.5 * scores**2)
+        linked = self.value + self._shift + self._spread * scores
+        bulk = _Bulk(linked, log_weights, self.bounded, self.remote, self.link)
+        return jax.lax.stop_gradient(bulk).diverges_far_out(read)
 
     def mean(self) -> Array:
         mean = self._expect(LINKS[self.link].inverse, guarded=self.link in ("log", "identity"))
@@ -135,7 +177,7 @@ class Expansion(Record):
         )
         skewness, z = lean / jnp.where(spread == 0, 1.0, spread), jnp.asarray(SCORES)
         standard = z + skewness / 6 * (z**2 - 1) + skewness**2 / 108 * z**3
-        return Curve(z, self.value + self._shift + spread * standard, self.link)
+        return Curve(z, self.value, self._shift + spread * standard, self.link)
 
     @property
     def _spread(self) -> Array:

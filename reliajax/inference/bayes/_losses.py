@@ -8,6 +8,7 @@ from jax import Array
 
 from reliajax.numerics._arrays import as_floats, require
 from reliajax.numerics._record import Record, static
+from reliajax.numerics._user_code import with_own_constants
 
 
 class Loss(Record):
@@ -55,7 +56,10 @@ class WeightedSquaredLoss(Loss):
             raise ValueError(f"weight must be a function of the quantity; got {self.weight!r}")
 
     def _estimate(self, law: Any) -> Array:
-        return law.weighted_mean(lambda q: jnp.broadcast_to(self.weight(q), q.shape))
+        def weight(q: Array) -> Array:
+            return with_own_constants(lambda: jnp.broadcast_to(self.weight(q), q.shape))
+
+        return law.weighted_mean(weight)
 
 
 class LinexLoss(Loss):

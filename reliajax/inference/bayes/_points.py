@@ -2,22 +2,46 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from reliajax.inference.bayes._curve import argmin, log_of, log_stretch
+from reliajax.inference.bayes._curve import argmin, log_of, log_stretch, range_of
 from reliajax.numerics._arrays import epsilon
 from reliajax.numerics._record import Record, static
 from reliajax.quantities._links import LINKS
 
 # A mean exists only for a tail index below 1, and the estimate of that index is rough.
 _HEAVIEST_TAIL = 0.8
+_LARGEST_PART = 0.25  # of a sum, for one draw
+_MEDIAN_OF = 32  # terms, which is enough to find their bulk
+
+# The most that one point in the far tail may add to a mean, as a share of the mean deviation.
+_LARGEST_TAIL_SHARE = 0.1
+_SMALLEST_DEVIATION = 1e-3  # that share is taken of this part of the mean, if that is more
+# An expectation is NaN if it diverges on a part of the posterior with more than the first log
+# probability. Down to the second, float64's precision, the rest gives a value with a warning.
+_LOG_WITHIN_REACH, _LOG_CONCEIVABLE = -16.0, -36.0
+_PEAK_WINDOW = 0.1  # the mass by which a peak's width is measured
+_PEAK_WINDOW_WIDTH = 0.2513  # of that much of a normal law, in standard deviations
+_PEAK_RADIUS = 4.0  # in standard deviations
 
 # Gives log g, element by element, from q and log q.
 LogFunction = Callable[[Array, Array], Array]
+
+
+class Remote(NamedTuple):
+    """A quantity at points beyond the draws' reach, and about how much mass each stands for."""
+
+    linked: Array
+    log_masses: Array
+
+    @staticmethod
+    def none() -> "Remote":
+        return Remote(jnp.zeros(0), jnp.zeros(0))
 
 
 class Points(Record):
@@ -26,52 +50,95 @@ class Points(Record):
     linked: Array
     log_weights: Array
     bounded: Array  # whether the quantity is sure to have a mean
+    remote: Remote
     link: str = static()
+    least_log_mass: float = static(default=_LOG_WITHIN_REACH)  # of a remote point that counts
 
     @property
     def values(self) -> Array:
         return LINKS[self.link].inverse(self.linked)
 
+    def diverges_far_out(self, read: Callable[["Points"], Array]) -> Array:
+        """Whether `read` gives NaN once even the least probable remote points count."""
+        if not self.remote.linked.size:
+            return jnp.asarray(False)
+        return jnp.isnan(read(self._replace(least_log_mass=_LOG_CONCEIVABLE)))
+
     def mean(self) -> Array:
         values, weights = self.values, jnp.exp(self.log_weights)
-        mean = jnp.sum(weights * values)
-        return jnp.where(self.bounded | self._converges(values, mean), mean, jnp.nan)
+        # The second pass removes the rounding of the first, and that of the weights' sum.
+        rough = jax.lax.stop_gradient(jnp.sum(weights * values))
+        mean = rough + jnp.sum(weights * (values - rough))
+        start, end = range_of(self.link)
+        mean = jnp.where(mean < start, start, jnp.where(mean > end, end, mean))
+        remote = jnp.log(jnp.abs(LINKS[self.link].inverse(self.remote.linked) - mean))
+        exists = self._converges(values, mean) & ~self._is_outweighed(values, mean, remote)
+        return jnp.where(self.bounded | exists, mean, jnp.nan)
 
     def std(self) -> Array:
         mean = self.mean()
         unit = jnp.sum(jnp.exp(self.log_weights) * jnp.abs(self.values - mean))
-        squares = ((self.values - mean) / jnp.where(unit == 0, 1.0, unit)) ** 2
-        return unit * jnp.sqrt(self._replace(linked=squares, link="identity").mean())
+        squares = self._mapped(lambda q: ((q - mean) / jnp.where(unit == 0, 1.0, unit)) ** 2)
+        return unit * jnp.sqrt(squares.mean())
 
     def weighted_mean(self, weight: Callable[[Array], Array]) -> Array:
-        weights = weight(self.values)
-        plain = self._replace(link="identity", bounded=jnp.asarray(False))
-        above, below = (plain._replace(linked=g).mean() for g in (weights * self.values, weights))
-        return jnp.where(jnp.all(weights >= 0), above / below, jnp.nan)
+        plain = self._replace(bounded=jnp.asarray(False))
+        below = plain._mapped(weight)
+        above = plain._mapped(lambda q: weight(q) * q)
+        return jnp.where(jnp.all(below.linked >= 0), above.mean() / below.mean(), jnp.nan)
 
     def log_expectation(self, log_function: LogFunction) -> Array:
         """log E[g(q)], or NaN if it seems not to exist."""
-        logs = log_function(self.values, log_of(self.link, self.linked))
+        logs, remote = (
+            log_function(LINKS[self.link].inverse(linked), log_of(self.link, linked))
+            for linked in (self.linked, self.remote.linked)
+        )
         rough = jax.nn.logsumexp(self.log_weights + logs)
-        # Near 0 the logarithm of a sum has only absolute accuracy.
-        weights, small = jnp.exp(self.log_weights), logs < 1.0
-        gain = jnp.expm1(jnp.where(small, logs, 0.0))
-        gain = jnp.where(small, weights * gain, jnp.exp(self.log_weights + logs) - weights)
-        result = jnp.where(jnp.abs(rough) < 0.1, jnp.log1p(jnp.sum(gain)), rough)
-        return jnp.where(self._log_converges(logs, rough), result, jnp.nan)
+        # The logarithm of a sum has only absolute accuracy, which a second pass makes up for.
+        shift = jax.lax.stop_gradient(jnp.where(jnp.abs(rough) < 0.1, 0.0, rough))
+        weights, small = jnp.exp(self.log_weights), logs - shift < 1.0
+        gain = jnp.expm1(jnp.where(small, logs - shift, 0.0))
+        gain = jnp.where(small, weights * gain, jnp.exp(self.log_weights + logs - shift) - weights)
+        result = shift + jnp.log1p(jnp.sum(gain))
+        outweighed = self._is_outweighed(jnp.exp(logs - rough), jnp.ones(()), remote - rough)
+        return jnp.where(self._log_converges(logs, rough) & ~outweighed, result, jnp.nan)
+
+    def _mapped(self, function: Callable[[Array], Array]) -> "Points":
+        """The law of function(q)."""
+        remote = self.remote._replace(linked=function(LINKS[self.link].inverse(self.remote.linked)))
+        return self._replace(linked=function(self.values), remote=remote, link="identity")
+
+    def _is_outweighed(self, terms: Array, mean: Array, log_remote: Array) -> Array:
+        """Whether a remote point, where a term has this log size, would change the mean."""
+        deviation = jnp.sum(jnp.exp(self.log_weights) * jnp.abs(terms - mean))
+        limit = _LARGEST_TAIL_SHARE * jnp.maximum(deviation, _SMALLEST_DEVIATION * jnp.abs(mean))
+        counts = self.remote.log_masses > self.least_log_mass
+        return jnp.any(counts & (self.remote.log_masses + log_remote > jnp.log(limit)))
 
     def _log_converges(self, logs: Array, log_mean: Array) -> Array:
         """Whether the mean of exp(logs) can be trusted."""
         return self._converges(jnp.exp(logs - log_mean), jnp.ones(()))
 
     def _converges(self, terms: Array, mean: Array) -> Array:
-        """Hill's estimate of the tail index of the weighted terms."""
+        """By Hill's estimate of the tail index of the weighted terms."""
         depth = max(int(math.sqrt(terms.size)), 4)
-        sizes = jax.lax.stop_gradient(jnp.exp(self.log_weights) * jnp.abs(terms - mean)).ravel()
-        largest = jnp.log(jax.lax.top_k(sizes, depth + 1)[0])
-        index = jnp.mean(largest[:-1]) - largest[-1]
-        level = jnp.max(jnp.abs(terms - mean)) <= 64 * epsilon() * jnp.abs(mean)
-        return jnp.isfinite(mean) & ((index < _HEAVIEST_TAIL) | level)
+        terms = jax.lax.stop_gradient(terms).ravel()
+        # Measured from a median, since a mean that a few terms rule would hide all the others.
+        some = jnp.sort(terms[:: max(terms.size // _MEDIAN_OF, 1)])
+        apart = jnp.abs(terms - some[len(some) // 2])
+        sizes = jax.lax.stop_gradient(jnp.exp(self.log_weights)).ravel() * apart
+        largest = jax.lax.top_k(sizes, depth + 1)[0]
+        # Under a power law these spacings are independent exponentials whose mean is the index.
+        # The widest is left out, as it may be the gap between two modes.
+        ranks = np.arange(1, depth + 1)
+        spacings = -ranks * jnp.diff(jnp.log(largest))
+        index = (jnp.sum(spacings) - jnp.max(spacings)) / (depth - np.sum(1 / ranks))
+        # Where nearly all terms are equal there is no tail to measure, only a few that may rule.
+        light = jnp.where(
+            largest[-1] > 0, index < _HEAVIEST_TAIL, largest[0] < _LARGEST_PART * jnp.sum(sizes)
+        )
+        level = jnp.max(apart) <= 64 * epsilon() * jnp.abs(mean)
+        return jnp.isfinite(mean) & (light | level)
 
     def quantile(self, p: Array) -> Array:
         ordered, below = self._ordered()
@@ -83,28 +150,36 @@ class Points(Record):
     def shortest(self, tail: Array) -> Array:
         """Chen and Shao: the shortest window of sorted values that leaves out 2 × tail."""
         ordered, below = self._ordered()
-        before = jnp.concatenate([jnp.zeros(1), below[:-1]])
-        last = jnp.searchsorted(below, before + 1.0 - 2.0 * tail)
-        upper = ordered[jnp.minimum(last, len(below) - 1)]
-        best = jnp.argmin(jnp.where(last < len(below), upper - ordered, jnp.inf))
-        return jnp.stack([ordered[best], upper[best]])
+        return ordered[_shortest_window(ordered, below, 1.0 - 2.0 * tail)]
 
     def mode(self) -> Array:
         """The peak of a kernel density, smoothed on the scale of the link."""
         weights = jnp.exp(self.log_weights)
-        plain = self._replace(link="identity")
-        start, low, middle, high, end = plain.quantile(jnp.array([0.002, 0.25, 0.5, 0.75, 0.998]))
+        ordered, below = self._replace(link="identity")._ordered()
+        grid = ordered[jnp.searchsorted(below, jnp.linspace(0.002, 0.998, 33))]
+        middle, spread = grid[16], (grid[24] - grid[8]) / 1.349
+        # With several peaks the quartiles may lie on different ones, so the densest sets the scale.
+        low, high = ordered[
+            _shortest_window(LINKS[self.link].inverse(ordered), below, _PEAK_WINDOW)
+        ]
+        local = (high - low) / _PEAK_WINDOW_WIDTH
+        several = local < 0.6 * spread
+        middle, spread = (
+            jnp.where(several, 0.5 * (low + high), middle),
+            jnp.where(several, local, spread),
+        )
         share = jnp.sum(weights**2) ** (1 / 7)
-        width = share * (high - low) / 1.349
-        # Drawn inward, so that smoothing leaves the variance as it was.
-        centres = middle + (self.linked - middle) * jnp.sqrt(1.0 - share**2)
+        # Drawn inward, so that smoothing leaves the variance as it was. Other peaks stay in place.
+        apart = self.linked - middle
+        nearness = jnp.exp(-((apart / (_PEAK_RADIUS * spread)) ** 4))
+        centres = apart * (1.0 - nearness * (1.0 - jnp.sqrt(1.0 - share**2)))
 
         def sparseness(y: Array) -> Array:
-            logs = self.log_weights - 0.5 * ((y - centres) / width) ** 2
-            return log_stretch(self.link, y) - jax.nn.logsumexp(logs)
+            logs = self.log_weights - 0.5 * ((y - centres) / (share * spread)) ** 2
+            return log_stretch(self.link, middle + y) - jax.nn.logsumexp(logs)
 
-        best = jnp.where(width > 0, argmin(sparseness, start, end), middle)
-        return LINKS[self.link].inverse(best)
+        best = jnp.where(spread > 0, argmin(sparseness, grid - middle), 0.0)
+        return LINKS[self.link].inverse(middle + best)
 
     def _ordered(self) -> tuple[Array, Array]:
         """The values in order, and the weight up to each. All are NaN if any value is."""
@@ -112,6 +187,15 @@ class Points(Record):
         ordered, weights = jax.lax.sort(pair, num_keys=1)
         below = jnp.cumsum(weights)
         return jnp.where(jnp.isnan(ordered[-1]), jnp.nan, ordered), below / below[-1]
+
+
+def _shortest_window(ordered: Array, below: Array, mass: Any) -> Array:
+    """The first and the last index of the narrowest run of sorted values with this mass."""
+    before = jnp.concatenate([jnp.zeros(1), below[:-1]])
+    last = jnp.searchsorted(below, before + mass)
+    within = jnp.minimum(last, len(below) - 1)
+    best = jnp.argmin(jnp.where(last < len(below), ordered[within] - ordered, jnp.inf))
+    return jnp.stack([best, within[best]])
 
 
 class Nodes(Points):

@@ -1,6 +1,5 @@
 """What `bayes` gives back."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,13 +11,15 @@ from reliajax.distributions._parametric import hole_names
 from reliajax.inference._results import Interval, tail_probability
 from reliajax.inference.bayes import _engine, _report
 from reliajax.inference.bayes._engine import Draws, Engine
+from reliajax.inference.bayes._faults import Fault
 from reliajax.inference.bayes._lindley import Lindley
 from reliajax.inference.bayes._losses import Loss, Spread, SquaredLoss, as_loss
-from reliajax.inference.bayes._survey import Fault
 from reliajax.numerics._arrays import is_traced, require_choice
 from reliajax.numerics._batching import take_members
 from reliajax.numerics._compile import for_each
+from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record, static
+from reliajax.numerics._warnings import warn
 from reliajax.quantities._base import Quantity
 from reliajax.quantities._standard import Reliability, as_quantity
 
@@ -42,6 +43,7 @@ class Posterior(Record):
 
     # ---- Answers
 
+    @in_float64
     def estimate(self, quantity: Any, loss: Any = "squared") -> Array:
         """The Bayes estimate of a parameter's name, a `Quantity`, or a function of `dist`.
 
@@ -50,14 +52,17 @@ class Posterior(Record):
                 "percentage" for 1/E[1/q]; or a `LinexLoss`, `EntropyLoss`, `LinearLoss` or
                 `WeightedSquaredLoss`.
 
-        An estimate whose expectation is found not to exist is NaN.
+        An estimate whose expectation is found not to exist is NaN, with a warning. If it diverges
+        only in a tail of negligible probability, it leaves that tail out, with a warning too.
         """
         return self._estimate(as_quantity(quantity, self.model), as_loss(loss))
 
+    @in_float64
     def std(self, quantity: Any) -> Array:
         """The posterior standard deviation."""
         return self._estimate(as_quantity(quantity, self.model), Spread())
 
+    @in_float64
     def interval(
         self,
         quantity: Any,
@@ -78,10 +83,11 @@ class Posterior(Record):
         quantity, loss = as_quantity(quantity, self.model), as_loss(loss)
         shared = quantity, loss, tail_probability(level, side)
         options = {"kind": kind, "side": side, "mean_only": isinstance(loss, SquaredLoss)}
-        result = self._each(_engine.credible_interval, *shared, **options)
-        self._warn_of_nan(result.estimate, quantity, stacklevel=3)
+        result, diverges = self._each(_engine.credible_interval, *shared, **options)
+        self._warn_of(quantity, result.estimate, diverges)
         return result
 
+    @in_float64
     def predictive_survival(self, t: Any, *, of: int | None = None, **covariates: Any) -> Array:
         """The chance that a new unit outlives `t`: the posterior mean of R(t).
 
@@ -93,6 +99,7 @@ class Posterior(Record):
     # ---- Draws
 
     @property
+    @in_float64
     def draws(self) -> dict[str, Array]:
         """By parameter, with the axes (chains, draws) after the batch's. Use them with `weights`.
 
@@ -102,10 +109,12 @@ class Posterior(Record):
         return {name: values[name] for name in hole_names(self.model)}
 
     @property
+    @in_float64
     def weights(self) -> Array:
         """Of `draws`. They sum to 1 over all chains, and are equal unless from "importance"."""
         return self._each(_engine.named_draws)[1]
 
+    @in_float64
     def draws_of(self, quantity: Any) -> Array:
         """The quantity at each of `draws`."""
         return self._each(_engine.quantity_draws, as_quantity(quantity, self.model))
@@ -113,11 +122,13 @@ class Posterior(Record):
     # ---- Diagnostics
 
     @property
+    @in_float64
     def ess(self) -> dict[str, Array]:
         """The effective sample size by parameter; inf for a method that does not sample."""
         return self._diagnostic(0, jnp.inf)
 
     @property
+    @in_float64
     def rhat(self) -> dict[str, Array]:
         """The rank-normalised split R-hat by parameter; 1 for a method that does not sample."""
         return self._diagnostic(1, 1.0)
@@ -128,11 +139,15 @@ class Posterior(Record):
         sampled = isinstance(self._engine, Draws)
         return self._engine.divergences if sampled else np.zeros(self.batch_shape, np.int32)  # type: ignore[attr-defined]
 
+    @in_float64
     def monte_carlo_error(self, quantity: Any) -> Array:
         """The standard error that sampling adds to the posterior mean; 0 if there was none."""
         if not isinstance(self._engine, Draws):
             return 0.0 * self.estimate(quantity)
-        return self._each(_engine.monte_carlo_error, as_quantity(quantity, self.model))
+        quantity = as_quantity(quantity, self.model)
+        error = self._each(_engine.monte_carlo_error, quantity)
+        self._warn_of(quantity, error, False)
+        return error
 
     @property
     def proper(self) -> Any:
@@ -143,7 +158,10 @@ class Posterior(Record):
     def ok(self) -> Any:
         """Whether there are answers, and no diagnostic speaks against them."""
         ok = self._engine.fault == Fault.NONE
+        if isinstance(self._engine, Draws | Lindley):
+            ok &= ~self._engine.missed_mass
         if isinstance(self._engine, Lindley):
+            ok &= self._engine.prior_curvature <= _report.LARGEST_PRIOR_CURVATURE
             return ok & ((self._engine.drift**2).sum(-1) <= _report.LARGEST_DRIFT**2)
         for ess, rhat in (self._mixing or {}).values():
             good = (ess >= _report.LEAST_ESS) & (rhat <= _report.LARGEST_RHAT)
@@ -151,6 +169,7 @@ class Posterior(Record):
         return ok & (self.divergences == 0)
 
     @property
+    @in_float64
     def message(self) -> str:
         """Why a concrete posterior is not `ok`, and what to try."""
         if is_traced(self):
@@ -169,29 +188,36 @@ class Posterior(Record):
             raise TypeError("only a batch can be indexed. For a parameter, use estimate(name)")
         return take_members(self, self.batch_shape, index)
 
+    @in_float64
     def __repr__(self) -> str:
         plain = is_traced(self) or not hasattr(self._engine.fault, "shape")
         return f"Posterior({self.model!r})" if plain else _report.summary(self).text()
 
+    @in_float64
     def _repr_html_(self) -> str:
         return _report.summary(self).html()
 
+    @in_float64
     def to_frame(self) -> Any:
         """A pandas data frame: a row for each parameter, or for each member of a batch."""
+        for doubt in _report.doubts(self):
+            warn(doubt, PosteriorWarning)
         return (_report.batch_rows if self.batch_shape else _report.summary)(self).frame()
 
     def _estimate(self, quantity: Quantity, loss: Loss) -> Array:
         mean_only = isinstance(loss, SquaredLoss)
-        result = self._each(_engine.bayes_estimate, quantity, loss, mean_only=mean_only)
-        self._warn_of_nan(result, quantity, stacklevel=4)
+        result, diverges = self._each(_engine.bayes_estimate, quantity, loss, mean_only=mean_only)
+        self._warn_of(quantity, result, diverges)
         return result
 
-    def _warn_of_nan(self, result: Array, quantity: Quantity, stacklevel: int) -> None:
+    def _warn_of(self, quantity: Quantity, result: Array, diverges: Any) -> None:
         if is_traced(result):
             return
         missing = np.isnan(np.asarray(result)).reshape(*self.batch_shape, -1).any(axis=-1)
         if np.any(missing & (np.asarray(self._engine.fault) == Fault.NONE)):
-            warnings.warn(_report.no_estimate(self, quantity), PosteriorWarning, stacklevel)
+            warn(_report.no_estimate(self, quantity), PosteriorWarning)
+        if np.any(diverges):
+            warn(_report.remote_divergence(repr(quantity)), PosteriorWarning)
 
     def _diagnostic(self, index: int, ideal: float) -> dict[str, Array]:
         if self._mixing is not None:

@@ -154,6 +154,11 @@ def gamma_posteriors(
     return laws
 
 
+def are_proper(laws: dict[str, GammaLaw]) -> Array:
+    proper = [(law.shape > 0) & jnp.isfinite(law.log_rate) for law in laws.values()]
+    return jnp.all(jnp.array(proper, bool))
+
+
 def parameter_at(log_rate: Array, owner: Any) -> Array:
     """The parameter that gives this rate, held within the range of the floats."""
     limit = -0.9 * math.log(np.finfo(float_dtype()).tiny)

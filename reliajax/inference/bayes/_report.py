@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from reliajax.inference._space import holes
-from reliajax.inference.bayes._engine import Draws, Engine
+from reliajax.inference.bayes._engine import Draws, Engine, with_doubt
+from reliajax.inference.bayes._faults import Fault
 from reliajax.inference.bayes._priors import is_improper
-from reliajax.inference.bayes._survey import Fault
 from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._table import Table
 from reliajax.quantities._standard import as_quantity
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 LEAST_ESS = 400
 LARGEST_RHAT = 1.01
 LARGEST_DRIFT = 1.0  # of Lindley's posterior mean from the MLE, in standard errors
+LARGEST_PRIOR_CURVATURE = 1.0  # over the likelihood's, which alone gives Lindley's spread
 
 _COLUMNS = ["mean", "std", "median", "lower 95%", "upper 95%"]
 _FAULTS = {
@@ -33,6 +34,10 @@ _FAULTS = {
     Fault.NO_EXPANSION: (
         "Lindley's expansion needs a maximum of the likelihood at which the prior is positive, "
         "and there is none. Use another method"
+    ),
+    Fault.IMPRECISE: (
+        "the sample is so large, or the posterior so narrow, that rounding would move the answers "
+        "by a tenth of a standard deviation. If this is float32, call rj.enable_x64() first"
     ),
 }
 
@@ -57,10 +62,18 @@ def message(posterior: "Posterior") -> str:
         )
     if fault is not Fault.NONE:
         return f"every answer is NaN, as {_FAULTS[fault]}"
+    if getattr(posterior._engine, "missed_mass", False):
+        jumps = posterior.method in ("importance", "gibbs")
+        return (
+            f"the posterior has several modes, and method={posterior.method!r} misses some of its "
+            "mass. Check whether the priors conflict with the data, and "
+            + ("use firmer priors" if jumps else "use method='gibbs', which moves between modes")
+        )
     if posterior.method == "lindley":
         return (
             "Lindley's expansion is not to be trusted, as it moves the estimates by more than a "
-            "standard error: the sample is too small, or the prior too strong. Use another method"
+            "standard error, or the prior says more than the data: the sample is too small, or the "
+            "prior too strong. Use another method"
         )
     return _poor_mixing(posterior)
 
@@ -95,6 +108,14 @@ def no_estimate(posterior: "Posterior", quantity: Any) -> str:
     )
 
 
+def remote_divergence(subject: str) -> str:
+    return (
+        f"an expectation that the answer for {subject} needs does not exist, or is ruled by a tail "
+        "of the posterior with a probability below 1e-7. The value given leaves that tail out. The "
+        "median, loss='absolute', needs no expectation; a prior with a lighter tail may give one"
+    )
+
+
 def summary(posterior: "Posterior") -> Table:
     """Each parameter of one posterior, or the spread of a batch's posterior means."""
     engine, shape = posterior._engine, posterior.batch_shape
@@ -102,7 +123,8 @@ def summary(posterior: "Posterior") -> Table:
     if isinstance(engine, Draws):
         how += ", {} chains of {} draws".format(*engine.log_weights.shape[-2:])
     notes = [] if np.all(posterior.ok) else [f"Warning: {message(posterior)}"]
-    entries = _entries(posterior)
+    entries, doubts = _entries(posterior)
+    notes += [f"Warning: {doubt}" for doubt in doubts]
     if shape:
         model = posterior[(0,) * len(shape)].model
         rows = [[name, *_spread(columns["mean"])] for name, columns in entries.items()]
@@ -119,11 +141,16 @@ def batch_rows(posterior: "Posterior") -> Table:
     """A row for each member of a batch."""
     columns = {
         name if label == "mean" else f"{name}_{label.split()[0]}": column.ravel()
-        for name, entry in _entries(posterior).items()
+        for name, entry in _entries(posterior)[0].items()
         for label, column in entry.items()
     }
     columns["ok"] = np.ravel(posterior.ok)
     return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def doubts(posterior: "Posterior") -> list[str]:
+    """What speaks against the means and standard deviations in the tables."""
+    return _entries(posterior)[1]
 
 
 def _spread(means: np.ndarray) -> list[float]:
@@ -131,10 +158,10 @@ def _spread(means: np.ndarray) -> list[float]:
     return list(np.quantile(means, [0.5, 0.025, 0.975])) if means.size else [math.nan] * 3
 
 
-def _entries(posterior: "Posterior") -> dict[str, dict[str, np.ndarray]]:
-    """The columns for each scalar parameter."""
+def _entries(posterior: "Posterior") -> tuple[dict[str, dict[str, np.ndarray]], list[str]]:
+    """The columns for each scalar parameter, and any doubts about their moments."""
     entries, axes = {}, len(posterior.batch_shape)
-    described = jax.device_get(posterior._each(_describe))
+    described, diverges = jax.device_get(posterior._each(_describe))
     for name in posterior.ess:
         columns = dict(zip(_COLUMNS, np.moveaxis(described[name], -1, 0), strict=True))
         if isinstance(posterior._engine, Draws):
@@ -143,19 +170,25 @@ def _entries(posterior: "Posterior") -> dict[str, dict[str, np.ndarray]]:
         for index in np.ndindex(described[name].shape[axes:-1]):
             label = ".".join([name, *map(str, index)])
             entries[label] = {k: np.asarray(column)[..., *index] for k, column in columns.items()}
-    return entries
+    sound = np.asarray(posterior._engine.fault) == Fault.NONE
+    missing = [name for name in posterior.ess if np.isnan(described[name][sound][..., :2]).any()]
+    doubts = [no_estimate(posterior, name) for name in missing]
+    doubts += [remote_divergence(repr(name)) for name in posterior.ess if diverges[name].any()]
+    return entries, doubts
 
 
-def _describe(engine: Engine) -> dict[str, Array]:
+def _describe(engine: Engine) -> tuple[dict[str, Array], dict[str, Array]]:
     def moments(law: Any) -> Array:
         return jnp.stack([law.mean(), law.std()])
 
     def quantiles(law: Any) -> Array:
         return jnp.append(law.quantile(jnp.asarray(0.5)), law.shortest(jnp.asarray(0.025)))
 
-    described = {}
+    described, diverges = {}, {}
     for hole in holes(engine.model):
         quantity = as_quantity(hole.name, engine.model)
-        parts = engine.expectations(quantity, moments, False), engine.quantiles(quantity, quantiles)
-        described[hole.name] = jnp.concatenate(parts, axis=-1)
-    return nan_unless(engine.fault == Fault.NONE, described)
+        values, doubt = engine.expectations(quantity, with_doubt(moments), False)
+        described[hole.name] = jnp.concatenate([values, engine.quantiles(quantity, quantiles)], -1)
+        doubt = jnp.reshape(doubt, (*values.shape[:-1], -1)) & ~jnp.isnan(values)
+        diverges[hole.name] = jnp.any(doubt) & (engine.fault == Fault.NONE)
+    return nan_unless(engine.fault == Fault.NONE, described), diverges

@@ -1,10 +1,9 @@
 """Importance sampling, Metropolis within Gibbs, and NUTS.
 
-All work in coordinates whitened by the survey, in which the posterior is about standard normal.
+All work in coordinates in which the posterior near its main mode is about standard normal.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -12,17 +11,23 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax.distributions.families._draws import log_gamma_draws
+from reliajax.inference.bayes._faults import Fault
+from reliajax.inference.bayes._modes import MATERIAL_SHARE, Modes
+from reliajax.inference.bayes._proposals import DEGREES, Proposal, Student
+from reliajax.inference.bayes._rounding import (
+    LogDensity,
+    log_density_from_mode,
+)
 from reliajax.inference.bayes._survey import Survey
-from reliajax.inference.bayes._target import Target, Values
+from reliajax.inference.bayes._target import Target, Values, in_chunks
+from reliajax.numerics._arrays import epsilon
 from reliajax.numerics._batching import select
 from reliajax.numerics._eigen import symmetric_eigen, times_vector
 from reliajax.numerics._table import import_extra
 
-_DEGREES = 4  # of freedom, of the t laws that propose points
 _ROUNDS = 4  # of tuning
 _WALK_ACCEPTANCE = 0.3
-
-LogDensity = Callable[[Array], Array]
+_LEAST_VISITS = 1 / 3  # of those that Laplace's approximation expects at a mode
 
 
 class Effort(NamedTuple):
@@ -39,56 +44,34 @@ class Run(NamedTuple):
     divergences: Array
 
 
-class _Student(NamedTuple):
-    """A multivariate t law. `root` has orthogonal columns."""
-
-    centre: Array
-    root: Array
-
-    @staticmethod
-    def standard(size: int) -> "_Student":
-        return _Student(jnp.zeros(size), jnp.eye(size))
-
-    def from_normals(self, normals: Array) -> Array:
-        """Draws, each from as many standard normals as the law has axes and degrees together."""
-        size = len(self.centre)
-        scale = jnp.sqrt(jnp.mean(normals[..., size:] ** 2, axis=-1, keepdims=True))
-        return self.centre + self.spread(normals[..., :size]) / scale
-
-    def spread(self, unit: Array) -> Array:
-        return jnp.matmul(unit, self.root.T, precision="highest")
-
-    def log_density(self, points: Array) -> Array:
-        along = jnp.matmul(points - self.centre, self.root, precision="highest")
-        distance = jnp.sum((along / jnp.sum(self.root**2, axis=0)) ** 2, axis=-1)
-        return -0.5 * (_DEGREES + len(self.centre)) * jnp.log1p(distance / _DEGREES)
-
-    def refitted(self, points: Array, weights: Array, effective: Any) -> "_Student":
-        """Moved toward the mean and covariance of weighted points, as far as they deserve."""
-        mean = jnp.sum(weights[:, None] * points, axis=0)
-        apart = points - mean
-        covariance = jnp.matmul(apart.T * weights, apart, precision="highest")
-        trust = effective / (effective + 2.0 * len(mean) + 2.0)
-        blend = trust * covariance + (1.0 - trust) * self.spread(self.root)
-        variances, axes = symmetric_eigen(blend)
-        new = _Student(self.centre + trust * (mean - self.centre), axes * jnp.sqrt(variances))
-        return select(jnp.all(variances > 0), new, self)
+class Sample(NamedTuple):
+    values: Values
+    log_weights: Array  # of weights that sum to 1
+    divergences: Array
+    missed_mode: Array
 
 
-def sample(method: str, key: Array, target: Target, found: Survey, effort: Effort) -> Any:
-    """The draws by name, their log weights, and the number of divergent transitions."""
+def sample(method: str, key: Array, target: Target, found: Survey, effort: Effort) -> Sample:
     run_key, rate_key = jax.random.split(key)
-    shape = effort.chains, effort.draws
+    shape, modes = (effort.chains, effort.draws), found.modes
 
     def point_at(white: Array) -> Array:
-        return found.mode + times_vector(found.root, white) if target.size else white
+        return modes.points[0] + times_vector(modes.roots[0], white) if target.size else white
 
-    @jax.jit
-    def log_density(white: Array) -> Array:
-        return target.log_density(point_at(white))
-
+    missed = jnp.asarray(False)
     if target.size:
-        run = _SAMPLERS[method](run_key, log_density, target, effort)
+        from_mode = log_density_from_mode(target, found)
+
+        @jax.jit
+        def log_density(white: Array) -> Array:
+            # Draws that will be thrown away come from a normal law, on which NUTS is quick.
+            sound = found.fault == Fault.NONE
+            value = from_mode(point_at(jnp.where(sound, white, 0.0)))
+            return jnp.where(sound, value, -0.5 * jnp.sum(white**2))
+
+        run = _SAMPLERS[method](run_key, log_density, _first_proposal(modes), target, effort)
+        if method == "nuts":  # the others jump between the modes
+            missed = _misses_a_mode(jax.vmap(point_at)(run.points.reshape(-1, target.size)), modes)
     else:
         run = Run(jnp.zeros((*shape, 0)), jnp.zeros(shape), jnp.int32(0))
 
@@ -104,32 +87,43 @@ def sample(method: str, key: Array, target: Target, found: Survey, effort: Effor
         log_rates = {n: u - law.log_rate for (n, law), u in zip(laws.items(), units, strict=True)}
         values = jax.vmap(target.with_rates)(values, log_rates)
     values = {name: value.reshape(*shape, *value.shape[1:]) for name, value in values.items()}
-    return values, run.log_weights, run.divergences
+    # The largest is taken off first, as a normalising constant of its size would round the rest.
+    log_weights = jax.nn.log_softmax(run.log_weights, axis=(0, 1))
+    return Sample(values, log_weights, run.divergences, missed)
 
 
-def in_chunks(function: Callable[[Any], Any], inputs: Any, width: int) -> Any:
-    """`vmap` over the first axis, at most `width` at once, and with one copy of the code."""
-    count = len(jax.tree.leaves(inputs)[0])
-    chunks = -(-count // width)
-    if chunks == 1:
-        return jax.vmap(function)(inputs)
-    width = -(-count // chunks)
+def _first_proposal(modes: Modes) -> Proposal:
+    """Laplace's approximation at each mode, in the whitened coordinates."""
+    main, size = modes.roots[0], modes.points.shape[1]
+    whiten = (main / jnp.sum(main**2, axis=0)).T
 
-    def split(leaf: Array) -> Array:
-        padded = jnp.concatenate([leaf, leaf[: chunks * width - count]])
-        return padded.reshape(chunks, width, *leaf.shape[1:])
+    def law(point: Array, root: Array, is_main: Array) -> Student:
+        root = jnp.matmul(whiten, root, precision="highest")
+        variances, axes = symmetric_eigen(jnp.matmul(root, root.T, precision="highest"))
+        root = axes * jnp.sqrt(jnp.maximum(variances, epsilon() * jnp.max(variances)))
+        centre = times_vector(whiten, point - modes.points[0])
+        return Student(centre, jnp.where(is_main, jnp.eye(size), root))
 
-    results = jax.lax.map(jax.vmap(function), jax.tree.map(split, inputs))
-    return jax.tree.map(lambda a: a.reshape(chunks * width, *a.shape[2:])[:count], results)
+    laws = jax.vmap(law)(modes.points, modes.roots, jnp.arange(len(modes.points)) == 0)
+    return Proposal.of(laws, jnp.exp(modes.log_shares), modes.log_shares > -jnp.inf)
 
 
-def _importance(key: Array, log_density: LogDensity, target: Target, effort: Effort) -> Run:
+def _misses_a_mode(points: Array, modes: Modes) -> Array:
+    shares = jnp.exp(modes.log_shares)
+    nearest = jax.vmap(modes.nearest)(points)
+    visits = jnp.mean(nearest[:, None] == jnp.arange(len(shares)), axis=0)
+    return jnp.any((shares > MATERIAL_SHARE) & (visits < _LEAST_VISITS * shares))
+
+
+def _importance(
+    key: Array, log_density: LogDensity, initial: Proposal, target: Target, effort: Effort
+) -> Run:
     """Each batch of draws is one chain. The first batches only tune the proposal."""
 
-    def batch(proposal: _Student, step: tuple[Array, Array]) -> tuple[_Student, Any]:
+    def batch(proposal: Proposal, step: tuple[Array, Array]) -> tuple[Proposal, Any]:
         key, tuning = step
-        points = proposal.from_normals(
-            jax.random.normal(key, (effort.draws, target.size + _DEGREES))
+        points, _ = proposal.from_normals(
+            jax.random.normal(key, (effort.draws, target.size + DEGREES))
         )
         log_weights = in_chunks(log_density, points, target.chunk) - proposal.log_density(points)
         # Far out a parameter may overflow, and would then spoil sums in which it has no weight.
@@ -141,7 +135,7 @@ def _importance(key: Array, log_density: LogDensity, target: Target, effort: Eff
     rounds = max(-(-effort.chains * effort.warmup // effort.draws), 2)
     steps = jax.random.split(key, rounds + effort.chains)
     tuning = jnp.arange(len(steps)) < rounds
-    _, (points, log_weights) = jax.lax.scan(batch, _Student.standard(target.size), (steps, tuning))
+    _, (points, log_weights) = jax.lax.scan(batch, initial, (steps, tuning))
     return Run(points[rounds:], log_weights[rounds:], jnp.int32(0))
 
 
@@ -159,30 +153,30 @@ class _Chains(NamedTuple):
     log_stride: Array
 
 
-def _metropolis(key: Array, log_density: LogDensity, target: Target, effort: Effort) -> Run:
-    """Each sweep is a jump to a fresh draw from a t law, and then steps of a random walk.
+def _metropolis(
+    key: Array, log_density: LogDensity, initial: Proposal, target: Target, effort: Effort
+) -> Run:
+    """Each sweep is a jump to a fresh draw from the proposal, and then steps of a random walk.
 
-    The jumps mix fast where that law fits, and the walk keeps the chain moving where not.
+    The jumps mix fast where it fits, and pass between modes. The walk moves the chain elsewhere.
     """
     size, chains = target.size, effort.chains
     jumps = jnp.arange(1 + (size + 1) // 2) % 3 == 0
     sweeps = -(-effort.warmup // _ROUNDS)
 
-    def block(carry: tuple[_Chains, _Student], step: tuple[Array, Array]) -> tuple[Any, Array]:
+    def block(carry: tuple[_Chains, Proposal], step: tuple[Array, Array]) -> tuple[Any, Array]:
         (state, proposal), (key, tuning) = carry, step
         # Every random number comes from one call, as each call is slow to compile.
-        normals = jax.random.normal(key, (sweeps, len(jumps), chains, size + _DEGREES + 2))
-        fresh, steps = (
-            proposal.from_normals(normals[..., :-2]),
-            proposal.spread(normals[..., :size]),
-        )
+        normals = jax.random.normal(key, (sweeps, len(jumps), chains, size + DEGREES + 2))
+        fresh, steps = proposal.from_normals(normals[..., :-2])
         log_uniforms = -0.5 * jnp.sum(normals[..., -2:] ** 2, axis=-1)
 
         def move(state: _Chains, noise: Any) -> tuple[_Chains, None]:
             jump, fresh, step, log_uniform = noise
             trial = jnp.where(jump, fresh, state.points + jnp.exp(state.log_stride) * step)
             level = jax.vmap(log_density)(trial)
-            bias = proposal.log_density(trial) - proposal.log_density(state.points)
+            both = proposal.log_density(jnp.concatenate([trial, state.points]))
+            bias = both[:chains] - both[chains:]
             accept = level - state.levels - jnp.where(jump, bias, 0.0) > log_uniform
             excess = jnp.mean(accept, dtype=level.dtype) - _WALK_ACCEPTANCE
             log_stride = state.log_stride + jnp.where(tuning & ~jump, 0.05 * excess, 0.0)
@@ -203,12 +197,14 @@ def _metropolis(key: Array, log_density: LogDensity, target: Target, effort: Eff
     stride = jnp.log(2.38 / jnp.sqrt(1.0 * size))
     first = _Chains(*_scattered(keys[0], log_density, size, chains), stride)
     steps = keys[1:], jnp.arange(len(keys) - 1) < _ROUNDS
-    _, visited = jax.lax.scan(block, (first, _Student.standard(size)), steps)
+    _, visited = jax.lax.scan(block, (first, initial), steps)
     kept = visited[_ROUNDS:].reshape(-1, chains, size)[: effort.draws]
     return Run(jnp.swapaxes(kept, 0, 1), jnp.zeros((chains, effort.draws)), jnp.int32(0))
 
 
-def _nuts(key: Array, log_density: LogDensity, target: Target, effort: Effort) -> Run:
+def _nuts(
+    key: Array, log_density: LogDensity, initial: Proposal, target: Target, effort: Effort
+) -> Run:
     blackjax = import_extra("blackjax", "nuts")
     adaptation = blackjax.window_adaptation(
         blackjax.nuts,

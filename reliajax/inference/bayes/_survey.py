@@ -1,6 +1,5 @@
-"""Finding the posterior's peak, and telling whether its mass is finite."""
+"""Finding a posterior's modes, and telling whether its mass is finite."""
 
-import enum
 from typing import Any, NamedTuple
 
 import jax
@@ -8,97 +7,134 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax.inference._space import is_multimodal
+from reliajax.distributions.combinators._several import has_several
+from reliajax.inference._space import members
+from reliajax.inference.bayes._faults import Fault, or_else
+from reliajax.inference.bayes._modes import Modes, distinct_modes
+from reliajax.inference.bayes._propriety import (
+    DISTANCES,
+    has_vanished,
+    improper_by_structure,
+    stays_level,
+)
+from reliajax.inference.bayes._rates import are_proper
+from reliajax.inference.bayes._starts import expects_several_modes, starting_points
 from reliajax.inference.bayes._target import Target
+from reliajax.numerics._arrays import epsilon
+from reliajax.numerics._batching import select
 from reliajax.numerics._eigen import symmetric_eigen
 from reliajax.numerics._newton import Optimum, Outcome, maximize
 
-_DISTANCES = (1.25, 2.5, 5.0, 10.0, 16.0)
-_LEAST_DECAY = 0.05  # of the log marginal density, over one unit of a coordinate
-
-
-class Fault(enum.IntEnum):
-    """Why a posterior gives no numbers."""
-
-    NONE = 0
-    INVALID_INPUT = 1
-    IMPROPER = 2
-    NO_START = 3
-    NO_EXPANSION = 4
+# How many modes are kept. A prior in conflict with the data can add one to any posterior.
+_FEW_MODES, _MANY_MODES = 3, 8
+_COARSE_ROUNDING = 0.5  # in the log density: too much to compare the masses of distant regions
 
 
 class Survey(NamedTuple):
-    mode: Array
-    root: Array  # R, where R Rᵀ is about the covariance of the coordinates
+    modes: Modes
+    rounding: Array  # a bound on the rounding error of the log density near the modes
+    incomplete: Array  # whether there is mass away from all of `modes`
     fault: Array
 
 
-class _Pull(NamedTuple):
-    """A spring that draws one coordinate toward a value."""
+class _Hold(NamedTuple):
+    """The coordinates where `mask` is true are held at `values`."""
 
-    stiffness: Array  # along each axis
-    toward: Array
+    mask: Array
+    values: Array
+
+
+class _Progress(NamedTuple):
+    best: Optimum  # of the searches with nothing held
+    last: Array  # where the latest search ended
+    slope: Array  # of the path of the probes, for each unit of distance
 
 
 def survey(target: Target) -> Survey:
+    """Not differentiable."""
+    target = jax.lax.stop_gradient(target)
+    improper = improper_by_structure(target.space.model, target.priors)
+    # Whether a rate's posterior has a positive shape does not depend on the other parameters.
+    laws = target.rate_laws(target.values(jnp.zeros(target.size)))
+    if target.size:
+        laws = {name: law._replace(log_rate=jnp.zeros(())) for name, law in laws.items()}
+    fault = or_else(jnp.int32(Fault.NONE), improper | ~are_proper(laws), Fault.IMPROPER)
     if not target.size:
-        return Survey(jnp.zeros(0), jnp.zeros((0, 0)), jnp.int32(Fault.NONE))
-    starts, axes = target.starts(), target.improper_axes
-    units = sum((jnp.sum(rows.count * rows.failed) for rows in target.rows), jnp.ones(()))
-    exhaustive = is_multimodal(target.space.model)
+        zero = jnp.zeros(())
+        modes = Modes(jnp.zeros((1, 0)), jnp.zeros((1, 0, 0)), zero[None], zero, jnp.asarray(False))
+        return Survey(modes, zero, jnp.asarray(False), fault)
 
-    # The search for the mode, and then one for each probe, all in one compiled loop.
-    probes = [(a, sign * d) for a in axes for sign in (-1, 1) for d in _DISTANCES]
-    masks = np.array([np.zeros(target.size), *(np.eye(target.size)[a] for a, _ in probes)])
-    offsets = np.array([0.0, *(offset for _, offset in probes)])
-    resumes = np.abs(offsets) > _DISTANCES[0]
+    ends, best, probes, masks = _search(target)
+    rounding = 4.0 * epsilon() * (jnp.abs(best.value) + target.failures)
+    fault = or_else(fault, ~jnp.isfinite(best.value), Fault.NO_START)
+    most = _MANY_MODES if expects_several_modes(target) else _FEW_MODES
+    has_labels = any(has_several(member) for _, member in members(target.space.model))
+    modes = distinct_modes(ends, min(most, len(ends.value)), rounding, has_labels)
 
-    def search(state: tuple[Array, Array], step: Any) -> tuple[Any, Any]:
-        (mode, last), (mask, offset, resume) = state, step
-        pull = _Pull(10.0 * mask, mode + offset)
-        unused = jnp.full_like(starts, jnp.nan)
-        begin = jnp.where(offset == 0, starts, unused.at[0].set(jnp.where(resume, last, mode)))
-        found = maximize(_pulled, begin, (target, pull), units, exhaustive)
-        mode = jnp.where(offset == 0, found.point, mode)
-        return (mode, found.point), (found, *_marginal(found, pull, mask))
-
-    steps = jnp.asarray(masks), jnp.asarray(offsets), resumes
-    _, (found, level, place) = jax.lax.scan(search, (starts[0], starts[0]), steps)
-    peak = jax.tree.map(lambda leaf: leaf[0], found)
-
-    fault = jnp.int32(Fault.NONE)
-    if axes:
-        gaps = jnp.abs(place - masks @ peak.point)
-        reached = (found.outcome == Outcome.MAXIMUM) & (gaps > 0.8 * np.abs(offsets))
-        rays = (a[1:].reshape(-1, len(_DISTANCES)) for a in (level, gaps, reached))
-        endless = (peak.outcome == Outcome.RIDGE) | (peak.outcome == Outcome.BOUNDARY)
-        fault = jnp.where(endless | jnp.any(jax.vmap(_stays_level)(*rays)), Fault.IMPROPER, fault)
-    fault = jnp.where(jnp.isfinite(peak.value), fault, Fault.NO_START)
-    bend, directions = symmetric_eigen(peak.curvature)
-    bend = jnp.where(peak.outcome == Outcome.MAXIMUM, bend, jnp.maximum(jnp.abs(bend), 1.0))
-    # Beyond this width the curvature at the peak says nothing of the spread.
-    return Survey(peak.point, directions / jnp.sqrt(jnp.maximum(bend, 0.04)), fault)
+    unbounded, incomplete = jnp.asarray(False), modes.overflowed
+    if target.improper_axes:
+        marginal = probes.value + jax.vmap(_log_volume)(probes.curvature, masks)
+        profile, marginal, outcome = (
+            each.reshape(-1, len(DISTANCES)) for each in (probes.value, marginal, probes.outcome)
+        )
+        vanished = has_vanished(best.value - profile, outcome, target.failures)
+        level = jax.vmap(stays_level, (0, 0, 0, None))(profile, marginal, outcome, rounding)
+        unbounded = jnp.any(level & ~vanished[:, -1])
+        higher = (outcome == Outcome.MAXIMUM) & (profile > modes.height + 1.0 + rounding)
+        incomplete |= jnp.any(higher & ~vanished)
+        unbounded |= (best.outcome == Outcome.RIDGE) | (best.outcome == Outcome.BOUNDARY)
+    several = modes.log_shares[1] > -jnp.inf
+    fault = or_else(fault, (unbounded | several) & (rounding > _COARSE_ROUNDING), Fault.IMPRECISE)
+    return Survey(modes, rounding, incomplete, or_else(fault, unbounded, Fault.IMPROPER))
 
 
-def _pulled(point: Any, arguments: tuple[Target, _Pull]) -> list[Array]:
-    target, pull = arguments
-    return [*target.terms(point), -_energy(jnp.asarray(point), pull)]
+def _search(target: Target) -> tuple[Optimum, Optimum, Optimum, np.ndarray]:
+    """A search from each start, the best of those, then each probe, and the probes' masks.
+
+    A probe holds one coordinate at a distance from the best point. All are steps of one loop,
+    so that the solver is compiled once.
+    """
+    starts = starting_points(target)
+    count, size = starts.shape
+    rays = [(axis, sign) for axis in target.improper_axes for sign in (-1, 1)]
+    probes = [(axis, sign * distance) for axis, sign in rays for distance in DISTANCES]
+    masks = np.array([np.arange(size) == axis for axis, _ in [(-1, 0)] * count + probes])
+    offsets = np.array([0.0] * count + [offset for _, offset in probes])
+    gaps = np.concatenate([np.ones(count), np.tile(np.diff(DISTANCES, prepend=0.0), len(rays))])
+    begins_ray = np.abs(offsets) == DISTANCES[0]
+    starts = jnp.concatenate([starts, jnp.zeros((len(probes), size))])
+
+    def search(progress: _Progress, step: Any) -> tuple[_Progress, Optimum]:
+        (best, last, slope), (start, mask, offset, gap, begins) = progress, step
+        last, slope = jnp.where(begins, best.point, last), jnp.where(begins, 0.0, slope)
+        hold = _Hold(mask, best.point + offset)
+        start = jnp.where(offset == 0, start, jnp.where(mask, hold.values, last + gap * slope))
+        found = maximize(_held, start[None], (target, hold), target.failures + 1.0, True)
+        # Gains within rounding do not let a search that stopped short displace a maximum.
+        rank = (found.outcome == Outcome.MAXIMUM).astype(int) - (best.outcome == Outcome.MAXIMUM)
+        margin = rank * (1.0 + 4.0 * epsilon() * jnp.abs(found.value))
+        best = select((offset == 0) & (found.value + margin > best.value), found, best)
+        slope = jnp.where(found.outcome == Outcome.MAXIMUM, (found.point - last) / gap, 0.0)
+        return _Progress(best, found.point, slope), found
+
+    none = Optimum(
+        starts[0], jnp.full((), -jnp.inf), jnp.eye(size), jnp.int32(Outcome.STUCK), starts[0]
+    )
+    first = _Progress(none, starts[0], jnp.zeros(size))
+    last, found = jax.lax.scan(search, first, (starts, masks, offsets, gaps, begins_ray))
+    ends = jax.tree.map(lambda leaf: leaf[:count], found)
+    return ends, last.best, jax.tree.map(lambda leaf: leaf[count:], found), masks[count:]
 
 
-def _energy(point: Array, pull: _Pull) -> Array:
-    return 0.5 * jnp.sum(pull.stiffness * (point - pull.toward) ** 2)
+def _held(point: Any, arguments: tuple[Target, _Hold]) -> list[Array]:
+    """A held coordinate keeps a quadratic term of its own, so that the search sees a peak."""
+    target, (mask, values) = arguments
+    point = jnp.asarray(point)
+    penalty = (target.failures + 1.0) * jnp.sum(jnp.where(mask, point - values, 0.0) ** 2)
+    return [*target.terms(jnp.where(mask, values, point)), -penalty]
 
 
-def _marginal(found: Optimum, pull: _Pull, mask: Array) -> tuple[Array, Array]:
-    """Laplace's value of the log marginal density of the pulled coordinate, and where it is."""
-    others = found.curvature * jnp.outer(1.0 - mask, 1.0 - mask) + jnp.diag(mask)
-    log_volume = -0.5 * jnp.sum(jnp.log(symmetric_eigen(others)[0]))
-    return found.value + _energy(found.point, pull) + log_volume, jnp.sum(mask * found.point)
-
-
-def _stays_level(level: Array, distance: Array, reached: Array) -> Array:
-    """Whether the density has stopped falling, at the last two probes that can be trusted."""
-    usable = reached[1:] & reached[:-1]
-    decay = -jnp.diff(level) / jnp.diff(distance)
-    last = len(usable) - 1 - jnp.argmax(usable[::-1])
-    return jnp.any(usable) & (decay[last] < _LEAST_DECAY)
+def _log_volume(curvature: Array, mask: Array) -> Array:
+    """Laplace's, over the coordinates that are not held."""
+    others = jnp.where(mask | mask[:, None], jnp.eye(len(mask)), curvature)
+    return -0.5 * jnp.sum(jnp.log(symmetric_eigen(others)[0]))

@@ -1,7 +1,7 @@
 """The posterior as a density over unconstrained coordinates."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import jax
@@ -53,6 +53,22 @@ def log_prior(hole: Hole, prior: Any, value: Array, dist: Any) -> Array:
     return jnp.sum(prior._logpdf_anywhere(Point.at(entries)))
 
 
+def in_chunks(function: Callable[[Any], Any], inputs: Any, width: int) -> Any:
+    """`vmap` over the first axis, at most `width` at once, and with one copy of the code."""
+    count = len(jax.tree.leaves(inputs)[0])
+    chunks = -(-count // width)
+    if chunks == 1:
+        return jax.vmap(function)(inputs)
+    width = -(-count // chunks)
+
+    def split(leaf: Array) -> Array:
+        padded = jnp.concatenate([leaf, leaf[: chunks * width - count]])
+        return padded.reshape(chunks, width, *leaf.shape[1:])
+
+    results = jax.lax.map(jax.vmap(function), jax.tree.map(split, inputs))
+    return jax.tree.map(lambda a: a.reshape(chunks * width, *a.shape[2:])[:count], results)
+
+
 class Target(Record):
     """The posterior of one sample, with the conjugate `rates` integrated out.
 
@@ -82,18 +98,30 @@ class Target(Record):
         return sum(math.prod(hole.shape) for hole in self.free)
 
     @property
+    def owners(self) -> list[Hole]:
+        """The hole to which each coordinate belongs."""
+        return [hole for hole in self.free for _ in range(math.prod(hole.shape))]
+
+    @property
     def improper_axes(self) -> list[int]:
         """The coordinates along which the posterior may have infinite mass."""
-        owners = [hole for hole in self.free for _ in range(math.prod(hole.shape))]
-        return [i for i, hole in enumerate(owners) if is_improper(self.priors[hole.name], hole)]
+        return [
+            i for i, hole in enumerate(self.owners) if is_improper(self.priors[hole.name], hole)
+        ]
 
     @property
     def chunk(self) -> int:
         """How many points to evaluate at once."""
         return chunk_width(sum(rows.count.size for rows in self.rows))
 
-    def starts(self) -> Array:
-        """A row of coordinates for each of a fit's starting points."""
+    @property
+    def failures(self) -> Array:
+        """The number of units that failed, at known times or within intervals."""
+        exact = [rows.count * rows.failed for rows in self.rows]
+        return total(exact + [rows.intervals.count for rows in self.rows if rows.intervals])
+
+    def likelihood_starts(self) -> Values:
+        """The holes' values at each of a fit's starting points, along the first axis."""
         space = self.space
         points = starting_points(
             space,
@@ -101,7 +129,7 @@ class Target(Record):
             None,
             lambda point: total(sample_terms(space.place(point), self.rows)),
         )
-        return jax.vmap(lambda point: self._locate(space.place(point)))(points)
+        return jax.vmap(lambda point: space.estimates(space.place(point)))(points)
 
     def log_density(self, point: Any) -> Array:
         """Up to a constant; −inf where it cannot be computed."""
@@ -139,6 +167,16 @@ class Target(Record):
             return given
         inner = self.space._replace(model=filled(self.space.model, given))
         return given | inner.estimates(inner.place(point[:first]))
+
+    def locate(self, values: Values) -> Array:
+        """The coordinates of the holes' values: the inverse of `values`."""
+        confined = [hole for hole in self.free if self._is_confined(hole)]
+        points = [_position(values[hole.name], *self._ends(hole))[None] for hole in confined]
+        if len(confined) < len(self.free):
+            given = {name: values[name] for name in (*self.rates, *(h.name for h in confined))}
+            inner = self.space._replace(model=filled(self.space.model, given))
+            points.insert(0, inner.locate(filled(self.space.model, values)))
+        return jnp.concatenate(points)
 
     def rate_laws(self, values: Values) -> dict[str, GammaLaw]:
         """The posterior of each of `rates`, given the other values."""
@@ -179,16 +217,6 @@ class Target(Record):
         reach = jnp.stack([hole.domain.place(jnp.asarray(y), frame) for y in (-jnp.inf, jnp.inf)])
         start, end = bare(self.priors[hole.name]).support
         return jnp.fmax(start, jnp.min(reach)), jnp.fmin(end, jnp.max(reach))
-
-    def _locate(self, dist: Any) -> Array:
-        values = self.space.estimates(dist)
-        confined = [hole for hole in self.free if self._is_confined(hole)]
-        points = [_position(values[hole.name], *self._ends(hole))[None] for hole in confined]
-        if len(confined) < len(self.free):
-            given = {name: values[name] for name in (*self.rates, *(h.name for h in confined))}
-            inner = self.space._replace(model=filled(self.space.model, given))
-            points.insert(0, inner.locate(dist))
-        return jnp.concatenate(points)
 
 
 def _sketches(model: Any, rows: tuple[Rows, ...]) -> list[Any]:

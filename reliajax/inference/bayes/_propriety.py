@@ -1,0 +1,84 @@
+"""Telling whether a posterior under improper priors has infinite mass."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax.distributions.combinators._mixture import Mixture
+from reliajax.inference._space import Hole, holes, members
+from reliajax.inference.bayes._priors import is_improper
+from reliajax.inference.bayes._rates import filled
+from reliajax.numerics._newton import Outcome
+
+# From the mode, along a coordinate. A limit such as the Lomax law's exponential one is reached
+# only once the scale has passed every time in the sample, which may be many decades away.
+DISTANCES = (1.25, 2.5, 5.0, 10.0, 16.0, 25.0, 40.0, 64.0)
+_LEAST_DECAY = 0.05  # of the log marginal density, over one unit of a coordinate
+_LEAST_POWER = 1.25  # a density that falls as 1/distance, or more slowly, has infinite mass
+_LEVEL = 1e-3  # a change in the log density that is no change
+# For each failure. No limit of a family fits the data this badly, and farther down is only noise.
+_DEEPEST_FALL = 1e3
+
+
+def improper_by_structure(model: Any, priors: Mapping[str, Any]) -> Array:
+    """Whether an improper prior is on a parameter that some component of a mixture lacks.
+
+    That component alone can explain the data, so the likelihood has a positive floor.
+    """
+    dist = filled(model, {hole.name: _some_value(hole) for hole in holes(model)})
+    found = jnp.asarray(False)
+    for hole in holes(model):
+        if is_improper(priors[hole.name], hole):
+            paths = [site.path for site in hole.sites]
+            spared = [_can_do_without(paths, *member) for member in members(dist)]
+            found |= jnp.all(jnp.array(spared))
+    return found
+
+
+def _some_value(hole: Hole) -> Array:
+    return jnp.ones(hole.shape)
+
+
+def _can_do_without(paths: list[str], prefix: str, node: Any) -> Any:
+    """Whether the likelihood of `node` has a positive floor as the parameters at `paths` vary."""
+    inside = [path.removeprefix(prefix) for path in paths if path.startswith(prefix)]
+    if not inside:
+        return True
+    children = node._components()
+    if not all(any(path.startswith(f"{name}.") for name, _ in children) for path in inside):
+        return False
+    spared = [_can_do_without(paths, f"{prefix}{name}.", child) for name, child in children]
+    if not isinstance(node, Mixture):
+        return jnp.all(jnp.array(spared))
+    start, end = node.support
+    covers = [(child.support[0] <= start) & (child.support[1] >= end) for _, child in children]
+    return jnp.any(jnp.array(spared) & jnp.array(covers))
+
+
+def has_vanished(fall: Array, outcome: Array, failures: Array) -> Array:
+    """Whether a ray's density is as good as 0 at each probe, or was so at a nearer one."""
+    vanished = (outcome == Outcome.MAXIMUM) & (fall > _DEEPEST_FALL * (failures + 1.0))
+    return jnp.cumsum(vanished, axis=-1) > 0
+
+
+def stays_level(profile: Array, marginal: Array, outcome: Array, rounding: Array) -> Array:
+    """Whether the density stops falling along one ray, which has a probe at each of `DISTANCES`.
+
+    `profile` is the highest log density with one coordinate held, and `marginal` adds Laplace's
+    log volume of the others. The last two probes in a row that can be trusted decide.
+    """
+    distances = np.array(DISTANCES)
+    needed = np.minimum(
+        _LEAST_DECAY * np.diff(distances), _LEAST_POWER * np.diff(np.log(distances))
+    )
+    converged = outcome == Outcome.MAXIMUM
+    peaked = converged[1:] & converged[:-1]
+    # Where a part of the model has dropped out, its other parameters have no peak either.
+    ended = outcome != Outcome.STUCK
+    level = ended[1:] & ended[:-1] & ~peaked & (jnp.abs(jnp.diff(profile)) < _LEVEL + rounding)
+    usable = peaked | level
+    last = len(usable) - 1 - jnp.argmax(usable[::-1])
+    return jnp.any(usable) & (level | (-jnp.diff(marginal) < needed + rounding))[last]
