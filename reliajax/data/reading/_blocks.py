@@ -9,7 +9,7 @@ import numpy as np
 from reliajax.data.reading._arrays import WIDEST_CELL, Cells, TextCells
 
 # A block's arrays should fit the processor's cache, but hold many rows.
-_BLOCK_BYTES = 2**19
+_BLOCK_BYTES = 2**18
 _FEWEST_BLOCK_ROWS = 1000
 _LONGEST_ROW_BYTES = 2**22
 MOST_COLUMNS = 2**14  # as in a worksheet
@@ -133,7 +133,8 @@ def _split_chunk(
         quotes = _field_quotes(chunk, breaks, text.delimiter)
         inside = np.searchsorted(quotes, ends) % 2 == 1
         inner_newlines = ends[inside & (data[ends] == _NEWLINE)]
-        _refuse_open_quotes(chunk, quotes, inner_newlines, text.delimiter, line, last)
+        if len(inner_newlines):
+            _refuse_open_quotes(chunk, quotes, inner_newlines, text.delimiter, line, last)
         ends = ends[~inside]
     lasts = np.flatnonzero(data[ends] == _NEWLINE)
     unfinished = len(lasts) == 0
@@ -193,9 +194,14 @@ def _refuse_open_quotes(
     """A cell may hold several lines, but not lines that look like rows of the table."""
     mark = re.escape(delimiter.encode()) if delimiter != " " else b"\t"
     row = re.compile(rb"\n(?:[^\n]*(?:\d%s|%s[\d.]+\n)|[\d.]+\n)" % (mark, mark))
-    for closing in np.unique(np.searchsorted(quotes, newlines)).tolist():
-        start = int(quotes[closing - 1])
-        unclosed = closing == len(quotes)
-        if last if unclosed else row.search(chunk, start, int(quotes[closing])):
+    closings = np.searchsorted(quotes, newlines)
+    opening, closing = quotes[closings - 1], np.append(quotes, len(chunk))[closings]
+    digits = np.flatnonzero(np.frombuffer(chunk, np.uint8) - np.uint8(ord("0")) < 10)
+    numeric = np.searchsorted(digits, closing) > np.searchsorted(digits, newlines)
+    suspects = np.where(closing == len(chunk), last, numeric)
+    for start, end in dict(
+        zip(opening[suspects].tolist(), closing[suspects].tolist(), strict=True)
+    ).items():
+        if end == len(chunk) or row.search(chunk, start, end):
             line += chunk.count(b"\n", 0, start)
             raise ValueError(f"line {line}: a quote is left open, and swallows later rows")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from reliajax.data.reading import _cells as cells
 from reliajax.data.reading import _messages as messages
+from reliajax.data.reading import _vocabulary as known
 from reliajax.data.reading._cells import Kind
 from reliajax.data.reading._choices import OUTCOME_ROLES, Choices
 from reliajax.data.reading._names import LABELS, OUTCOMES, Hint
@@ -171,7 +172,8 @@ def _is_count(column: Column, layout: Layout, spare: list[Column]) -> bool:
         if any(counts_removals(other) or other.hint is Hint.NUMBER for other in spare):
             return False
         if not layout.has_outcome:
-            return len(column.words) > 1 and not column.is_flags
+            counting = column.words & (known.COUNT | known.NUMBER | known.FREQUENCY | known.THINGS)
+            return bool(counting) and not column.is_flags
         # Beside a state, every unit has an event of some kind, but not a failure.
         if column.least < 1 or not column.words & {"event", "events", "count"}:
             return False

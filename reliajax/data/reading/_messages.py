@@ -53,6 +53,12 @@ def no_times(
 
 def ambiguous_flags(column: Column) -> str:
     title = column.title
+    if column.words & {"left", "below", "lod", "detection"}:
+        return (
+            f"the column {title} is ambiguous. Pass state={title}, "
+            f"states={{1: 'left', 0: 'failed'}} if 1 means left-censored, or censored={title} if 1 "
+            "means still working; or state=False if every time is an exact failure"
+        )
     return (
         f"the column {title} is ambiguous: it holds 0 and 1, and tools differ on which is a "
         f"failure. Pass failed={title} if 1 means failed, or censored={title} if 1 means still "
@@ -68,9 +74,12 @@ def maybe_state(column: Column) -> str:
 
 
 def maybe_count(column: Column) -> str:
+    # Counts of the row's own units are seldom 0, and removals often are.
+    removals = f"removed={column.title} if that many more units left the test at each time, "
     return (
         f"the column {column.title} may hold counts. Pass count={column.title} if it is the number "
-        "of units in each row, or count=False if each row is one unit"
+        f"of units in each row, {removals * bool(column.least == 0)}or count=False if each row is "
+        "one unit"
     )
 
 

@@ -143,7 +143,11 @@ def _end(words: list[str], found: frozenset[str]) -> Hint | None:
 
 def _time(name: str, found: frozenset[str]) -> Hint | None:
     if not found & _TIME:
-        return None
+        when = (
+            name_words(name)[-1:] in (["at"], ["after"], ["before"], ["by"])
+            and found & known.FAILED
+        )
+        return Hint.QUALIFIED_TIME if when else None
     if found & known.OTHER_TIMES:
         return Hint.OTHER_TIME
     if found & (known.CENSORED | {"censor", "censoring", "suspensions", "withdrawal"}):
@@ -166,12 +170,12 @@ def _count(words: list[str], found: frozenset[str]) -> Hint | None:
     rest = found - counting - _THINGS - {"state", "group", "each", "this", "identical", "total"}
     if found & {"yes", "y"} or (words[:1] == ["no"] and found & {"failure", "event"}):
         return None
-    if found & known.REMOVALS or (counting and rest and rest <= known.CENSORED):
+    if found & known.REMOVALS or (counting and rest and rest <= known.CENSORED | {"censor"}):
         return Hint.REMOVALS
     if rest and rest <= known.FAILED | known.FAILURES and (counting or rest & known.FAILURES):
         return Hint.FAILURES
     if not counting:
-        return Hint.NUMBER if found and found <= known.THINGS else None
+        return Hint.NUMBER if found & known.THINGS and not rest else None
     if rest & known.CONDITION and not found & known.COUNT and words[0] not in known.NUMBER:
         return Hint.CONDITION
     if rest:

@@ -87,9 +87,12 @@ class StateParser:
         return None if flag is None else FLAG_STATES[role][not flag]
 
     def _code(self, cell: str) -> float | str:
-        """Codes that differ only in spelling, such as 1, "1.0" and True, are the same."""
+        """Codes that differ only in spelling, such as 1, "1.0", True and "yes", are the same."""
         value, text = cells.number(cell, self._decimal), cell.casefold()
-        return cells.LOGICAL.get(text, text) if value is None else value
+        if value is not None:
+            return value
+        flag = cells.flag(cell)
+        return text if flag is None else float(flag)
 
 
 def _as_cell(code: Any) -> str:

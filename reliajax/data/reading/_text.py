@@ -1,6 +1,7 @@
 """The encoding and the delimiter of a text file."""
 
 import codecs
+import itertools
 import re
 
 from reliajax.data.reading import _cells as cells
@@ -64,7 +65,7 @@ def _sample(content: bytes) -> list[str]:
     """The first lines that are not blank, with each quoted cell as a single letter or digit."""
     head = content.lstrip()[:_SAMPLE_BYTES].decode(errors="ignore")
     head = re.sub(r'"[^"\n]*"', lambda cell: "0 " if cells.is_number(cell[0][1:-1]) else "x", head)
-    lines = [line.strip() for line in head.split("\n") if line.strip()][:_SAMPLE_LINES]
+    lines = itertools.islice(filter(None, map(str.strip, head.split("\n"))), _SAMPLE_LINES)
     return [
         line if len(line) < _SAMPLE_LINE_LENGTH else line[:_SAMPLE_LINE_LENGTH].rstrip(", ")
         for line in lines

@@ -10,6 +10,7 @@ from reliajax.data.reading._survey import Column
 # only if it is always this small.
 _LEAST_CYCLES, _MOST_UNITS = 1000, 50
 _SPARSEST_INDEX = 10  # filtering a frame seldom keeps fewer rows than one in this many
+_READINGS = {"year", "mileage", "odometer"}  # which seldom start from 0 with the unit
 _CLEAR = (*PLAIN_TIMES, Hint.QUALIFIED_TIME, Hint.LOWER, Hint.UPPER)
 _NOT_TIMES = (Hint.COUNT, Hint.FREQUENCY, Hint.NUMBER, Hint.FAILURES, Hint.REMOVALS, Hint.ENTRY)
 
@@ -79,11 +80,17 @@ def _interval_ends(spare: list[Column], numeric: list[Column]) -> dict[str, Colu
     if not (lowers and uppers and any(column.is_numeric for column in (*lowers, *uppers))):
         return None
     ends = [*lowers, *uppers]
-    # Such ends may be readings of a clock, with the life between them.
-    on_a_clock = any(column.kinds[Kind.DURATION] for column in ends)
-    if others or len(ends) > 2 or (on_a_clock and "lower" not in lowers[0].words):
+    if others or len(ends) > 2:
         raise ValueError(messages.several_times([*ends, *others]))
-    return {"lower": lowers[0], "upper": uppers[0]}
+    start, end = lowers[0], uppers[0]
+    readings = start.words & _READINGS or start.kinds[Kind.DURATION]
+    if readings and "lower" not in start.words and not end.has_blanks:
+        raise ValueError(
+            f"{start.title} and {end.title} are ambiguous. Pass lower={start.title}, "
+            f"upper={end.title} if each life lies between them. If each life is their difference, "
+            "put that in a column of its own"
+        )
+    return {"lower": start, "upper": end}
 
 
 def _by_vague_name(candidates: list[Column]) -> Column | None:
@@ -91,10 +98,12 @@ def _by_vague_name(candidates: list[Column]) -> Column | None:
     timely = [column for column in candidates if column.hint in (*TIMES, Hint.SUSPENSION_TIME)]
     if not timely:
         return None
-    if len(timely) == 1 and timely[0].words <= known.VAGUE_TIME - {"age", "year", "yr", "t"}:
+    # A year, or days that run 1, 2, 3, may only say when a measurement was made.
+    calendar = timely[0].words in ({"year"}, {"yr"}) or timely[0].is_numbering
+    if len(timely) == 1 and timely[0].words <= known.VAGUE_TIME - {"age", "t"} and not calendar:
         return timely[0]
     others = [Hint.MAYBE_COUNT, Hint.QUALIFIED_COUNT, Hint.MAYBE_STATE]
-    others += [Hint.CONDITION] * (timely[0].words != {"year"})
+    others += [Hint.CONDITION] * (not calendar)
     codes = [column for column in candidates if column.could_count and column.greatest <= 2]
     return _only([c for c in candidates if c in timely or not (c.hint in others or c in codes)])
 

@@ -105,7 +105,7 @@ def _doubts(column: Column, layout: Layout, choices: Choices) -> list[_Doubt]:
 
 
 def _tally_doubts(column: Column, layout: Layout) -> list[_Doubt]:
-    grave = not _knows_outcome(layout)
+    grave = not layout.has_outcome
     if counts_removals(column):
         if column.greatest == 0:
             return []

@@ -9,7 +9,7 @@ FILLER = _words("a an of the at in on to is or and for has was had until till be
 
 # ---- Times
 LIFE = _words(
-    "time times ttf tbf tte life lives lifetime lifetimes lifespan duration durations runtime "
+    "time times ttf nf tbf tte life lives lifetime lifetimes lifespan duration durations runtime "
     "uptime exit zeit laufzeit lebensdauer dauer temps duree tiempo tempo"
 )
 UNITS = _words(
@@ -58,7 +58,7 @@ THING = _words(_THINGS + " equipment obs")
 THINGS = frozenset(f"{thing}s" for thing in _THINGS.split())
 
 # ---- Outcomes
-FAILED = _words("event fail failed failure observed dead death died delta")
+FAILED = _words("event fail failed failure observed uncensored dead death died delta")
 DOUBT = _words("not no non never un previously already ever once if nearly")
 CENSORED = _words("censored suspended suspension survived")
 FAILURES = _words("failures fails deaths events")
