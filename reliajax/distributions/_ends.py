@@ -50,9 +50,20 @@ VANISHING = PowerTail(math.inf, 0.0)  # thinner than every power, as a lognormal
 
 def sum_of_tails(tails: Sequence[PowerTail]) -> PowerTail:
     """Only the terms of the least power count."""
+    least, logs = _leading_terms(tails)
+    return PowerTail(least, jax.nn.logsumexp(logs, axis=0))
+
+
+def shares_of_sum(tails: Sequence[PowerTail]) -> Array:
+    """The limit of each term's share, along a new first axis. NaN if all are `VANISHING`."""
+    least, logs = _leading_terms(tails)
+    return jnp.where(least < jnp.inf, jax.nn.softmax(logs, axis=0), jnp.nan)
+
+
+def _leading_terms(tails: Sequence[PowerTail]) -> tuple[Array, Array]:
     least = jax.lax.stop_gradient(functools.reduce(jnp.minimum, (tail.power for tail in tails)))
     logs = [jnp.where(_equal_powers(power, least), log, -jnp.inf) for power, log in tails]
-    return PowerTail(least, jax.nn.logsumexp(jnp.stack(jnp.broadcast_arrays(*logs)), axis=0))
+    return jnp.asarray(least), jnp.stack(jnp.broadcast_arrays(*logs))
 
 
 def _equal_powers(power: ArrayLike, other: ArrayLike) -> Array:

@@ -105,7 +105,11 @@ def _highest_corner(dist: Any) -> tuple[Array, Array]:
 
 def _floats_around(time: Array) -> Array:
     """Its two neighbours, and two further out in case the time was rounded."""
-    neighbours = [jnp.nextafter(time, side) for side in (-jnp.inf, jnp.inf)]
+    # Those of 0 are subnormal, and XLA treats such numbers as 0 in some places only.
+    least = jnp.finfo(time.dtype).tiny
+    neighbours = [
+        jnp.where(time == 0, side * least, jnp.nextafter(time, side * jnp.inf)) for side in (-1, 1)
+    ]
     return jnp.stack([*neighbours, time * (1 - 2 * epsilon()), time * (1 + 2 * epsilon())])
 
 

@@ -21,6 +21,15 @@ class UndefinedEarly(rj.Distribution):
         return x + 0.0 * jnp.sqrt((x - 0.1) * (5.0 - x))
 
 
+class Sawtooth(rj.Distribution):
+    """The density rises to 3, drops at 0.5, and rises again to 2/3. It has no smooth peak."""
+
+    support = (0, 1)
+
+    def logcdf(self, x):
+        return jnp.log(jnp.where(x < 0.5, 3.0 * x**2, (2.0 + x**2) / 3.0))
+
+
 def test_a_cliff_does_not_stop_the_search():
     # The search starts at 1, in the middle of the spike.
     spiked = rj.Mixture((rj.LogNormal(0.0, 1e-40), rj.LogNormal(3.0, 1.0)), [0.2, 0.8])
@@ -63,7 +72,10 @@ def test_a_spike_narrower_than_a_float_is_the_mode():
     assert rj.StepStress((rj.Weibull(30.0, 8.0), rj.Weibull(15.0, 0.06)), [1.0]).mode() == 1.0
 
 
+def test_a_mode_below_the_least_float_is_zero():
+    assert rj.Exponentiated(rj.LogNormal(0.0, 22.0), 0.016).mode() == 0.0
+
+
 def test_a_mode_that_the_search_misses():
-    # The peak lies near exp(−30000), which no float holds.
     with pytest.warns(rj.AccuracyWarning, match="mode of"):
-        assert np.isnan(rj.Exponentiated(rj.LogNormal(0.0, 22.0), 0.016).mode())
+        assert np.isnan(Sawtooth().mode())

@@ -163,6 +163,16 @@ def test_the_end(dist, limit):
     assert_array_equal(sf, 0.0)
 
 
+def test_the_causes_of_a_failure_at_the_start():
+    risks = rj.CompetingRisks((rj.Exponential(0.75), rj.Weibull(POWERS, 4.0)))
+    assert_allclose(risks.cause_probabilities(0.0)[1], [1.0, 1.0, 0.25, 0.0, 0.0])
+    assert_array_equal(risks.sample_causes(jax.random.key(0), 0.0), -1)
+
+
+def test_a_density_vanishes_where_its_hazard_overflows():
+    assert rj.Chen(0.4, 3.0).pdf(1e200) == 0
+
+
 def test_a_wide_lognormal_in_float32():
     with jax.enable_x64(False):
         assert rj.LogNormal(0, 30).pdf(0) == 0

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from reliajax.distributions._ends import PowerTail, sum_of_tails
+from reliajax.distributions._ends import PowerTail, shares_of_sum, sum_of_tails
 from reliajax.distributions._guards import compiled_method
 from reliajax.distributions._point import Point
 from reliajax.distributions._sketch import Sketch
@@ -25,7 +25,8 @@ from reliajax.distributions.combinators._several import (
 )
 from reliajax.distributions.combinators._starts import likeliest_start, reweighted
 from reliajax.distributions.combinators._tails import log_sum
-from reliajax.numerics._arrays import as_key
+from reliajax.numerics._arrays import as_floats, as_key
+from reliajax.numerics._batching import gate_gradient
 from reliajax.numerics._logspace import log1mexp_neg_exp
 
 # No unit outlives a steep cause, so it can only own the last failures.
@@ -114,10 +115,18 @@ class CompetingRisks(Several):
 
     @compiled_method
     def cause_probabilities(self, x: Array) -> Array:
-        """P(the cause is k, given a failure at x), with the causes along a new first axis."""
+        """P(the cause is k, given a failure at x), with the causes along a new first axis.
+
+        At the start of the support it is the limit, and it is NaN where no failure can happen.
+        """
         logs = self._log_hazards(Point.at(x))
         total = log_sum(logs)
-        return jnp.stack([jnp.exp(log - total) for log in logs])
+        chances = [jnp.exp(log - total) for log in logs]
+        if is_unbounded(start := self.support[0]):
+            return jnp.stack(chances)
+        limits = shares_of_sum(gate_gradient(jnp.any(x == start), self)._start_tails())
+        pairs = zip(limits, chances, strict=True)
+        return jnp.stack([jnp.where(x == start, limit, chance) for limit, chance in pairs])
 
     def sample_causes(self, key: Array, times: ArrayLike) -> Array:
         """The index of a cause for a failure at each time, or −1 where none can happen.
@@ -126,7 +135,9 @@ class CompetingRisks(Several):
         """
         chances = self.cause_probabilities(times)
         drawn = jax.random.categorical(as_key(key), jnp.log(chances), axis=0)
-        return jnp.where(jnp.isnan(chances[0]), -1, drawn)
+        # A `lower` at the start of the support stands for an unknown time, and not for a failure.
+        possible = ~jnp.isnan(chances[0]) & (as_floats("times", times) > self.support[0])
+        return jnp.where(possible, drawn, -1)
 
     def _view(self, index: int) -> type[SharedSketch]:
         return AtLastTime

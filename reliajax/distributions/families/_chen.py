@@ -36,7 +36,9 @@ class Chen(HazardDistribution):
 
     def _log_hazard(self, t: Point) -> Array:
         log_power = self.beta * t.log
-        return wide_log(self.lam) + jnp.log(self.beta) + log_power - t.log + jnp.exp(log_power)
+        # An infinite log hazard would make the density NaN where S has vanished.
+        power = jnp.minimum(jnp.exp(log_power), jnp.finfo(log_power.dtype).max / 2)
+        return wide_log(self.lam) + jnp.log(self.beta) + log_power - t.log + power
 
     def _quantile(self, log_h: Array) -> Array:
         return jnp.exp(log_softplus(log_h - wide_log(self.lam)) / self.beta)
