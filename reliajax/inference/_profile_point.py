@@ -142,7 +142,8 @@ def _step(search: _Search, constants: tuple[Problem, Array]) -> _Search:
     best = select(accepted, found, search.best)
 
     at_limit = search.step_norm >= 0.99 * search.radius
-    grown = jnp.minimum(jnp.where(at_limit, 2.0, 1.0) * search.radius, _MAX_RADIUS)
+    longest = jnp.maximum(_MAX_RADIUS, 0.25 * jnp.max(jnp.abs(best.summary.point)))
+    grown = jnp.minimum(jnp.where(at_limit, 2.0, 1.0) * search.radius, longest)
     radius = jnp.where(accepted, grown, 0.3 * search.step_norm)
     step, converged = _newton_step(best, radius)
     idle = accepted & (gain <= rounding) & ~nearer & ~jnp.any(best.convex)

@@ -31,6 +31,7 @@ from reliajax.numerics._differences import change
 _MAX_STEPS = 150
 # In coordinates, which are of order one, and mostly logarithms.
 _FIRST_RADIUS, _MAX_RADIUS, _MIN_RADIUS = 1.0, 4.0, 1e-6
+_STEEPEST = 30.0  # so that a walk passes a place where another parameter runs to a boundary
 _SHORT_STEP = 0.1  # hides no turn of the profile
 _FAR = 12.0  # a factor of 160,000, over which a profile that levels off has done so
 _UNEXPECTED_DROP = 0.02  # between two points, beyond what their slopes explain
@@ -78,6 +79,7 @@ class _Walk(NamedTuple):
     step: Array
     radius: Array
     fading: Array  # the rate at which the logarithm of the profile's slope falls
+    unit: Array  # the quantity's rate at the start
     was_level: Array
     outgrows_hessian: Array  # the cut may lie where second derivatives overflow
     restart: Array  # the index of the next restart, while `last` is being confirmed
@@ -114,7 +116,7 @@ def _walk(
     zero, count = jnp.zeros((), start.dtype), jnp.int32(0)
     here = Station(unknown_point(start, goal.origin), zero, zero, zero)
     radius, no = zero + _FIRST_RADIUS, jnp.asarray(False)
-    first = _Walk(here, here, zero, radius, zero, no, no, count, count, count, count)
+    first = _Walk(here, here, zero, radius, zero, zero, no, no, count, count, count, count)
     last = jax.lax.while_loop(
         lambda state: state.ending == Ending.NONE, lambda s: _advance(problem, goal, s), first
     )
@@ -125,9 +127,13 @@ def _advance(problem: Problem, goal: _Goal, state: _Walk) -> _Walk:
     confirming = state.claim != Ending.NONE
     inside = state.inside
     aims_at_limit = (state.step > 0) & (state.step >= _step_to_limit(inside, goal))
-    low = jnp.where(aims_at_limit, goal.limit, -jnp.inf)
-    low, high = (jnp.where(confirming, state.last.value, end) for end in (low, goal.limit))
-    predicted = inside.at.point + state.step * inside.at.tangent
+    # The tangent may curve away from the quantity, which must gain a fair part of the step anyway.
+    least = inside.value + 0.5 * jnp.minimum(state.step, 1.0) * inside.at.quantity_rate
+    low = jnp.where(aims_at_limit, goal.limit, jnp.where(state.step > 0, least, -jnp.inf))
+    low, high = (
+        jnp.where(confirming, _restart_value(goal, state), end) for end in (low, goal.limit)
+    )
+    predicted = inside.at.point + _step_norm(state) * inside.at.tangent / _steepness(inside)
     start = jnp.where(confirming, _restart_point(goal, state), predicted)
     # In a batch, a member that has ended must cost the others nothing.
     start = jnp.where(state.ending == Ending.NONE, start, jnp.nan)
@@ -135,7 +141,8 @@ def _advance(problem: Problem, goal: _Goal, state: _Walk) -> _Walk:
     spare_hessian = jnp.where(state.outgrows_hessian, inside.at.neg_hessian, jnp.nan)
     at, ended = constrained_maximum(problem, start, low, high, spare_hessian)
     rise = change(problem.terms, goal.peak, at.point)
-    distance = jnp.where(confirming, state.last.distance, inside.distance + state.step)
+    across = jnp.where(state.steps > 0, _distance_between(inside.at, at), 0.0)
+    distance = jnp.where(confirming, state.last.distance, inside.distance + across)
     found = Station(at, -rise.value, rise.error, distance)
     moved = _after_step(problem, goal, state, found, aims_at_limit, ended)
     state = select(confirming, _after_restart(goal, state, found), moved)
@@ -148,9 +155,9 @@ def _after_step(
     problem: Problem, goal: _Goal, state: _Walk, found: Station, aimed: Array, ended: Array
 ) -> _Walk:
     inside, first = state.inside, state.steps == 0
-    step_norm = state.step * _norm(inside.at.tangent)
+    step_norm, across = _step_norm(state), found.distance - inside.distance
     onward = first | (found.value >= inside.value)
-    smooth = (step_norm <= _SHORT_STEP) | _is_smooth(inside, found, state.step)
+    smooth = (step_norm <= _SHORT_STEP) | _is_smooth(inside, found, across)
     usable = _is_maximum(found) & onward & smooth
     above = usable & (found.drop < goal.cut)
     at_cut = usable & _meets_cut(found, goal.cut)
@@ -165,19 +172,24 @@ def _after_step(
         _step_between(inside, found, state.step, goal.cut),
         _step_from(farthest, radius, goal),
     )
-    fading = jnp.log(inside.at.fall_rate / found.at.fall_rate) / state.step
+    fading = jnp.log(inside.at.fall_rate / found.at.fall_rate) / across
     fading = jnp.where(above & (step_norm > 0.1 * _SHORT_STEP), fading, state.fading)
-    level = _is_level(inside, found, goal)
+    unit = jnp.where(first, found.at.quantity_rate, state.unit)
+    level = _is_level(inside, found, unit, goal)
     stuck = ~usable & (radius <= _MIN_RADIUS * jnp.minimum(inside.distance, 1.0))
     overflows = _nears_overflow(problem, farthest.at.point)
     stays_above = overflows & _stays_above(problem, farthest, fading, goal)
 
-    claim = _first_of((at_cut, Ending.AT_CUT), (at_limit, Ending.AT_LIMIT))
-    doubtful = (claim != Ending.NONE) & (found.at.weakest_curvature < _weak(problem, goal))
+    claim = _first_of(
+        (at_cut, Ending.AT_CUT),
+        (at_limit, Ending.AT_LIMIT),
+        (above & _has_converged(found, goal), Ending.BOUNDED),
+    )
+    loose = found.at.weakest_curvature < _weak(problem, goal)
+    doubtful = (claim == Ending.BOUNDED) | ((claim != Ending.NONE) & loose)
     ending = _first_of(
         (doubtful, Ending.NONE),
         (claim != Ending.NONE, claim),
-        (above & _has_converged(found, goal), Ending.BOUNDED),
         (above & level & state.was_level & _keeps_pace(inside, found), Ending.ENDLESS),
         (ended & ~overflows & _is_unbounded(inside, found, goal), Ending.UNBOUNDED_LIKELIHOOD),
         (~usable & (radius < _SHORT_STEP) & stays_above, Ending.ENDLESS),
@@ -189,6 +201,7 @@ def _after_step(
         step=step,
         radius=radius,
         fading=fading,
+        unit=unit,
         was_level=jnp.where(above, level, state.was_level),
         outgrows_hessian=overflows & ~stays_above,
         restart=jnp.int32(0),
@@ -207,7 +220,23 @@ def _step_from(station: Station, radius: Array, goal: _Goal) -> Array:
     to_cut = jnp.where(station.distance == 0, by_parabola, to_cut)
     to_cut = jnp.where(to_cut > 0, to_cut, jnp.inf)
     to_goal = jnp.minimum(to_cut, _step_to_limit(station, goal))
-    return jnp.minimum(to_goal, radius / _norm(station.at.tangent))
+    return jnp.minimum(to_goal, radius / jnp.minimum(_steepness(station), _STEEPEST))
+
+
+def _step_norm(state: _Walk) -> Array:
+    return jnp.minimum(state.step * _steepness(state.inside), state.radius)
+
+
+def _steepness(station: Station) -> Array:
+    """How far the coordinates move along the path, for each unit of distance across."""
+    return jnp.maximum(_norm(station.at.tangent), epsilon())
+
+
+def _distance_between(before: ProfilePoint, after: ProfilePoint) -> Array:
+    """Across the surfaces. It is exact if the quantity is linear or exponential in the distance."""
+    growth = jnp.log(after.quantity_rate / before.quantity_rate)
+    mean_rate = before.quantity_rate * jnp.where(growth == 0, 1.0, jnp.expm1(growth) / growth)
+    return (after.held[-1] - before.held[-1]) / mean_rate
 
 
 def _step_to_limit(station: Station, goal: _Goal) -> Array:
@@ -278,6 +307,12 @@ def _weak(problem: Problem, goal: _Goal) -> float:
     return _WEAK_TOGETHER if len(goal.start) - len(goal.origin) > 1 else _WEAK_ALONE
 
 
+def _restart_value(goal: _Goal, state: _Walk) -> Array:
+    """The answer itself; or, to try a supposed end of the range, a value a little beyond it."""
+    beyond = 2.0 * _NEARLY_CONVERGED * (state.last.value - goal.origin[-1])
+    return state.last.value + jnp.where(state.claim == Ending.BOUNDED, beyond, 0.0)
+
+
 def _restart_point(goal: _Goal, state: _Walk) -> Array:
     """The start of the walk, moved along the direction that the answer determines least."""
     offset = jnp.asarray(_RESTART_OFFSETS, goal.start.dtype)[state.restart]
@@ -285,10 +320,19 @@ def _restart_point(goal: _Goal, state: _Walk) -> Array:
 
 
 def _after_restart(goal: _Goal, state: _Walk, found: Station) -> _Walk:
-    """A higher maximum shows that the cut lies farther out, and the walk goes on from it."""
+    """A higher maximum shows that the cut lies farther out, and the walk goes on from it.
+
+    A likelihood beyond a supposed end of the range shows that only the branch ended there.
+    """
+    refuted = (state.claim == Ending.BOUNDED) & jnp.isfinite(found.at.shortfall)
     margin = 2.0 * tolerances().accepted + found.rounding
-    higher = _is_maximum(found) & (found.drop < state.last.drop - margin)
-    resumes = higher & (state.claim == Ending.AT_CUT)
+    better = jnp.where(
+        refuted,
+        (found.drop < goal.cut) & (found.value < goal.limit),
+        found.drop < state.last.drop - margin,
+    )
+    higher = _is_maximum(found) & better
+    resumes = higher & (state.claim != Ending.AT_LIMIT)
     confirmed = ~resumes & (state.restart + 1 == len(_RESTART_OFFSETS))
     radius = jnp.full_like(state.radius, _FIRST_RADIUS)
     return state._replace(
@@ -298,14 +342,14 @@ def _after_restart(goal: _Goal, state: _Walk, found: Station) -> _Walk:
         radius=radius,
         restart=state.restart + 1,
         claim=jnp.where(resumes, jnp.int32(Ending.NONE), state.claim),
-        ending=_first_of((confirmed, state.claim)),
+        ending=_first_of((refuted & ~resumes, Ending.FAILED), (confirmed, state.claim)),
     )
 
 
 # ---- Showing that the profile stays above the cut
 
 
-def _is_level(before: Station, after: Station, goal: _Goal) -> Array:
+def _is_level(before: Station, after: Station, unit: Array, goal: _Goal) -> Array:
     """Whether, far out, the profile's fall has faded to nothing beside what the cut needs."""
     earlier, later = (s.at.fall_rate * s.distance for s in (before, after))
     noise = tolerances().accepted
@@ -313,7 +357,8 @@ def _is_level(before: Station, after: Station, goal: _Goal) -> Array:
     level = jnp.where(
         jnp.isinf(goal.cut), jnp.abs(later) < 0.1 * noise, later < _LEVEL * (goal.cut - after.drop)
     )
-    far = (after.distance > _FAR) | _has_run_far(after, goal)
+    moved_far = after.value - goal.origin[-1] > _FAR * unit
+    far = (after.distance > _FAR) | (moved_far & _has_run_far(after, goal))
     return level & (later <= jnp.maximum(earlier, 0.0) + 0.1 * noise) & far
 
 

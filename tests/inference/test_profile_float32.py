@@ -1,4 +1,4 @@
-"""Profiles in float32 are within a tenth of a standard error of the truth, or NaN with a warning."""
+"""A float32 profile is right to a tenth of a standard error, or NaN with a warning."""
 
 import warnings
 
@@ -68,9 +68,10 @@ def test_a_batch_of_1e8_units_in_counts():
 
 
 def test_a_quantity_that_float32_cannot_resolve_is_nan_with_a_warning():
-    with jax.enable_x64(False), pytest.warns(rj.AccuracyWarning, match="enable_x64"):
+    with jax.enable_x64(False):
         fit = rj.fit(rj.Exponential(), np.linspace(0.5, 1.5, 10)[None])
-        interval = fit.interval(lambda dist: dist.rate + 4e6, "profile")
+        with pytest.warns(rj.AccuracyWarning, match="enable_x64"):
+            interval = fit.interval(lambda dist: dist.rate + 4e6, "profile")
     assert np.isnan(interval[1:]).all()
 
 
