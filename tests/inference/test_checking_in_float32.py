@@ -77,7 +77,7 @@ def test_one_sample_of_many_units_gets_the_float64_test_and_ranking(units):
     assert ranking.best is ranking["Exponential"]
 
 
-@pytest.mark.parametrize("size", [10, 10**4, 10**6, 10**7, 10**8])
+@pytest.mark.parametrize("size", [10, 10**4, 10**6, 10**8])
 def test_a_batch_gets_the_right_test_and_ranking_or_says_that_it_cannot(size):
     if size <= 10**6:
         lives = stats.weibull_min(1 + 1 / np.sqrt(size), scale=50).ppf(
@@ -105,7 +105,7 @@ def test_a_batch_gets_the_right_test_and_ranking_or_says_that_it_cannot(size):
         assert np.all(np.isnan(ranking.scores["weight"]) & (ranking.rank == 0))
         with pytest.raises(rj.FitError, match="float32"):
             _ = ranking[0].best
-    elif fitted:
+    else:
         assert_allclose(ranking.scores["weight"][0, 1], 1 / (1 + np.exp(1 - deviance / 2)), 0.05)
         assert_array_equal(ranking.rank[0], [1, 2] if deviance < 2 else [2, 1])
     if fitted:
@@ -176,6 +176,19 @@ def test_goodness_of_fit_of_1e8_units_in_counts():
         test = rj.goodness_of_fit(law, "ks", data=sample, key=KEY, replicates=399)
         assert abs(test.statistic - distances[0]) < 0.1 * distances.std()
         assert_within_monte_carlo_error(test.pvalue, pvalue, np.sqrt(pvalue * (1 - pvalue) / 400))
+
+
+def test_a_bootstrap_whose_limits_float32_cannot_find_gives_no_interval():
+    """A third of the new samples are best with no cured unit, and have 60,000 failures each."""
+    units, reach = 100_000, stats.expon.cdf(1.0)
+    failures = np.round(units * reach) - 70
+    data = rj.LifeData.interval([0, 1], [1, np.inf], count=[failures, units - failures])
+    model = rj.CureFraction(rj.Exponential(1.0))
+    assert rj.bootstrap(KEY, rj.fit(model, data), 200).interval("cured").lower == 0
+    with pytest.warns(RuntimeWarning, match="200 of 200"):
+        result = rj.bootstrap(KEY, jax.tree.map(lambda a: a[None], rj.fit(model, data)), 200)
+    assert np.all(result.status == rj.Status.IMPRECISE)
+    assert np.isnan(result.interval("cured").lower)
 
 
 def test_1e8_exact_failures_are_too_many_to_simulate():

@@ -26,6 +26,7 @@ from reliajax.inference._fit import fit as fit_model
 from reliajax.inference._fit_result import Fit
 from reliajax.inference._inputs import require_possible
 from reliajax.inference._space import members
+from reliajax.inference._status import Status
 from reliajax.inference.checking._comparison import CRITERIA, DISTANCES, Comparison
 from reliajax.inference.checking._gains import IMPRECISE, gain, is_resolved
 from reliajax.inference.checking._goodness import goodness_of_fit, is_univariate, observed
@@ -181,8 +182,10 @@ def _spread(fit: Fit | None, shape: tuple[int, ...]) -> Fit | None:
 def _relative(fits: tuple[Fit | None, ...], *, criterion: str) -> tuple[Array, Array]:
     """Each criterion less the best one, row by row, and whether rounding leaves all the gaps."""
     tried = {index: fit for index, fit in enumerate(fits) if fit is not None}
-    terms = {index: supremum(fit._found, fit._tables).terms for index, fit in tried.items()}
-    gaps, resolved = jnp.full((len(fits),) * 2, jnp.nan), jnp.asarray(True)
+    terms = {index: supremum(fit).terms for index, fit in tried.items()}
+    gaps = jnp.full((len(fits),) * 2, jnp.nan)
+    # A model that rounding spoiled might have been the best.
+    resolved = jnp.all(jnp.stack([fit._found.status != Status.IMPRECISE for fit in tried.values()]))
     stored = jnp.stack([jnp.nan if fit is None else getattr(fit, criterion) for fit in fits])
     for (i, first), (j, second) in itertools.combinations(tried.items(), 2):
         rise, error = gain(terms[i], terms[j], first._tables)

@@ -23,13 +23,15 @@ from reliajax.inference.checking._statistics import STATISTICS, statistics
 from reliajax.inference.resampling._samplers import Sampler, parametric_samplers
 from reliajax.inference.resampling._simulation import (
     in_turn,
+    is_spoiled,
     refit,
     replicate,
     require_fit,
     samples_of,
+    unless_spoiled,
     warn_of_failures,
 )
-from reliajax.inference.resampling._supremum import best_law
+from reliajax.inference.resampling._supremum import best_law, supremum
 from reliajax.numerics._arrays import (
     as_key,
     as_whole,
@@ -43,7 +45,7 @@ from reliajax.numerics._arrays import (
 from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._compile import for_each
 from reliajax.numerics._precision import in_float64
-from reliajax.numerics._warnings import nan_with_warning
+from reliajax.numerics._warnings import nan_with_warning, warn
 
 # With more, the spacings between failures are only a few of float32's last digits.
 _MOST_SPACINGS_IN_FLOAT32 = 2**14
@@ -103,10 +105,13 @@ def goodness_of_fit(
             *(dist, tables, parametric_samplers(dist, samples, design, max_units)),
             fit._replace(data=None, _tables=()) if refitted else None,
         )
-        values, pvalues, failed = in_turn(
+        values, pvalues, failed, spoiled = in_turn(
             _by_simulation, shape, as_key(key), own, names=names, replicates=replicates
         )
         warn_of_failures(failed, replicates, "the p-value is conditional on a fit's success")
+        pvalues = unless_spoiled(spoiled, pvalues)
+    if not shape and not is_traced(values) and np.any(np.isnan(values)):
+        warn("a statistic is NaN, as the data's own distribution could not be estimated")
 
     sample = slice(None) if isinstance(dist, tuple) else 0
     tests = {
@@ -138,7 +143,7 @@ def _hypothesis(fit: Any, data: Any) -> tuple[Any, Tables]:
 
 
 def _law_to_test(fit: Fit) -> Any:
-    require_fit("fit", fit, limits=fit.method == "mle")
+    require_fit("fit", fit, limits=True)
     if not is_traced(fit.ok) and np.all(fit.ok):
         return fit.dist
     dist = for_each(_fitted_law, fit.batch_shape, (fit._replace(data=None),))
@@ -148,7 +153,7 @@ def _law_to_test(fit: Fit) -> Any:
 
 
 def _fitted_law(fit: Fit) -> Any:
-    return best_law(fit._found, fit._tables) if fit.method == "mle" else fit.dist
+    return best_law(fit._found, supremum(fit))
 
 
 def _checked_gini(test: Test, tables: Tables, several: bool) -> Test:
@@ -216,7 +221,7 @@ def _by_simulation(
     *,
     names: tuple[str, ...],
     replicates: int,
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     gini, ks = (np.array([name == each for name in names]) for each in ("gini", "ks"))
     # Ties are judged on a scale of order 1, and the largest distance shrinks with the sample.
     scale = jnp.where(ks, jnp.sqrt(jnp.stack([table.n_units for table in tables]))[:, None], 1.0)
@@ -227,15 +232,21 @@ def _by_simulation(
         centred = (values - 0.5) * jnp.sqrt(jnp.maximum(failures - 1.0, 0.0))
         return jnp.where(gini, centred, scale * values)
 
-    def analyse(tables: Tables) -> Array:
-        law = dist if fit is None else _fitted_law(refit(fit, tables))
-        return comparable(observed(law, tables, names=names), tables)
+    def analyse(tables: Tables) -> tuple[Array, Array]:
+        law, imprecise = dist, jnp.asarray(False)
+        if fit is not None:
+            again = refit(fit, tables)
+            top = supremum(again)
+            law, imprecise = best_law(again._found, top), top.imprecise
+        return comparable(observed(law, tables, names=names), tables), imprecise
 
     values = observed(dist, tables, names=names)
-    draws, seen = replicate(key, samplers, dist, replicates, analyse), comparable(values, tables)
+    draws, imprecise = replicate(key, samplers, dist, replicates, analyse)
+    seen = comparable(values, tables)
     greater, less = simulated_pvalue(seen, draws), simulated_pvalue(-seen, -draws)
     pvalues = jnp.where(gini, pvalue_from_tails(less, greater, "two-sided"), greater)
-    return values, pvalues, jnp.sum(jnp.any(jnp.isnan(draws) & ~jnp.isnan(seen), axis=(1, 2)))
+    failed = jnp.sum(jnp.any(jnp.isnan(draws) & ~jnp.isnan(seen), axis=(1, 2)))
+    return values, pvalues, failed, is_spoiled(imprecise)
 
 
 def simulated_pvalue(seen: Array, draws: Array) -> Array:

@@ -18,10 +18,12 @@ from reliajax.inference.checking._same_units import same_units
 from reliajax.inference.resampling._samplers import Sampler, parametric_samplers
 from reliajax.inference.resampling._simulation import (
     in_turn,
+    is_spoiled,
     refit,
     replicate,
     require_fit,
     samples_of,
+    unless_spoiled,
     warn_of_failures,
 )
 from reliajax.inference.resampling._supremum import supremum
@@ -105,13 +107,15 @@ def likelihood_ratio_test(
         raise ValueError("to be simulated, both fits need the same samples: pool with rj.Shared")
     replicates = as_whole("replicates", replicates)
     simulated = *own, statistic, parametric_samplers(restricted.dist, samples_of(full))
-    share, failed = in_turn(_by_simulation, shape, as_key(key), simulated, replicates=replicates)
+    share, failed, spoiled = in_turn(
+        _by_simulation, shape, as_key(key), simulated, replicates=replicates
+    )
     warn_of_failures(failed, replicates, "the p-value is conditional on both fits' success")
-    return Test(statistic, share)
+    return Test(statistic, unless_spoiled(spoiled, share))
 
 
 def _ratio(restricted: Fit, full: Fit) -> _Ratio:
-    low, high = (supremum(fit._found, fit._tables) for fit in (restricted, full))
+    low, high = supremum(restricted), supremum(full)
     rise, rounding = gain(low.terms, high.terms, full._tables)
     error, defined = rounding + low.shortfall + high.shortfall, low.bounded & high.bounded
     slack = _NEGLIGIBLE_GAIN + 2.0 * error
@@ -154,10 +158,13 @@ def _by_simulation(
     samplers: tuple[Sampler, ...],
     *,
     replicates: int,
-) -> tuple[Array, Array]:
-    def analyse(tables: Tables) -> Array:
+) -> tuple[Array, Array, Array]:
+    def analyse(tables: Tables) -> tuple[Array, Array]:
         # A search from the observed estimates would try fewer starts than the observed one did.
-        return _ratio(*(refit(fit, tables, guided=False) for fit in (restricted, full))).statistic
+        low, high = (refit(fit, tables, guided=False) for fit in (restricted, full))
+        imprecise = (low.status == Status.IMPRECISE) | (high.status == Status.IMPRECISE)
+        return _ratio(low, high).statistic, imprecise
 
-    draws = replicate(key, samplers, restricted.dist, replicates, analyse)
-    return simulated_pvalue(seen, draws), jnp.sum(jnp.isnan(draws) & ~jnp.isnan(seen))
+    draws, imprecise = replicate(key, samplers, restricted.dist, replicates, analyse)
+    failed = jnp.sum(jnp.isnan(draws) & ~jnp.isnan(seen))
+    return simulated_pvalue(seen, draws), failed, is_spoiled(imprecise)

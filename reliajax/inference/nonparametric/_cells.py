@@ -68,7 +68,7 @@ class Cells(NamedTuple):
         return jnp.where(self.units > 0, total, otherwise)
 
 
-def _sorted_ends(data: LifeData) -> tuple[Array, Array, Array]:
+def _sorted_ends(data: LifeData) -> tuple[Array, ...]:
     """Their times, their ranks within a tie, and their places among lower, upper and entry."""
     live = data.count > 0
     exact = (data.lower == data.upper) & live

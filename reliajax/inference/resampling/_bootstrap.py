@@ -10,17 +10,19 @@ from jax import Array
 from reliajax.inference._estimation import Estimation, Tables, likelihood_of_rows, sorted_tables
 from reliajax.inference._fit import _METHODS
 from reliajax.inference._fit_result import Fit
+from reliajax.inference._status import Status
 from reliajax.inference.resampling._result import Bootstrap
 from reliajax.inference.resampling._samplers import Sampler, parametric_samplers, unit_sampler
 from reliajax.inference.resampling._simulation import (
     in_turn,
+    is_spoiled,
     refit,
     replicate,
     require_fit,
     samples_of,
     warn_of_failures,
 )
-from reliajax.inference.resampling._supremum import escape
+from reliajax.inference.resampling._supremum import escape, supremum
 from reliajax.numerics._arrays import as_key, as_whole, is_traced, require_choice
 from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._derivatives import total
@@ -73,8 +75,9 @@ def _refits(
     """What intervals need of each refit, each score at the first estimate, and each `escape`."""
     space, point = fit._found.space, fit._found.optimum.point
 
-    def analyse(tables: Tables) -> tuple[Estimation, Array, Array]:
-        found = refit(fit, tables)._found
+    def analyse(tables: Tables) -> tuple[Estimation, Array, Array, Array]:
+        again = refit(fit, tables)
+        found, top = again._found, supremum(again)
         rows = sorted_tables(fit.model, tables)
         score = jax.jacfwd(lambda point: total(likelihood_of_rows(point, (space, rows))))(point)
         kept = _only(
@@ -85,10 +88,15 @@ def _refits(
             optimum=_only(found.optimum, point=found.optimum.point),
             root=found.root,
         )
-        away = escape(found, tables) if fit.method == "mle" else jnp.zeros_like(point)
-        return kept, score, jnp.where(fit.ok, away, 0.0)
+        return kept, score, escape(found, top), top.imprecise
 
-    return replicate(key, samplers, fit.dist, replicates, analyse)
+    refits, scores, escapes, imprecise = replicate(key, samplers, fit.dist, replicates, analyse)
+    spoiled = fit.ok & is_spoiled(imprecise)
+    refits = refits._replace(
+        status=jnp.where(spoiled, jnp.int32(Status.IMPRECISE), refits.status),
+        estimates=nan_unless(~spoiled, refits.estimates),
+    )
+    return refits, scores, jnp.where(fit.ok & ~spoiled, escapes, 0.0)
 
 
 def _only(record: Any, **fields: Any) -> Any:

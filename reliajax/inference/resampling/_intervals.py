@@ -44,6 +44,7 @@ def values(refits: Refits, quantity: Quantity) -> Array:
 def _limits(refits: Refits, quantity: Quantity) -> tuple[Array, Array]:
     """The quantity where each search was heading, and the same on its natural scale."""
     refits, quantity = jax.lax.stop_gradient((refits, quantity))
+    assert refits.escapes is not None
     local = linearise(refits.original, quantity, None)
 
     def limit(refit: Estimation, escape: Array) -> tuple[Array, Array]:

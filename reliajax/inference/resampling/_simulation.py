@@ -15,14 +15,15 @@ from reliajax.inference._fit_result import Fit
 from reliajax.inference._space import is_multimodal, like, members
 from reliajax.inference._status import Status
 from reliajax.inference.resampling._samplers import Sampler
-from reliajax.numerics._arrays import brief, is_traced
+from reliajax.numerics._arrays import brief, float_dtype, is_traced
 from reliajax.numerics._batching import chunk_width
 from reliajax.numerics._compile import Workload, compiled
-from reliajax.numerics._warnings import warn
+from reliajax.numerics._warnings import nan_with_warning, warn
 
 _CHUNKS_OF_A_FIT = 16  # so that a fit's queue has enough members to group its stragglers
 _MOST_ELEMENTS = 2**24
 _TOLERATED_SHARE_FAILED = 0.01
+_TOLERATED_SHARE_IMPRECISE = 0.025  # as many as lie beyond a 95% bound
 
 
 def require_fit(name: str, fit: Any, *, limits: bool = False) -> None:
@@ -94,6 +95,20 @@ def in_turn(
     Members go one at a time, as each is a whole simulation.
     """
     return _compiled_in_turn(function, shape, tuple(options.items()), key, own)
+
+
+def is_spoiled(imprecise: Array) -> Array:
+    """Whether float32 lost so many refits, which are no random ones, that the rest mislead."""
+    return (jnp.mean(imprecise) > _TOLERATED_SHARE_IMPRECISE) & (float_dtype() == np.float32)
+
+
+def unless_spoiled(spoiled: Array, pvalue: Array) -> Array:
+    """NaN with a warning where `is_spoiled`. Call it outside the compiled simulation."""
+    if float_dtype() == np.float64:
+        return pvalue
+    message = "float32 could not refit many samples, so the p-value is NaN; call rj.enable_x64()"
+    flag = spoiled.reshape(spoiled.shape + (1,) * (pvalue.ndim - spoiled.ndim))
+    return nan_with_warning(flag, pvalue, message)
 
 
 def warn_of_failures(

@@ -133,7 +133,7 @@ def _best_cuts(
     size = len(group)
     index = jnp.arange(size)
     group, feature, order = jax.lax.sort((group, feature, index), num_keys=2)
-    residual, variance = TailSums.of(residual[order]), variance[order]
+    residuals, variance = TailSums.of(residual[order]), variance[order]
     start, stop = run_bounds(changes(group))
 
     # Entry i describes the cut just before row i.
@@ -143,7 +143,7 @@ def _best_cuts(
     cuts = jax.ops.segment_sum(offered.astype(variance.dtype), start, size)[start]
     spread = TailSums.of(variance)
     below, above = spread.between(start, index), spread.between(index, stop)
-    excess = jnp.abs(residual.between(start, index))
+    excess = jnp.abs(residuals.between(start, index))
     statistic = excess**2 * (1.0 / below + 1.0 / above)
     merit = jnp.where(offered & (statistic > _LEAST_EVIDENCE + 2.0 * jnp.log(cuts)), excess, 0.0)
 

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax.inference._estimation import Estimation, Tables, likelihood_of_rows, sorted_tables
+from reliajax.inference._estimation import Estimation, likelihood_of_rows, sorted_tables
+from reliajax.inference._fit_result import Fit
 from reliajax.inference._status import Status
 from reliajax.numerics._batching import select
 from reliajax.numerics._derivatives import total
@@ -22,7 +23,7 @@ from reliajax.numerics._newton import Outcome
 # A slope that does not fade, as in an unbounded likelihood, is taken to go on for this far.
 _LONGEST_CLIMB = 100.0
 _BOUNDED_SHORTFALL = 0.5  # above what float32 leaves unclimbed, and below any unbounded climb's
-_NEGLIGIBLE_SHORTFALL = 0.005  # the gain from moving a tenth of a standard error
+_NEGLIGIBLE_SHORTFALL = 0.05  # which typically leaves under a tenth of a standard error to go
 _LEAST_CURVATURE = 1e-3  # of a direction that the data determine: a standard error of 30
 _LEAST_DRIFT = 0.01  # in standard errors for a unit step, of a quantity that has no finite limit
 
@@ -31,10 +32,16 @@ class Supremum(NamedTuple):
     terms: Array  # each row's log-likelihood, where the search ended
     shortfall: Array  # about how much higher the likelihood can go
     bounded: Array  # whether the search found a maximum, or a likelihood that levels off
+    at_limit: Array  # whether it levels off, and the search came as good as all the way
+    imprecise: Array  # whether rounding stopped the search short of that, or spoiled the fit
 
 
-def supremum(found: Estimation, tables: Tables) -> Supremum:
-    """For one fit by maximum likelihood. No derivative passes through it."""
+def supremum(fit: Fit) -> Supremum:
+    """For one fit. No derivative passes through it. Only a likelihood is searched for limits."""
+    found, tables = fit._found, fit._tables
+    if fit.method != "mle":
+        imprecise = found.status == Status.IMPRECISE
+        return Supremum(jnp.zeros(0), jnp.zeros(()), found.ok, jnp.asarray(False), imprecise)
     space, optimum, tables = jax.lax.stop_gradient((found.space, found.optimum, tables))
     rows = sorted_tables(space.model, tables)
 
@@ -52,7 +59,9 @@ def supremum(found: Estimation, tables: Tables) -> Supremum:
     no_peak = (found.status == Status.NO_MAXIMUM) | (found.status == Status.NOT_IDENTIFIED)
     level = no_peak & (optimum.outcome != Outcome.MAXIMUM) & (shortfall < _BOUNDED_SHORTFALL)
     shortfall = jnp.where(jnp.isfinite(shortfall), shortfall, 0.0)
-    return Supremum(terms, shortfall, found.ok | level)
+    at_limit = level & (shortfall < _NEGLIGIBLE_SHORTFALL)
+    imprecise = (found.status == Status.IMPRECISE) | (level & ~at_limit)
+    return Supremum(terms, shortfall, found.ok | level, at_limit, imprecise)
 
 
 def _newton_decrement(slopes: Array, curvatures: Array) -> Array:
@@ -60,25 +69,22 @@ def _newton_decrement(slopes: Array, curvatures: Array) -> Array:
     return jnp.sum(slopes**2 / jnp.maximum(jnp.abs(curvatures), least))
 
 
-def best_law(found: Estimation, tables: Tables) -> Any:
+def best_law(found: Estimation, top: Supremum) -> Any:
     """The fitted distribution, or the limit that the search approached. Otherwise it has NaN."""
-    top = supremum(found, tables)
-    limit = ~found.ok & top.bounded & (top.shortfall < _NEGLIGIBLE_SHORTFALL)
     space, point = jax.lax.stop_gradient((found.space, found.optimum.point))
-    return select(limit, space.place(point), found.dist)
+    return select(top.at_limit, space.place(point), found.dist)
 
 
-def escape(found: Estimation, tables: Tables) -> Array:
+def escape(found: Estimation, top: Supremum) -> Array:
     """The one direction in which a fit ran off to a limit, or else 0.
 
     Its length is such that a step moves any quantity with a finite limit by under a standard error.
     """
-    top, optimum = supremum(found, tables), jax.lax.stop_gradient(found.optimum)
+    optimum = jax.lax.stop_gradient(found.optimum)
     eigenvalues, eigenvectors = symmetric_eigen(optimum.curvature)
     flattest = jnp.argmin(jnp.abs(eigenvalues))
     others = jnp.where(jnp.arange(len(eigenvalues)) == flattest, np.inf, eigenvalues)
-    limit = (found.status == Status.NO_MAXIMUM) & top.bounded
-    limit &= (top.shortfall < _NEGLIGIBLE_SHORTFALL) & jnp.all(others > _LEAST_CURVATURE)
+    limit = (found.status == Status.NO_MAXIMUM) & top.at_limit & jnp.all(others > _LEAST_CURVATURE)
     direction = eigenvectors[:, flattest]
     direction *= jnp.sign(jnp.sum(direction * (optimum.point - optimum.origin)))
     # What a shortfall can still move is √(2·shortfall) standard errors. This allows three times it.
