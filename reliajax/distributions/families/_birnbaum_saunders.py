@@ -28,7 +28,7 @@ class _SinhNormal(Transformed):
         raise NotImplementedError
 
     def _angle(self, t: Point) -> Array:
-        return self._exponent * (t.log - jnp.log(self.beta))
+        return self._exponent * (t.log - self._log_of("beta"))
 
     def _standardised(self, t: Point) -> Array:
         return hyperbolic(self._angle(t)).sinh * (2.0 / self.alpha)

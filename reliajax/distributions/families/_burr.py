@@ -29,7 +29,7 @@ class BurrXII(HazardDistribution):
     scale: Value = positive()
 
     def _log_power(self, t: Point) -> Array:
-        return self.c * (t.log - jnp.log(self.scale))
+        return self.c * (t.log - self._log_of("scale"))
 
     def _log_cumhazard(self, t: Point) -> Array:
         return wide_log(self.k) + log_softplus(self._log_power(t))

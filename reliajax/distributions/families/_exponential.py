@@ -22,13 +22,13 @@ class Exponential(HazardDistribution):
     includes_start = True
 
     def _log_cumhazard(self, t: Point) -> Array:
-        return jnp.log(self.rate) + t.log
+        return self._log_of("rate") + t.log
 
     def _logsf(self, t: Point) -> Array:
         return -self.rate * t.x
 
     def _log_hazard(self, t: Point) -> Array:
-        return jnp.log(self.rate) + jnp.zeros_like(t.x)
+        return self._log_of("rate") + jnp.zeros_like(t.x)
 
     def _quantile(self, log_h: Array) -> Array:
         return jnp.exp(log_h) / self.rate

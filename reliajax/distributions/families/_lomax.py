@@ -28,13 +28,13 @@ class Lomax(HazardDistribution):
     _multimodal = True
 
     def _log_cumhazard(self, t: Point) -> Array:
-        return jnp.log(self.shape) + log_softplus(t.log - jnp.log(self.scale))
+        return jnp.log(self.shape) + log_softplus(t.log - self._log_of("scale"))
 
     def _logsf(self, t: Point) -> Array:
-        return -self.shape * softplus(t.log - jnp.log(self.scale))
+        return -self.shape * softplus(t.log - self._log_of("scale"))
 
     def _log_hazard(self, t: Point) -> Array:
-        log_scale = jnp.log(self.scale)
+        log_scale = self._log_of("scale")
         return jnp.log(self.shape) - log_scale - softplus(t.log - log_scale)
 
     def _quantile(self, log_h: Array) -> Array:

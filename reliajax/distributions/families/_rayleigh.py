@@ -22,10 +22,10 @@ class Rayleigh(HazardDistribution):
     scale: Value = rate(power=-2.0)
 
     def _log_cumhazard(self, t: Point) -> Array:
-        return 2.0 * (t.log - jnp.log(self.scale)) - LOG_2
+        return 2.0 * (t.log - self._log_of("scale")) - LOG_2
 
     def _log_hazard(self, t: Point) -> Array:
-        return t.log - 2.0 * jnp.log(self.scale)
+        return t.log - 2.0 * self._log_of("scale")
 
     def _quantile(self, log_h: Array) -> Array:
         return self.scale * jnp.exp(0.5 * (log_h + LOG_2))

@@ -166,7 +166,7 @@ class ShapeScale(LogLocationScale):
     scale: Value = positive()
 
     def _standardised(self, t: Point) -> Array:
-        return self.shape * (t.log - jnp.log(self.scale))
+        return self.shape * (t.log - self._log_of("scale"))
 
     def _log_slope(self, t: Point) -> Array:
         return jnp.log(self.shape) - t.log

@@ -28,7 +28,7 @@ class Weibull(HazardDistribution):
     scale: Value = rate(power=lambda dist: -dist.shape)
 
     def _log_cumhazard(self, t: Point) -> Array:
-        return self.shape * (t.log - jnp.log(self.scale))
+        return self.shape * (t.log - self._log_of("scale"))
 
     def _log_hazard(self, t: Point) -> Array:
         return jnp.log(self.shape) + self._log_cumhazard(t) - t.log
