@@ -34,6 +34,7 @@ _FIRST_RADIUS, _MAX_RADIUS, _MIN_RADIUS = 1.0, 4.0, 1e-6
 _STEEPEST = 30.0  # so that a walk passes a place where another parameter runs to a boundary
 _SHORT_STEP = 0.1  # hides no turn of the profile
 _FAR = 12.0  # a factor of 160,000, over which a profile that levels off has done so
+_WELL_OUT = 5.0  # enough for the quantity, once some coordinate has run much farther
 _UNEXPECTED_DROP = 0.02  # between two points, beyond what their slopes explain
 _LEVEL = 1e-3  # the share of the way to the cut that a level profile may still fall
 _CONVERGED = 1e-5  # the share of its distance that a bounded quantity may still move
@@ -357,7 +358,7 @@ def _is_level(before: Station, after: Station, unit: Array, goal: _Goal) -> Arra
     level = jnp.where(
         jnp.isinf(goal.cut), jnp.abs(later) < 0.1 * noise, later < _LEVEL * (goal.cut - after.drop)
     )
-    moved_far = after.value - goal.origin[-1] > _FAR * unit
+    moved_far = after.value - goal.origin[-1] > _WELL_OUT * unit
     far = (after.distance > _FAR) | (moved_far & _has_run_far(after, goal))
     return level & (later <= jnp.maximum(earlier, 0.0) + 0.1 * noise) & far
 

@@ -143,7 +143,7 @@ def test_a_profile_goes_on_past_a_place_where_the_other_parameters_run_away():
     # Once the scale passes the last failure, the best law is the limit F = (t / scale) ** power.
     times = np.array([410.0, 790, 980, 1150, 1300, 1420, 1540, 1700, 1830, 2250, 2300, 2900])
     fit = rj.fit(rj.Exponentiated(rj.Weibull()), times)
-    upper = float(fit.interval("base.scale", "profile", side="upper").upper)
+    upper = float(fit.interval("base.scale", "profile", level=0.975, side="upper").upper)
     power = 1 / np.mean(np.log(upper / times))
     limit = stats.powerlaw.logpdf(times, power, scale=upper).sum()
     assert fit.loglik - limit == pytest.approx(CUT, abs=1e-4)
