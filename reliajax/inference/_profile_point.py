@@ -244,7 +244,7 @@ def _project(problem: Problem, point: Array, low: Array, high: Array) -> tuple[A
 
     # The error that a Newton step leaves is about the square of its length.
     close = epsilon() ** 0.5
-    first = (point, low, high, jnp.asarray(jnp.inf, point.dtype), jnp.int32(0))
+    first: tuple[Array, ...] = (point, low, high, jnp.asarray(jnp.inf, point.dtype), jnp.int32(0))
     point, target, _, size, _ = jax.lax.while_loop(
         lambda state: (state[3] > close) & (state[4] < _MAX_PROJECTIONS), correct, first
     )
