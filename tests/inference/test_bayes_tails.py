@@ -34,6 +34,14 @@ def test_a_mixture_is_improper_if_a_prior_of_one_component_is():
         assert not rj.bayes(model, times, prior, key=KEY).proper
 
 
+def test_a_flat_prior_on_a_weibull_scale_is_improper_where_the_shape_is_small():
+    # For a large scale the likelihood goes as scale^(−failures × shape).
+    prior = {"shape": rj.Flat(np.array([0.01, 0.2]), 20.0), "scale": rj.Flat()}
+    with pytest.warns(rj.PosteriorWarning, match="1 of 2 .* improper prior on scale"):
+        posterior = rj.bayes(rj.Weibull(), evenly(stats.weibull_min(2), 10), prior, key=KEY)
+    assert posterior.proper.tolist() == [False, True]
+
+
 def test_a_tail_that_falls_as_a_power_has_finite_mass():
     # With two lives mu is Cauchy about their mean, with half their distance as its scale.
     prior = {"mu": rj.Flat(), "sigma": rj.LogUniform()}

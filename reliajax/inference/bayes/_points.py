@@ -22,9 +22,10 @@ _MEDIAN_OF = 32  # terms, which is enough to find their bulk
 # The most that one point in the far tail may add to a mean, as a share of the mean deviation.
 _LARGEST_TAIL_SHARE = 0.1
 _SMALLEST_DEVIATION = 1e-3  # that share is taken of this part of the mean, if that is more
-# An expectation is NaN if it diverges on a part of the posterior with more than the first log
-# probability. Down to the second, float64's precision, the rest gives a value with a warning.
-_LOG_WITHIN_REACH, _LOG_CONCEIVABLE = -16.0, -36.0
+# An expectation is NaN if it diverges on a part of the posterior with this log probability or more.
+_LOG_WITHIN_REACH = -16.0
+# A less probable divergence than this, which vague priors give most samples, is not reported.
+LOG_CONCEIVABLE = -60.0
 _PEAK_WINDOW = 0.1  # the mass by which a peak's width is measured
 _PEAK_WINDOW_WIDTH = 0.2513  # of that much of a normal law, in standard deviations
 _PEAK_RADIUS = 4.0  # in standard deviations
@@ -62,7 +63,7 @@ class Points(Record):
         """Whether `read` gives NaN once even the least probable remote points count."""
         if not self.remote.linked.size:
             return jnp.asarray(False)
-        return jnp.isnan(read(self._replace(least_log_mass=_LOG_CONCEIVABLE)))
+        return jnp.isnan(read(self._replace(least_log_mass=LOG_CONCEIVABLE)))
 
     def mean(self) -> Array:
         values, weights = self.values, jnp.exp(self.log_weights)

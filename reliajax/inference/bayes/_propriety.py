@@ -9,8 +9,9 @@ from jax import Array
 
 from reliajax.distributions.combinators._mixture import Mixture
 from reliajax.inference._space import Hole, holes, members
-from reliajax.inference.bayes._priors import is_improper
-from reliajax.inference.bayes._rates import filled
+from reliajax.inference.bayes._priors import Flat, is_improper
+from reliajax.inference.bayes._rates import filled, owner_of
+from reliajax.inference.bayes._target import Target, Values, failures_in
 from reliajax.numerics._newton import Outcome
 
 # From the mode, along a coordinate. A limit such as the Lomax law's exponential one is reached
@@ -56,6 +57,26 @@ def _can_do_without(paths: list[str], prefix: str, node: Any) -> Any:
     start, end = node.support
     covers = [(child.support[0] <= start) & (child.support[1] >= end) for _, child in children]
     return jnp.any(jnp.array(spared) & jnp.array(covers))
+
+
+def has_improper_scale(target: Target, values: Values) -> Array:
+    """Whether a scale with a flat prior has infinite mass, given the other values.
+
+    For a small rate θ = scale^power, the posterior of log θ goes as θ^(failures + 1/power). A
+    Weibull law's power is −shape, so any shape below 1/failures is such a value.
+    """
+    model, found = target.space.model, jnp.asarray(False)
+    samples = {prefix: rows for (prefix, _), rows in zip(members(model), target.rows, strict=True)}
+    for hole in target.free:
+        site: Any = hole.sites[0]
+        prior = target.priors[hole.name]
+        flat = isinstance(prior, Flat) and prior.upper is None
+        alone = len(hole.sites) == 1 and site.prefix in samples and not site.owner._laws()
+        if flat and alone and callable(site.declared.rate_power):
+            family = owner_of(hole, filled(model, values))
+            events = failures_in(samples[site.prefix]) * jnp.exp(family._log_gamma_shape())
+            found |= events + 1.0 / family._rate_power() <= 0
+    return found
 
 
 def has_vanished(fall: Array, outcome: Array, failures: Array) -> Array:

@@ -134,7 +134,7 @@ def _held(point: Any, arguments: tuple[Target, _Hold]) -> list[Array]:
     return [*target.terms(jnp.where(mask, values, point)), -penalty]
 
 
-def _log_volume(curvature: Array, mask: Array) -> Array:
+def _log_volume(curvature: Array, mask: Any) -> Array:
     """Laplace's, over the coordinates that are not held."""
     others = jnp.where(mask | mask[:, None], jnp.eye(len(mask)), curvature)
     return -0.5 * jnp.sum(jnp.log(symmetric_eigen(others)[0]))

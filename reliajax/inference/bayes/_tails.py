@@ -15,6 +15,8 @@ from jax import Array
 
 from reliajax.inference.bayes._faults import Fault, or_else
 from reliajax.inference.bayes._modes import MATERIAL_SHARE
+from reliajax.inference.bayes._points import LOG_CONCEIVABLE
+from reliajax.inference.bayes._propriety import has_improper_scale
 from reliajax.inference.bayes._rates import GammaLaw
 from reliajax.inference.bayes._survey import Survey
 from reliajax.inference.bayes._target import Target, Values, in_chunks
@@ -48,7 +50,7 @@ def directions(axes: Array) -> Array:
 
 
 def ray_points(axes: Array) -> Array:
-    return (_RADII[:, None, None] * directions(axes)).reshape(-1, len(axes))
+    return (directions(axes) * _RADII[:, None, None]).reshape(-1, len(axes))
 
 
 def gamma_tail(law: GammaLaw, score: Array) -> tuple[Array, Array]:
@@ -97,5 +99,7 @@ def explore_tails(target: Target, found: Survey, minor_modes: bool) -> tuple[Tai
     # Under an improper prior, a density that still rises where a ray ends has infinite mass.
     is_last = ~jnp.isfinite(jnp.pad(rays[2:], ((0, 1), (0, 0)), constant_values=-jnp.inf))
     rises = jnp.any(higher[1:] & (rays[1:] > rays[:-1]) & is_last) & bool(target.improper_axes)
-    fault = or_else(found.fault, rises, Fault.IMPROPER)
+    infinite = jax.vmap(lambda one: has_improper_scale(target, one))(values)[: len(shifts)]
+    infinite = rises | jnp.any(infinite & (levels > LOG_CONCEIVABLE))
+    fault = or_else(found.fault, infinite, Fault.IMPROPER)
     return tails, found._replace(incomplete=found.incomplete | jnp.any(higher), fault=fault)

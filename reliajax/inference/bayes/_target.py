@@ -117,8 +117,7 @@ class Target(Record):
     @property
     def failures(self) -> Array:
         """The number of units that failed, at known times or within intervals."""
-        exact = [rows.count * rows.failed for rows in self.rows]
-        return total(exact + [rows.intervals.count for rows in self.rows if rows.intervals])
+        return total([failures_in(rows) for rows in self.rows])
 
     def likelihood_starts(self) -> Values:
         """The holes' values at each of a fit's starting points, along the first axis."""
@@ -217,6 +216,11 @@ class Target(Record):
         reach = jnp.stack([hole.domain.place(jnp.asarray(y), frame) for y in (-jnp.inf, jnp.inf)])
         start, end = bare(self.priors[hole.name]).support
         return jnp.fmax(start, jnp.min(reach)), jnp.fmin(end, jnp.max(reach))
+
+
+def failures_in(rows: Rows) -> Array:
+    exact = total(rows.count * rows.failed)
+    return exact if rows.intervals is None else exact + total(rows.intervals.count)
 
 
 def _sketches(model: Any, rows: tuple[Rows, ...]) -> list[Any]:
