@@ -37,8 +37,8 @@ def in_kelvin(values: Values, unit: str | None) -> Values:
 def above_absolute_zero(unit: str | None) -> tuple[float, str]:
     """The bound that a temperature must exceed, and the words of that requirement."""
     if unit is None:
-        advice = "(for another unit, give the law unit='celsius' or 'fahrenheit')"
-        return 0.0, f"is an absolute temperature, and must be above 0 kelvin {advice}"
+        advice = "unless the law is given unit='celsius' or 'fahrenheit'"
+        return 0.0, f"is an absolute temperature {advice}, and must be above 0 kelvin"
     zero = UNITS[unit][0]
     return zero, f"must be finite and above absolute zero, {zero:g} {SYMBOLS[unit]}"
 

@@ -37,7 +37,7 @@ def compiler_options(workload: Workload) -> dict[str, Any] | None:
 
 
 @functools.cache
-def _is_known(name: str, value: bool | int) -> bool:
+def _is_known(name: str, value: Any) -> bool:
     """XLA adds and removes options between releases, and refuses one that it does not have."""
     try:
         jax.jit(lambda: None).lower().compile({name: value})
