@@ -71,7 +71,7 @@ def _entries(fit: "Fit") -> list[tuple[str, np.ndarray, np.ndarray, str]]:
     for hole in holes(fit.model):
         value, error = np.asarray(fit.params[hole.name]), np.asarray(fit.stderr[hole.name])
         if hole.is_tied:  # one number fills the array, apart from a diagonal
-            first = (..., *(0, 1)[: hole.domain.ndim])
+            first = np.s_[..., 0] if hole.domain.ndim == 1 else np.s_[..., 0, 1]
             value, error = value[first], error[first]
         for index in np.ndindex(value.shape[len(fit.batch_shape) :]):
             name = ".".join([hole.name, *map(str, index)])
