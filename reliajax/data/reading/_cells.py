@@ -42,6 +42,7 @@ CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?", r
 _TIME_WITH_UNIT = re.compile(
     r"([\d.,]+ ?([dhm]|hrs?|hours?|days?|mins?|sec|km|miles|cycles) ?)+(\d+s)?\+?", re.IGNORECASE
 )
+_RANGE = re.compile(r"[\d.]+ ?(-|–|to) ?[\d.]+|[(\[][\d.]+[,;] ?([\d.]+|inf)[)\]]")
 _SURVIVAL = re.compile(
     r"\b(still|running|working|suspen\w*|susp|\w*censor\w*|surviv\w*|alive|unfailed|intact|ongoing"
     r"|run ?outs?|withdrawn|in service|(not?|never|without|didn t) (yet )?(fail|br[eo])\w*)\b"
@@ -141,6 +142,11 @@ def is_number(cell: str) -> bool:
 
 def is_time_with_unit(cell: str) -> bool:
     return _TIME_WITH_UNIT.fullmatch(cell) is not None
+
+
+def is_range(cell: str) -> bool:
+    """Such as "10-20" or "(10, 20]"."""
+    return _RANGE.fullmatch(cell) is not None
 
 
 def state(cell: str) -> str | None:

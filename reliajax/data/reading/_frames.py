@@ -15,6 +15,7 @@ from reliajax.data.reading._arrays import Cells, NumberCells, TextCells
 from reliajax.data.reading._blocks import Table
 
 _HOUR = np.timedelta64(1, "h")
+_FIRST_LABELS = 100
 
 
 class _Frame(NamedTuple):
@@ -63,9 +64,17 @@ def _index_columns(frame: Any) -> list[tuple[Any, Any]]:
         numbering = kind in "iu" and len(values) and values.max() - values.min() < len(values)
         if name is None and kind in "iufm" and not numbering and frame.index.nlevels == 1:
             name = "index"
+        if name is None and kind == "O" and frame.index.nlevels == 1 and _are_states(values):
+            name = "index"
         if name is not None and name not in frame.columns:
             columns.append((name, values))
     return columns
+
+
+def _are_states(labels: Any) -> bool:
+    """Whether the first labels are words such as F and S. Other labels only name the rows."""
+    states = {cells.state(str(label)) for label in labels[:_FIRST_LABELS]}
+    return "failed" in states and None not in states
 
 
 def _require_aligned(named: list[tuple[Any, Any]]) -> None:
@@ -81,6 +90,8 @@ def _as_array(name: Any, column: Any) -> np.ndarray:
         return np.where(np.ma.getmaskarray(column), None, column.data.astype(object))  # type: ignore[call-overload]
     if hasattr(column, "__array__"):
         array = np.asarray(column)
+        if array.ndim > 1 and hasattr(column, "to_list"):  # Polars' nested values
+            array = np.fromiter(column.to_list(), object)
     elif hasattr(column, "__iter__") and not isinstance(column, str | Mapping):
         array = np.fromiter(column, object)
     else:

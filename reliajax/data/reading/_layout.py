@@ -4,6 +4,8 @@ import numbers
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from reliajax.data.reading import _cells as cells
 from reliajax.data.reading import _messages as messages
 from reliajax.data.reading import _vocabulary as known
@@ -29,6 +31,9 @@ _FLAG_ROLES = {
 }
 # Under the name "Number", different values this large look like serial numbers.
 _LEAST_SERIAL_NUMBER = 100
+# Counts this large seldom keep to a few values, as a rate or the size of a sample does.
+_LEAST_SETTING = 5
+_FEWEST_TREND_ROWS = 4  # fewer counts often rise or fall throughout by chance
 
 
 class Layout(NamedTuple):
@@ -80,7 +85,13 @@ def find_layout(columns: list[Column], choices: Choices) -> Layout:
 def _find(columns: list[Column], argument: str, wanted: Any) -> Column:
     is_position = isinstance(wanted, numbers.Integral) and not isinstance(wanted, bool)
     if is_position and 0 <= wanted < len(columns):
-        return columns[wanted]
+        column = columns[wanted]
+        if column.name != str(wanted) and any(other.name == str(wanted) for other in columns):
+            raise ValueError(
+                f"{argument}={wanted} is ambiguous. Pass {argument}='{wanted}' for the column of "
+                f"that name, or {argument}={column.title} for the one at that position"
+            )
+        return column
     exact = [column for column in columns if column.name == cells.cleaned(str(wanted))]
     words = cells.words(str(wanted))
     alike = exact or [column for column in columns if words and cells.words(column.name) == words]
@@ -142,7 +153,10 @@ def _is_entry(column: Column) -> bool:
     if column.is_numbering and column.least == 1:
         return False
     crowded = column.all_differ and column.greatest - column.least < 2 * column.rows
-    if (crowded and column.rows > 1) or (column.is_flags and column.greatest == 1):
+    # Units watched from new have an entry of 0, and rows numbered from 0 leave no gaps.
+    crowded = crowded and column.rows > 1 and (column.least != 0 or column.is_numbering)
+    marks = column.is_flags and column.greatest == 1 and "entry" not in column.words
+    if crowded or marks:
         raise ValueError(
             f"the column {column.title} is ambiguous. Pass entry={column.title} if it holds the "
             "ages at which units came under watch, or entry=False if it only numbers or marks rows"
@@ -155,29 +169,24 @@ def _is_count(column: Column, layout: Layout, spare: list[Column]) -> bool:
     if column.filled and not column.is_numeric:
         return False
     if column.hint is Hint.COUNT:
-        return True
-    if not column.filled or any(other.hint is Hint.COUNT for other in spare):
+        sure = not (column.words & known.COMPONENTS and column.least > 1 and _repeats(column))
+    elif not column.filled or any(other.hint is Hint.COUNT for other in spare):
         return False
-    if column.hint is Hint.FREQUENCY:
-        # In a test that counts cycles, or as 50 and 60, it is as likely a rate.
-        time = layout.roles.get("time") or layout.roles["upper"]
-        cyclic = time.words & {"cycle", "cycles", "reversals", "nf", "n"}
-        round_numbers = column.least > 0 and not any(column.first_numbers % 10)
-        sure = column.could_count and not (cyclic and column.least > 1) and not round_numbers
+    elif column.hint is Hint.FREQUENCY:
+        sure = column.could_count and not _may_be_rate(column, layout)
     elif column.hint is Hint.NUMBER:
-        serial = column.all_differ and column.least >= _LEAST_SERIAL_NUMBER and column.rows > 1
-        sure = column.could_count and not column.is_numbering
-        sure = sure and not (serial and column.words <= {"number", "num"})
+        sure = column.could_count and not _may_be_other_number(column, layout)
     elif counts_failures(column):
-        if any(counts_removals(other) or other.hint is Hint.NUMBER for other in spare):
+        if any(counts_removals(other) or counts_population(other) for other in spare):
             return False
         if not layout.has_outcome:
             counting = column.words & (known.COUNT | known.NUMBER | known.FREQUENCY | known.THINGS)
-            return bool(counting) and not column.is_flags
-        # Beside a state, every unit has an event of some kind, but not a failure.
+            return bool(counting) and not column.is_flags and not is_running_total(column)
+        # Beside a state, every unit has an event of some kind, but a survivor has no failure.
         if column.least < 1 or not column.words & {"event", "events", "count"}:
             return False
-        sure = bool(column.words & {"event", "events"})
+        all_failed = "state" in layout.roles and layout.roles["state"].states == {"failed"}
+        sure = all_failed or bool(column.words & {"event", "events"})
     elif column.hint is Hint.QUALIFIED_COUNT and column.could_count:
         sure = False
     else:
@@ -185,6 +194,51 @@ def _is_count(column: Column, layout: Layout, spare: list[Column]) -> bool:
     if not sure:
         raise ValueError(messages.maybe_count(column))
     return True
+
+
+def _repeats(column: Column) -> bool:
+    """Whether it keeps to a few values, as a condition of the test does."""
+    return 2 * len(set(column.first_numbers)) <= len(column.first_numbers)
+
+
+def _may_be_rate(frequency: Column, layout: Layout) -> bool:
+    """In a test that counts cycles, or as 50 and 60, a frequency is as likely to be in hertz."""
+    time = layout.roles.get("time") or layout.roles["upper"]
+    if frequency.least <= 1:
+        return False
+    if frequency.least >= _LEAST_SETTING and _repeats(frequency):
+        return True
+    cyclic = bool(time.words & {"cycle", "cycles", "reversals", "nf", "n"})
+    # Intervals nearly always come with counts.
+    return "time" in layout.roles and (cyclic or not any(frequency.first_numbers % 10))
+
+
+def _may_be_other_number(number: Column, layout: Layout) -> bool:
+    """Whether "N" or "Number" may be a label, the size of the sample, or the number at risk."""
+    serial = number.all_differ and number.least >= _LEAST_SERIAL_NUMBER and number.rows > 1
+    if number.is_numbering or (serial and number.words <= {"number", "num"}):
+        return True
+    if number.words & known.COMPONENTS and number.least > 1:
+        return True
+    if "time" not in layout.roles:
+        return False
+    size = number.least == number.greatest >= max(number.rows, _LEAST_SETTING) and number.rows > 2
+    falling = number.rows >= _FEWEST_TREND_ROWS and all(np.diff(number.first_numbers) < 0)
+    return bool(size) or (falling and layout.has_outcome)
+
+
+def is_running_total(column: Column) -> bool:
+    if column.is_flags:
+        return False
+    if column.hint is Hint.FAILURES and "total" in column.words:
+        return column.rows > 2 and all(np.diff(column.first_numbers) >= 0)
+    return column.hint is Hint.RUNNING_TOTAL and column.could_count
+
+
+def counts_population(column: Column) -> bool:
+    """Whether it may count all the units of a row, of which only some failed."""
+    named = column.hint is Hint.MAYBE_COUNT and column.words & known.POPULATION
+    return column.hint is Hint.NUMBER or (bool(named) and column.could_count)
 
 
 def counts_failures(column: Column) -> bool:

@@ -44,8 +44,11 @@ def no_times(
             f"time={other.title} only if that column holds the lives"
         )
     if dates:
-        example = cells.shown(dates[0].examples[Kind.DATE])
+        examples = dates[0].examples
+        example = cells.shown(examples.get(Kind.DATE) or examples[Kind.NUMBER])
         message += f". There are dates, such as {example!r}, in {titles(dates)}. {DATES_ADVICE}"
+    elif ranges := [column for column in columns if column.is_ranges]:
+        message += f". If {titles(ranges)} holds intervals, give each end a column of its own"
     elif {Hint.FAILURES, Hint.REMOVALS} <= {column.hint for column in columns}:
         message += f". {STACK_ADVICE}"
     return message
@@ -53,7 +56,7 @@ def no_times(
 
 def ambiguous_flags(column: Column) -> str:
     title = column.title
-    if column.words & {"left", "below", "lod", "detection"}:
+    if column.words & {"left", "below", "lod", "detection"} or "<" in column.name:
         return (
             f"the column {title} is ambiguous. Pass state={title}, "
             f"states={{1: 'left', 0: 'failed'}} if 1 means left-censored, or censored={title} if 1 "
@@ -76,10 +79,26 @@ def maybe_state(column: Column) -> str:
 def maybe_count(column: Column) -> str:
     # Counts of the row's own units are seldom 0, and removals often are.
     removals = f"removed={column.title} if that many more units left the test at each time, "
+    removing = column.least == 0 and column.hint is not Hint.FAILURES
     return (
         f"the column {column.title} may hold counts. Pass count={column.title} if it is the number "
-        f"of units in each row, {removals * bool(column.least == 0)}or count=False if each row is "
-        "one unit"
+        f"of units in each row, {removals * bool(removing)}or count=False if each row is one unit"
+    )
+
+
+def codes_or_counts(column: Column) -> str:
+    title = column.title
+    return (
+        f"the column {title} may hold codes or counts. For codes, pass state={title}, with states= "
+        f"to say what they mean. Pass count={title} if it is the number of failures in each row, "
+        "or state=False if each row is one failure"
+    )
+
+
+def running_total(column: Column) -> str:
+    return (
+        f"the column {column.title} may be a running total, from which each row's numbers of "
+        "failures and of removals must be worked out first. Pass count=False if it is not needed"
     )
 
 

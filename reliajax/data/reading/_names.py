@@ -29,6 +29,7 @@ class Hint(enum.Enum):
     NUMBER = "N"
     QUALIFIED_COUNT = "Cell count"
     MAYBE_COUNT = "Weight"
+    RUNNING_TOTAL = "Number at risk"
     FAILURES = "Number of failures"
     REMOVALS = "Removed"
     FAILED = "Event"
@@ -73,15 +74,12 @@ def hint(name: str) -> Hint:
     if found & known.DATE and not found & (known.UNITS | known.LIFE - {"time"}):
         return Hint.DATE
     if _is_identifier(words, found):
-        # "Failure number" may mean the number of failures, and "Status ID" the status.
-        if found & known.STATE:
-            return Hint.MAYBE_STATE
-        counting = words[-1] in known.NUMBER and found & (known.FAILED | known.COUNT)
-        return Hint.MAYBE_COUNT if counting else Hint.LABEL
+        return _identifier(words, found)
     if _is_rate(name):
         return Hint.CONDITION
     return (
         _censoring_flag(found)
+        or _running_total(words, found)
         or _entry(found)
         or _end(words, found)
         or _time(name, found)
@@ -101,6 +99,17 @@ def _is_identifier(words: list[str], found: frozenset[str]) -> bool:
     return words[-1] in known.LABEL or (numbered and not tallied and not answered)
 
 
+def _identifier(words: list[str], found: frozenset[str]) -> Hint:
+    """A name that ends like an identifier may still hold states or counts."""
+    if words[:2] == ["count", "of"]:  # a pivot table's "Count of Serial"
+        return Hint.COUNT
+    if found & known.STATE:  # "Status ID"
+        return Hint.MAYBE_STATE
+    failure_number = words[-1] in known.NUMBER and found & known.FAILED
+    number_of = words[0] in known.NUMBER and "of" in words
+    return Hint.MAYBE_COUNT if failure_number or number_of or found & known.COUNT else Hint.LABEL
+
+
 def _is_rate(name: str) -> bool:
     """Such as "km/h". In "Time/h", the h is only the unit."""
     words = name_words(name.replace("/", " per "))
@@ -117,6 +126,13 @@ def _censoring_flag(found: frozenset[str]) -> Hint | None:
     return Hint.INTERVAL_CENSORED if kind == {"interval"} and found & {"censored"} else None
 
 
+def _running_total(words: list[str], found: frozenset[str]) -> Hint | None:
+    running = known.CUMULATIVE | known.AT_RISK
+    counting = known.COUNT | known.FREQUENCY | known.NUMBER | known.THINGS | known.FAILURES
+    fits = found & running and found - running <= counting | known.FAILED
+    return Hint.RUNNING_TOTAL if fits and words != ["risk"] else None
+
+
 def _entry(found: frozenset[str]) -> Hint | None:
     if not found & known.ENTRY or found & known.CONDITION:
         return None
@@ -128,6 +144,8 @@ def _entry(found: frozenset[str]) -> Hint | None:
 
 
 def _end(words: list[str], found: frozenset[str]) -> Hint | None:
+    if found >= {"last", "inspection"} and found - {"last", "inspection"} <= _TIME:
+        return Hint.LOWER
     rest = found - known.LOWER - known.UPPER
     fitting = _ABOUT_TIME - known.CENSORED | known.INTERVAL_QUALIFIERS
     # A strength lies between "lower_kv" and "upper_kv", but a life not between two temperatures.
@@ -167,9 +185,11 @@ def _time(name: str, found: frozenset[str]) -> Hint | None:
 
 def _count(words: list[str], found: frozenset[str]) -> Hint | None:
     counting = found & (known.COUNT | known.FREQUENCY | known.NUMBER)
-    rest = found - counting - _THINGS - {"state", "group", "each", "this", "identical", "total"}
+    rest = found - counting - _THINGS - known.COUNT_QUALIFIERS
     if found & {"yes", "y"} or (words[:1] == ["no"] and found & {"failure", "event"}):
         return None
+    if counting & known.COUNT and rest & known.FAILED and rest & known.CENSORED:
+        return Hint.COUNT  # of failures and suspensions alike
     if found & known.REMOVALS or (counting and rest and rest <= known.CENSORED | {"censor"}):
         return Hint.REMOVALS
     if rest and rest <= known.FAILED | known.FAILURES and (counting or rest & known.FAILURES):
@@ -197,7 +217,7 @@ def _outcome(name: str, found: frozenset[str]) -> Hint | None:
         return Hint.MAYBE_STATE
     failed, censored = found & known.FAILED, found & known.CENSORED
     # Tools differ on what "Censor" marks, and a name that explains its codes may reverse them.
-    explained = re.search(r"\d", name) or ("no" in found and "yes" not in found)
+    explained = re.search(r"[\d<]", name) or ("no" in found and "yes" not in found)
     if explained or found & {"censor", "censoring", "cens"} or bool(failed) == bool(censored):
         return Hint.STATE
     return Hint.FAILED if failed else Hint.CENSORED

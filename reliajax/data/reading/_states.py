@@ -81,9 +81,14 @@ class StateParser:
         )
 
     def _state(self, role: str, cell: str) -> str | None:
+        logical = self._roles[role].is_t_and_f
         if role == "state":
-            return self._codes.get(self._code(cell)) or cells.state(cell)
+            # Beside a T that does not mark the survivors, F is no failure unless `states` says so.
+            doubtful = logical and self._codes.get("t") in (None, "failed")
+            return self._codes.get(self._code(cell)) or (None if doubtful else cells.state(cell))
         flag = cells.flag(cell, self._decimal)
+        if logical and cell.casefold() in ("t", "f"):
+            flag = cell.casefold() == "t"
         return None if flag is None else FLAG_STATES[role][not flag]
 
     def _code(self, cell: str) -> float | str:

@@ -18,6 +18,7 @@ from reliajax.data.reading._names import Hint, hint, name_words
 # A column with more different texts is prose or labels, and the rest of it is not looked at.
 _MOST_TEXTS = 100
 _FIRST_NUMBERS = 200
+_CALENDAR_YEARS = (1900, 2100)
 _SUMMARY = re.compile(r"((grand|sub) ?)?totals?:?|(sum|mean|average|median):?", re.IGNORECASE)
 
 
@@ -37,7 +38,8 @@ class Column:
     either_mark: dict[str, str] = dataclasses.field(default_factory=dict)
     summaries: dict[str, Any] = dataclasses.field(default_factory=dict)  # the line of a "Total"
     outlived: bool = False  # some time has a +
-    whole: bool = True  # the next three are kept only while every number is whole
+    # To save time, the three after this stop growing at the first block with a fraction in it.
+    whole: bool = True
     least: float = math.inf
     greatest: float = -math.inf
     first_numbers: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
@@ -75,6 +77,8 @@ class Column:
     def is_flags(self) -> bool:
         """0 and 1, or yes and no."""
         binary = self.whole and self.least >= 0 and self.greatest <= 1 and not self.outlived
+        if self.kinds[Kind.NUMBER] and not len(self.first_numbers):  # every number is infinite
+            return False
         only = self.filled == self.kinds[Kind.NUMBER] + self.kinds[Kind.TEXT] > 0
         return bool(binary) and only and all(cells.flag(text) is not None for text in self.texts)
 
@@ -82,6 +86,22 @@ class Column:
     def is_measurements_in_words(self) -> bool:
         """Such as "12 h" or "3d 4h"."""
         return self.mostly(Kind.TEXT) and all(map(cells.is_time_with_unit, self.texts))
+
+    @property
+    def is_ranges(self) -> bool:
+        """Such as "10-20", under a name that does not make them labels or conditions."""
+        ranged = self.mostly(Kind.TEXT) and any(map(cells.is_range, self.texts))
+        return ranged and self.hint is not Hint.CONDITION and not self.is_label
+
+    @property
+    def is_calendar_years(self) -> bool:
+        within = _CALENDAR_YEARS[0] <= self.least <= self.greatest <= _CALENDAR_YEARS[1]
+        return bool(self.words & {"year", "yr"}) and self.whole and within
+
+    @property
+    def is_t_and_f(self) -> bool:
+        """F is then as likely to mean false as failed."""
+        return {text.casefold() for text in self.texts} == {"t", "f"}
 
     @property
     def could_count(self) -> bool:

@@ -1,5 +1,6 @@
 """The columns left unread: refusing or announcing any that could change the result."""
 
+import re
 from typing import NamedTuple
 
 from reliajax.data.reading import _cells as cells
@@ -7,7 +8,13 @@ from reliajax.data.reading import _messages as messages
 from reliajax.data.reading import _vocabulary as known
 from reliajax.data.reading._cells import Kind
 from reliajax.data.reading._choices import OUTCOME_ROLES, Choices
-from reliajax.data.reading._layout import Layout, counts_failures, counts_removals
+from reliajax.data.reading._layout import (
+    Layout,
+    counts_failures,
+    counts_population,
+    counts_removals,
+    is_running_total,
+)
 from reliajax.data.reading._names import LABELS, OUTCOMES, TIMES, Hint
 from reliajax.data.reading._survey import Column
 
@@ -15,6 +22,10 @@ _MOST_DOUBTS_SHOWN = 5
 _LETTERED = {"sex", "gender", "position", "side"}  # where F, L and R are not states
 _TIME_UNITS = {unit.removesuffix("s") for unit in known.UNITS | known.VAGUE_TIME} | {"d", ""}
 _GREATEST_CODE = 9  # of a state
+# A table with more unread columns of numbers than this describes its units one by one.
+_MOST_SPARE_BESIDE_COUNT = 2
+# Such as Stata's "_t0", SurPyval's "tl", and "age_in".
+_ENTRY_SYMBOL = re.compile(r"_?(t|time|age)[ _.]?(0|in)|tl", re.IGNORECASE)
 _COUNTS = (Hint.COUNT, Hint.FREQUENCY, Hint.NUMBER, Hint.QUALIFIED_COUNT, Hint.MAYBE_COUNT)
 
 
@@ -39,7 +50,7 @@ def review_unread(layout: Layout, choices: Choices) -> list[str]:
         advice += [doubt.message for doubt in live[:1]]
         if live or not (doubts or times_named or column.is_label):
             announced.append(column)
-    warnings = _misused(layout)
+    warnings = _misused(layout) + ([] if times_named else _doubtful_times(layout))
     if choices.states and "state" not in layout.roles:
         warnings.append("states= was not used: name the column that it explains with state=")
     if announced:
@@ -81,30 +92,52 @@ def _misused(layout: Layout) -> list[str]:
     return warnings
 
 
+def _doubtful_times(layout: Layout) -> list[str]:
+    """The column that was taken as the times may not hold lives, though no other is likelier."""
+    time = layout.roles.get("time")
+    if time is None:
+        return []
+    if time.words & {"inspection", "inspected"} and not time.words & known.FAILED:
+        return [
+            f"failures were taken to happen exactly at {time.title}. If they were only found then, "
+            f"give intervals with lower= and upper=; if not, pass time={time.title}"
+        ]
+    rivals = [column for column in layout.unread if column.name == "index" and time.whole]
+    rivals += [c for role, c in layout.roles.items() if role == "count" and c.words == {"n"}]
+    if rivals and time.hint is Hint.CONDITION and time.words & known.SETTINGS:
+        return [
+            f"the data come from {_used(layout)}. Pass time={rivals[0].title} if that column "
+            f"holds the lives, or time={time.title} if this is right"
+        ]
+    return []
+
+
 def _knows_outcome(layout: Layout) -> bool:
     return layout.has_outcome or "lower" in layout.roles or layout.roles["time"].outlived
 
 
 def _doubts(column: Column, layout: Layout, choices: Choices) -> list[_Doubt]:
+    if is_running_total(column):
+        if "removed" in layout.roles:
+            return []
+        grave = not column.words & known.AT_RISK and "count" not in layout.roles
+        return [_Doubt("count", messages.running_total(column), grave and not layout.has_outcome)]
     if counts_removals(column) or counts_failures(column):
-        return _tally_doubts(column, layout)
+        return _tally_doubts(column, layout, choices)
     units = {text.casefold().removesuffix("s") for text in column.texts}
-    if (
-        len(units) > 1
-        and units <= _TIME_UNITS
-        and (column.words & {"unit", "units", "uom"} or min(map(len, units)) > 1)
-    ):
+    named_units = column.words & {"unit", "units", "uom"}
+    if units and units <= _TIME_UNITS and (named_units or min(map(len, units)) > 1):
         message = f"the column {column.title} gives the times in several units. Convert them to one"
-        return [_Doubt("time", message, grave=True)]
+        return [_Doubt("time", message, grave=True)] if len(units) > 1 else []
     doubts = (
         _state_doubt(column, layout),
-        _count_doubt(column, layout, choices),
         _time_doubt(column, layout),
+        _count_doubt(column, layout, choices),
     )
     return [doubt for doubt in doubts if doubt]
 
 
-def _tally_doubts(column: Column, layout: Layout) -> list[_Doubt]:
+def _tally_doubts(column: Column, layout: Layout, choices: Choices) -> list[_Doubt]:
     grave = not layout.has_outcome
     if counts_removals(column):
         if column.greatest == 0:
@@ -114,23 +147,27 @@ def _tally_doubts(column: Column, layout: Layout) -> list[_Doubt]:
         role = "state" if column.is_flags and not grave else "removed"
         return [_Doubt(role, messages.maybe_removed(column), grave and role not in layout.roles)]
     removals = [other for other in layout.unread if counts_removals(other)]
+    totals = [layout.roles["count"]] if "count" in layout.roles else []
+    totals += [other for other in layout.unread if counts_population(other) and grave]
     if removals and not {"count", "removed"} & set(layout.roles):
         message = (
             f"the columns {column.title} and {removals[0].title} may count failures and survivors. "
             f"If so, pass count={column.title}, removed={removals[0].title}"
         )
-    elif "count" in layout.roles:
+    elif totals:
         message = (
-            f"the column {column.title} may say how many of the {layout.roles['count'].title} "
+            f"the column {column.title} may say how many of the {totals[0].title} "
             "units in a row failed. If so, give failures and survivors rows of their own; "
             "if every unit failed, pass state=False"
         )
         return [_Doubt("state", message, grave)] if grave else []
     elif column.is_flags and grave:
         return [_Doubt("state", messages.ambiguous_flags(column), grave)]
+    elif column.hint is Hint.FAILED and grave:
+        return [_Doubt("state", messages.codes_or_counts(column), grave)]
     else:
         message = messages.maybe_count(column)
-    return [_Doubt("count", message, grave)]
+    return [_Doubt("count", message, grave and choices.state is not False)]
 
 
 def _state_doubt(column: Column, layout: Layout) -> _Doubt | None:
@@ -145,7 +182,9 @@ def _state_doubt(column: Column, layout: Layout) -> _Doubt | None:
     lettered = column.hint in (Hint.CONDITION, *LABELS) and all(len(t) < 3 for t in column.texts)
     only_states = bool(column.texts) and None not in column.states
     worded = not lettered and (only_states or "failed" in column.states)
-    numbering = column.hint is Hint.LABEL or (not column.name and column.least == 0)
+    numbering = column.hint is Hint.LABEL or (
+        not column.name and column.index == 0 and column.least == 0
+    )
     flags = column.is_flags and not (numbering and (column.least == 1 or column.rows <= 2))
     likely = named or flags or worded or any(map(cells.mentions_survival, column.texts))
     if _knows_outcome(layout):
@@ -159,7 +198,8 @@ def _state_doubt(column: Column, layout: Layout) -> _Doubt | None:
     if column.is_numeric:
         coded = column.whole and column.least >= -1 and column.greatest <= _GREATEST_CODE
         unknown = column.hint is Hint.UNKNOWN or bool(column.words & known.FAILED)
-        possible = coded and unknown and not column.all_differ
+        unsaved = column.mostly(Kind.FAULT)  # formulas whose values cannot be seen
+        possible = unknown and (unsaved or (coded and not column.all_differ))
     elif column.hint is Hint.DATE or column.mostly(Kind.DATE):
         possible = column.has_blanks  # as a date of failure has, for the units still working
     else:
@@ -167,6 +207,7 @@ def _state_doubt(column: Column, layout: Layout) -> _Doubt | None:
             column.hint is Hint.CONDITION or column.is_label
         )
         possible |= only_states and not column.words & _LETTERED
+        possible |= any(known.MAYBE_SURVIVAL.intersection(cells.words(t)) for t in column.texts)
     return _Doubt("state", message) if possible or column.hint is Hint.MAYBE_STATE else None
 
 
@@ -184,12 +225,15 @@ def _count_doubt(column: Column, layout: Layout, choices: Choices) -> _Doubt | N
         return None
     if column.hint in _COUNTS:
         possible = column.kinds[Kind.NUMBER] > 0 or column.hint is Hint.COUNT
+        possible = possible and not (column.hint is Hint.MAYBE_COUNT and column.least < 0)
     else:
         possible = column.hint is Hint.UNKNOWN and column.could_count and column.greatest > 1
         # Whoever named the states or the covariates has looked through the columns. Most counts
         # include a 1, and few measurements do.
         attentive = choices.covariates or set(choices.columns()) & set(OUTCOME_ROLES)
-        possible = possible and (not attentive or not column.name or 1 in column.first_numbers)
+        if attentive and column.name:
+            spare = sum(other.is_numeric and not other.is_label for other in layout.unread)
+            possible = possible and 1 in column.first_numbers and spare <= _MOST_SPARE_BESIDE_COUNT
     return _Doubt("count", messages.maybe_count(column)) if possible else None
 
 
@@ -200,10 +244,10 @@ def _time_doubt(column: Column, layout: Layout) -> _Doubt | None:
         if column.hint in (Hint.ENTRY_TIME, Hint.ENTRY) and column.kinds[Kind.NUMBER]:
             return _Doubt("entry", f"the column {title} may hold times of entry, but has text")
         return None
-    if (
-        column.hint in (Hint.ENTRY, Hint.MAYBE_ENTRY, Hint.ENTRY_TIME)
-        and "entry" not in layout.roles
-    ):
+    if _may_be_right_truncation(column, layout):
+        message = f"the column {title} may hold times of right truncation, for which no fit allows"
+        return _Doubt("upper", message)
+    if _may_be_entry(column) and "entry" not in layout.roles:
         return _Doubt(
             "entry",
             f"pass entry={title} if that column holds the ages at which units came under watch, "
@@ -211,7 +255,10 @@ def _time_doubt(column: Column, layout: Layout) -> _Doubt | None:
         )
     if time is None:
         return None
-    if column.hint is Hint.LOWER and "entry" not in layout.roles:
+    # R's Surv takes (time, time2).
+    earlier = column.hint in TIMES and column.words == time.words and column.index < time.index
+    starts = (column.hint is Hint.LOWER or earlier) and not column.is_calendar_years
+    if starts and "entry" not in layout.roles:
         message = (
             f"pass {messages.counting_process(column, time)}; lower={title}, upper={time.title} "
             "if each failure lies between them; or entry=False if neither"
@@ -224,6 +271,21 @@ def _time_doubt(column: Column, layout: Layout) -> _Doubt | None:
         matters = beside or not _knows_outcome(layout)
         return _Doubt("state", _other_units(column)) if matters else None
     return None
+
+
+def _may_be_entry(column: Column) -> bool:
+    if column.hint in (Hint.ENTRY, Hint.MAYBE_ENTRY, Hint.ENTRY_TIME):
+        return True
+    first = column.hint in TIMES and column.words & known.FIRST_READING
+    named = first or _ENTRY_SYMBOL.fullmatch(column.name)
+    return bool(named) and column.greatest > 0 and not column.is_calendar_years
+
+
+def _may_be_right_truncation(column: Column, layout: Layout) -> bool:
+    """SurPyval calls the two limits "tl" and "tr"."""
+    names = {other.name for other in (*layout.unread, *layout.roles.values())}
+    spelt = column.hint is Hint.MAYBE_ENTRY and "right" in column.words
+    return (spelt or (column.name == "tr" and "tl" in names)) and len(column.first_numbers) > 0
 
 
 def _other_units(column: Column) -> str:

@@ -30,32 +30,57 @@ OTHER_TIMES = _words(
     "ramp soak lead model build manufacture birth calendar clock planned expected predicted "
     "rated design mean average remaining log ln"
 )
+# Of those, these are often the subject of an analysis themselves.
+STUDIED_TIMES = _words("repair down downtime ttr wait waiting lead calendar log ln remaining")
 TIME_FRAGMENTS = ("time", "life", "surv", "durat", "days", "hours", "hrs", "months", "cycles")
 TIME_ABBREVIATIONS = _words("os pfs dfs rfs efs fu dur tof followup")
 SURVIVAL_TIMES = _words("futime survtime stime ftime failtime eventtime")
 
 # ---- Intervals and truncation
-LOWER = _words("lower start left begin inspected from low lo tstart starttime")
-UPPER = _words("upper end right stop high hi tstop tend endtime stoptime")
+LOWER = _words("lower start left begin inspected from low lo tstart starttime xl")
+UPPER = _words("upper end right stop high hi tstop tend endtime stoptime xr")
+END_PAIRS = {
+    "lower": "upper",
+    "low": "high",
+    "lo": "hi",
+    "from": "to",
+    "start": "end",
+    "begin": "end",
+    "left": "right",
+}
 INTERVAL_QUALIFIERS = _words(
     "bound bounds limit interval inspection endpoint point period state censor censoring"
 )
 ENTRY = _words("entry entered enter truncation truncated trunc ltrunc tentry")
+FIRST_READING = _words("initial install installed installation enrolment enrollment purchase")
 
 # ---- Counts
 COUNT = _words("count counts qty quantity quantities anzahl cnt pcs cantidad quantite")
+COUNT_QUALIFIERS = _words("state group each this identical total sum fleet")
 FREQUENCY = _words("freq frequency frequencies")
 NUMBER = _words("n num number no nr nb nbr")
-MAYBE_COUNT = _words(
-    "weight weights wt wts w size amount multiplicity occurrences repeats replicates reps risk "
-    "population tested shipped sold total stk stuck menge nombre"
+POPULATION = _words("population tested shipped sold total")
+CUMULATIVE = _words("cum cumul cumulative cumulated accumulated")
+AT_RISK = _words("risk remaining surviving")
+MAYBE_COUNT = (
+    _words(
+        "weight weights wt wts w size amount multiplicity occurrences repeats replicates reps "
+        "stk stuck menge nombre"
+    )
+    | POPULATION
 )
-_THINGS = (
-    "unit item part piece sample specimen case subject patient device component system asset "
-    "machine pump motor bearing engine valve fan vehicle drive board observation record row"
+_SUBJECTS = _words(
+    "unit item piece sample specimen case subject patient device system asset machine vehicle "
+    "observation record row"
 )
-THING = _words(_THINGS + " equipment obs")
-THINGS = frozenset(f"{thing}s" for thing in _THINGS.split())
+# One unit can have several of these, so their number may describe it and not count units.
+_COMPONENTS = _words(
+    "part component pump motor bearing engine valve fan drive board tube bulb lamp blade disk "
+    "capacitor transformer turbine compressor module"
+)
+COMPONENTS = frozenset(f"{thing}s" for thing in _COMPONENTS)
+THING = _SUBJECTS | _COMPONENTS | {"equipment", "obs"}
+THINGS = COMPONENTS | {f"{thing}s" for thing in _SUBJECTS}
 
 # ---- Outcomes
 FAILED = _words("event fail failed failure observed uncensored dead death died delta")
@@ -66,10 +91,14 @@ REMOVALS = _words(
     "suspensions survivors removed removal removals withdrawn withdrawals withdrawal lost"
 )
 STATE = _words("state status censor censoring cens indicator")
-STATE_QUALIFIERS = _words("flag occurred right")
+STATE_QUALIFIERS = _words("flag occurred right test os pfs dfs rfs efs relapse recurrence")
 MAYBE_STATE = _words(
     "ok outcome result mode cause reason alive running working runout broken pass passed "
     "survive surviving intact active disposition zustand ausfall etat estado"
+)
+# In a cell, these may say that a unit left the test without failing.
+MAYBE_SURVIVAL = _words(
+    "preventive preventative scheduled planned ok removed stopped terminated pass passed active"
 )
 STATE_FRAGMENTS = ("cens", "fail", "susp", "event", "status")
 
@@ -84,7 +113,8 @@ SETTINGS = STRESS | _words(
 )
 CONDITION = SETTINGS | _words(
     "v kv amps ma kw bar psi gpa kpa kn force torque "
-    "length width depth thickness diameter mass kg cost price percent strength level rate "
+    "length width depth thickness diameter mass kg cost price percent strength level rate wear "
     "sex gender group treatment trt arm plant site location line lot batch supplier vendor "
-    "manufacturer material grade type class position side operator shift rig score stage"
+    "manufacturer material grade type class position side operator shift rig score stage "
+    "model brand product chamber station channel region country"
 )

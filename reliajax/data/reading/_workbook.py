@@ -27,6 +27,9 @@ _DATE_FORMATS = {*range(14, 20), 22, *range(27, 37), *range(50, 59)}
 _DURATION_FORMATS = {20, 21, 45, 46, 47}
 _PLAIN_TEXT = str.maketrans(dict.fromkeys("\n\r" + SEPARATOR + cells.TYPE_MARKS, " "))
 _HOLDS_A_NUMBER = re.compile(rb"[\x01\x02]|[\n\x1f] *[-+]?\d[\d.,: ]*\+?[\n\x1f]|\x03[^\n]*formula")
+# It stands before a superscript, which matters only between digits, where 10⁷ must not become 107.
+_RAISED = "\x1e"
+_RAISED_LETTER = re.compile(rf"(?<!\d){_RAISED}|{_RAISED}(?![-\d])")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, LookupError, OSError)
 
 Attributes = dict[str, str]
@@ -93,6 +96,7 @@ class _Workbook:
         self.uncalculated = "fullCalcOnLoad" in switches
         self.epoch = datetime.datetime(*(1904, 1, 1) if "date1904" in switches else (1899, 12, 30))
         self.styles: dict[str, cells.Kind] = {}
+        self.signs: dict[str, str] = {}  # by style, a template such as "{}+"
         for part in self._related(main, "styles").values():
             self._read_styles(part)
         self._strings, self._bounds = bytearray(), array.array("q", [0])
@@ -146,12 +150,14 @@ class _Workbook:
     def _read_styles(self, part: str) -> None:
         kinds = dict.fromkeys(map(str, _DATE_FORMATS), cells.Kind.DATE)
         kinds |= dict.fromkeys(map(str, _DURATION_FORMATS), cells.Kind.DURATION)
-        section = ""
+        signs, section = {}, ""
         for tag, record in self._records(part, {"numFmt", "cellXfs", "cellStyleXfs", "dxfs", "xf"}):
             if tag == "numFmt" and section != "dxfs":
                 kinds[record["numFmtId"]] = _kind_of_format(record["formatCode"])
+                signs[record["numFmtId"]] = _sign_of_format(record["formatCode"])
             elif tag == "xf" and section == "cellXfs":
                 kind = kinds.get(record.get("numFmtId", "0"), cells.Kind.NUMBER)
+                self.signs[str(len(self.styles))] = signs.get(record.get("numFmtId", "0"), "")
                 self.styles[str(len(self.styles))] = kind
             elif tag not in ("xf", "numFmt"):
                 section = tag
@@ -163,6 +169,7 @@ class _Workbook:
             nonlocal reading, phonetic
             phonetic = phonetic or _local(tag) == "rPh"
             reading = _local(tag) == "t" and not phonetic
+            self._strings += _raised(_local(tag), attributes).encode()
 
         def end(tag: str) -> None:
             nonlocal reading, phonetic
@@ -218,6 +225,8 @@ class _Sheet:
             self._reading = True
         elif tag == "f":
             self._has_formula = True
+        elif tag == "vertAlign":
+            self._value += _raised(tag, attributes)
         elif tag == "row":
             self._line, self._column = int(attributes.get("r", self._line + 1)), -1
 
@@ -250,10 +259,15 @@ class _Sheet:
             return self._fault(f"the error {value}")
         if kind == "b":
             return "False" if value == "0" else "True"
-        return (self._book.string(int(value)) if kind == "s" else value).translate(_PLAIN_TEXT)
+        text = self._book.string(int(value)) if kind == "s" else value
+        text = _RAISED_LETTER.sub("", text) if _RAISED in text else text
+        return text.replace("_x000D_", " ").translate(_PLAIN_TEXT).replace(_RAISED, "^")
 
     def _number_text(self, value: float) -> str:
-        kind = self._book.styles.get(self._cell.get("s", "0"))
+        style = self._cell.get("s", "0")
+        kind = self._book.styles.get(style)
+        if kind is cells.Kind.NUMBER and (sign := self._book.signs[style]):
+            return sign.format(repr(value).removesuffix(".0"))
         if kind is cells.Kind.DURATION:
             # A day's fraction cannot hold whole seconds exactly, so round to the microsecond.
             return cells.TYPED_HOURS + repr(round(value * 86400, 6) / 3600)
@@ -276,6 +290,8 @@ class _Sheet:
         while self._waiting and self._waiting[-1].top <= self._line:
             span = self._waiting.pop()
             value = self._row.get(span.left, "") if span.top == self._line else ""
+            if value.isascii() and value.isdigit():  # a number that was typed as text
+                value = cells.TYPED_NUMBER + value
             self._merged += [(span, value)] * bool(value)
         self._merged = [pair for pair in self._merged if pair[0].bottom >= self._line]
         for span, value in self._merged:
@@ -299,6 +315,10 @@ def _local(name: str) -> str:
     return name.rpartition(":")[2]
 
 
+def _raised(tag: str, attributes: Attributes) -> str:
+    return _RAISED if tag == "vertAlign" and attributes.get("val") == "superscript" else ""
+
+
 def _column_index(letters: str) -> int:
     index = 0
     for letter in letters:
@@ -306,9 +326,19 @@ def _column_index(letters: str) -> int:
     return index - 1
 
 
+def _sign_of_format(code: str) -> str:
+    """A template for the sign of censoring that a format such as 0"+" or ">"0 shows, or ""."""
+    shown = re.sub(r'\[[^]]*\]|_.|["\\ ]', "", code.split(";")[0])
+    if shown[:1] in ("<", ">", "≤", "≥"):
+        return shown[0] + "{}"
+    return "{}+" if shown.endswith("+") else ""
+
+
 def _kind_of_format(code: str) -> cells.Kind:
     """Whether a format such as "[h]:mm" or '0.0 "days"' shows a date, a duration or a number."""
     bare = re.sub(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^]]*\]|general', "", code.lower().split(";")[0])
+    if re.fullmatch(r"d{1,2}\W*h[hms0\W]*", bare):  # days and hours, with no month
+        return cells.Kind.DURATION
     if re.search(r"[dy]|am/pm|a/p", bare):
         return cells.Kind.DATE
     if re.search(r"[hs]|\[m", bare):
