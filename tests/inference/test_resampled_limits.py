@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import optimize, stats
 
 import reliajax as rj
 from tests.support import assert_within_monte_carlo_error
@@ -100,6 +100,21 @@ def test_a_percentile_interval_reaches_the_end_of_the_range():
         result.interval("cured", "t")
     with pytest.warns(RuntimeWarning, match="infinite value"):
         result.estimate("cured", "bias-corrected", link="logit")
+
+
+def test_a_fit_close_to_the_limit_still_sends_its_refits_all_the_way():
+    """Its standard errors are huge, which must not make an endless drift look negligible."""
+    lives = stats.expon.ppf((np.arange(UNITS) + 0.5) / UNITS)
+    # Gompertz's maximum is at the exponential limit exactly if the sample's variation is above 1.
+    lives **= optimize.brentq(lambda power: stats.variation(lives**power) - 0.9995, 0.5, 2)
+    result = rj.bootstrap(KEY, rj.fit(rj.Gompertz(), lives), 200)
+    at_limit = np.asarray(result.status == rj.Status.NO_MAXIMUM)
+    assert result.fit.stderr["rate"] > 100 * result.fit.params["rate"]
+    assert 40 < at_limit.sum() < 120
+    assert_array_equal(np.isinf(result.params["shape"]), at_limit)
+    assert_array_equal(result.params["rate"] == 0, at_limit)
+    assert result.to_frame()["97.5%"][0] == np.inf
+    assert "Infinite values are left out" in repr(result)
 
 
 def test_a_level_that_often_has_no_failure_leaves_its_life_unbounded():

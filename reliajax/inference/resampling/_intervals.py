@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
-from reliajax.inference._estimation import Estimation
+from reliajax.inference._estimation import Estimation, length
 from reliajax.inference._results import Interval
 from reliajax.inference._wald import linearise, on_own_scale, plug_in
 from reliajax.numerics._arrays import epsilon
@@ -16,11 +16,14 @@ from reliajax.numerics._batching import nan_unless
 from reliajax.quantities._base import Quantity
 from reliajax.quantities._links import LINKS
 
+# On the way to a finite limit, a quantity's slope falls below this share of itself in a unit step.
+_FADING = 0.9
+
 
 class Refits(NamedTuple):
     original: Estimation
     each: Estimation
-    escapes: Array | None  # see `escape`. It is None if no refit is known to have one
+    escapes: Array | None  # see `escape`. It is None if it is known that no refit has one
 
     @property
     def at_limit(self) -> Array:
@@ -45,15 +48,22 @@ def _limits(refits: Refits, quantity: Quantity) -> tuple[Array, Array]:
     """The quantity where each search was heading, and the same on its natural scale."""
     refits, quantity = jax.lax.stop_gradient((refits, quantity))
     assert refits.escapes is not None
-    local = linearise(refits.original, quantity, None)
+    original = refits.original
+    local = linearise(original, quantity, None)
+    # A fit that is itself near the limit has huge standard errors, so a unit step caps them.
+    unit_step = linearise(original._replace(root=jnp.eye(len(original.root))), quantity, None)
+    negligible = jnp.minimum(local.stderr, unit_step.stderr)
 
     def limit(refit: Estimation, escape: Array) -> tuple[Array, Array]:
         def linked(point: Array) -> Array:
             return quantity._linked(refit.space.place(point))
 
-        centre, drift = jax.jvp(linked, (refit.optimum.point,), (escape,))
+        end = refit.optimum.point
+        points = jnp.stack([end, end - escape / jnp.where(jnp.any(escape), length(escape), 1.0)])
+        (centre, _), (drift, earlier) = jax.vmap(lambda p: jax.jvp(linked, (p,), (escape,)))(points)
         # A quantity that still moves where the likelihood no longer does goes on for ever.
-        endless = (jnp.abs(drift) > local.stderr) & (local.stderr > 0)
+        fades = jnp.abs(drift) < _FADING * jnp.abs(earlier)
+        endless = (jnp.abs(drift) > negligible) & (negligible > 0) & ~fades
         centre = jnp.where(endless, drift * np.inf, centre)
         return local.link.inverse(centre), centre
 

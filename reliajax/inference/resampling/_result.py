@@ -62,7 +62,7 @@ class Bootstrap(Record):
     @property
     @in_float64
     def params(self) -> dict[str, Array]:
-        """Each refit's estimates by name, with NaN where it failed."""
+        """Each refit's estimates by name: NaN where it failed, and a limit may be infinite."""
         names = hole_names(self.fit.model)
         if self._all().escapes is None:
             return dict(zip(names, self._refits.estimates, strict=True))
@@ -76,7 +76,7 @@ class Bootstrap(Record):
 
     @in_float64
     def values(self, quantity: Any) -> Array:
-        """The quantity at each refit, with NaN where it failed."""
+        """The quantity at each refit: NaN where it failed, and a limit may be infinite."""
         return for_each(_intervals.values, self.batch_shape, (self._all(),), self._bound(quantity))
 
     @in_float64
@@ -180,8 +180,8 @@ class Bootstrap(Record):
     def _table(self) -> Table:
         if self.batch_shape:
             raise ValueError("only one bootstrap makes a table; of a batch, take result[i]")
-        rows, usable = [], np.asarray(self._all().usable)
-        for name, draws in self.params.items():
+        rows, params, usable = [], self.params, np.asarray(self._all().usable)
+        for name, draws in params.items():
             for index in np.ndindex(draws.shape[1:]):
                 estimate = float(np.asarray(self.fit.params[name])[index])
                 label = ".".join([name, *map(str, index)])
@@ -191,6 +191,8 @@ class Bootstrap(Record):
         notes = [self._outcomes()]
         if at_limit := int(np.sum(self._all().at_limit)):
             notes.append(f"Of those with no maximum, {at_limit} count with their limits")
+        if any(np.any(np.isinf(draws)) for draws in params.values()):
+            notes.append("Infinite values are left out of bias and stderr")
         return Table(header, rows, title, notes)
 
 
@@ -199,9 +201,9 @@ def _summary(estimate: float, draws: np.ndarray) -> list[float]:
     finite = draws[np.isfinite(draws)]
     if len(finite) < 2:
         return [estimate, *[np.nan] * 4]
-    ends = (np.quantile(draws, 0.025, method="lower"), np.quantile(draws, 0.975, method="higher"))
-    bounds = np.quantile(
-        np.clip(draws, finite.min(), finite.max()), [0.025, 0.975], method="weibull"
-    )
-    bounds = np.where(np.isinf(ends), ends, bounds)
+    # NumPy cannot interpolate toward infinity. A bound that would take any part of it is infinite.
+    shares, clipped = [0.025, 0.975], np.clip(draws, finite.min(), finite.max())
+    side = np.quantile(np.sign(draws) * np.isinf(draws), shares, method="weibull")
+    bounds = np.quantile(clipped, shares, method="weibull")
+    bounds = np.where(np.abs(side) > 1e-9, np.copysign(np.inf, side), bounds)
     return [estimate, finite.mean() - estimate, finite.std(ddof=1), *bounds]
