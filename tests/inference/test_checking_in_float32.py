@@ -114,6 +114,23 @@ def test_a_batch_gets_the_right_test_and_ranking_or_says_that_it_cannot(size):
         assert abs(np.sqrt(alone.statistic) - np.sqrt(deviance)) < 0.1
 
 
+def test_a_fit_of_a_float32_copy_is_of_the_same_data():
+    lives = np.arange(1, 11) / 7
+    restricted, full = rj.fit(MODELS[0], lives.astype(np.float32)), rj.fit(MODELS[1], lives)
+    test = rj.likelihood_ratio_test(restricted, full)
+    assert_allclose(test.statistic, exact_deviance(lives), rtol=1e-5)
+    with pytest.raises(ValueError, match="different data"):
+        rj.likelihood_ratio_test(restricted, rj.fit(MODELS[1], lives * (1 + 1e-6)))
+
+
+def test_a_float32_copy_that_moves_the_likelihood_gives_no_test():
+    data = binned(1e7)
+    copy = rj.LifeData.interval(*np.float32([data.lower, data.upper]), count=data.count)
+    with pytest.warns(rj.AccuracyWarning, match="cannot resolve"):
+        test = rj.likelihood_ratio_test(rj.fit(MODELS[0], copy), rj.fit(MODELS[1], data))
+    assert np.isnan(test.pvalue)
+
+
 def test_a_few_more_failures_beside_1e7_survivors_are_other_data():
     def fitted(model, failures, survivors=(4e6, 6e6)):
         times, count = [1.0, 2.0, 3.0, 3.0], [2, failures - 2, *survivors]

@@ -64,7 +64,8 @@ def likelihood_ratio_test(
     Args:
         pvalue: "chi-square", with a degree of freedom for each extra parameter; "boundary", if
             the restriction puts one of them at the end of its range; or "bootstrap", which
-            simulates the restricted fit, and needs a `key`.
+            simulates the restricted fit, and needs a `key`. The first two are large-sample laws,
+            and hold only if the restricted model leaves no other parameter undetermined.
     """
     require_choice("pvalue", pvalue, ("chi-square", "boundary", "bootstrap"))
     for name, fit in (("restricted", restricted), ("full", full)):
@@ -114,9 +115,10 @@ def likelihood_ratio_test(
     return Test(statistic, unless_spoiled(spoiled, share))
 
 
-def _ratio(restricted: Fit, full: Fit) -> _Ratio:
+def _ratio(restricted: Fit, full: Fit, error_in_data: Array | float = 0.0) -> _Ratio:
     low, high = supremum(restricted), supremum(full)
     rise, rounding = gain(low.terms, high.terms, full._tables)
+    rounding += error_in_data
     error, defined = rounding + low.shortfall + high.shortfall, low.bounded & high.bounded
     slack = _NEGLIGIBLE_GAIN + 2.0 * error
     nested = rise >= -slack - _ROUNDINGS_IN_A_TERM * rounding
@@ -132,7 +134,8 @@ def _ratio(restricted: Fit, full: Fit) -> _Ratio:
 
 def _observed(restricted: Fit, full: Fit, *, by_formula: bool) -> tuple[_Ratio, Array]:
     """The ratio, with NaN where it makes no test, and whether the fits are of the same data."""
-    ratio, same = _ratio(restricted, full), same_units(restricted._tables, full._tables)
+    same, error_in_data = same_units(restricted._tables, full._tables)
+    ratio = _ratio(restricted, full, error_in_data)
     usable = same & restricted._found.ok
     if by_formula:
         # Parameters that the data do not determine are no degrees of freedom.
