@@ -124,3 +124,28 @@ def test_kaplan_meier_in_float32_is_the_empirical_law_at_any_size(rows):
         )
     error = np.sqrt(share * (1 - share) / rows)
     assert_allclose(found, share + Z * error * np.array([0, -1, 1]), atol=0.01 * error, rtol=0)
+
+
+@pytest.mark.parametrize("estimator", [rj.kaplan_meier, rj.turnbull])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_rounded_time_or_share_still_means_its_step(estimator, dtype):
+    """Float32 rounds some of these up, and the others down."""
+    times, steps = np.array([0.1, 0.3, 0.7, 0.9, 1.1]), np.array([0.8, 0.6, 0.4, 0.2, 0.2])
+    with jax.enable_x64(False):
+        curve = estimator(rj.LifeData.right_censored(times.astype(dtype), failed=[1, 1, 1, 1, 0]))
+        for asked in (times, np.append(curve.times[:4], curve.horizon)):
+            assert_allclose(curve.estimate(rj.Reliability(asked)), steps, rtol=1e-6)
+            assert_allclose(curve.interval(rj.Reliability(asked)).estimate, steps, rtol=1e-6)
+            assert_allclose(curve.cumhazard_interval(t=asked).estimate, -np.log(steps), rtol=1e-6)
+        for shares in (1 - steps, np.float32(1 - steps), 1 - curve.reliability):
+            assert_allclose(curve.estimate(rj.Quantile(shares))[:4], times[:4], rtol=1e-6)
+
+
+@pytest.mark.parametrize("origin", [0.0, 0.1, 1e9])
+def test_a_time_just_before_a_step_stays_before_it(origin):
+    times = origin + np.arange(1.0, 6.0)
+    with jax.enable_x64(False):
+        curve = rj.kaplan_meier(times)
+        before = curve.estimate(rj.Reliability(np.nextafter(times, 0)))
+        assert_allclose(before, [1, 0.8, 0.6, 0.4, 0.2], rtol=1e-6)
+        assert_allclose(curve.estimate(rj.Reliability(np.full(5, origin))), 1)

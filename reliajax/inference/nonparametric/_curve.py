@@ -8,6 +8,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from reliajax.inference._results import Interval, tail_probability
+from reliajax.inference.nonparametric._matching import matching_steps
 from reliajax.numerics._arrays import epsilon, is_traced, require_choice
 from reliajax.numerics._batching import nan_unless, take_members
 from reliajax.numerics._compile import for_each
@@ -47,11 +48,13 @@ class SurvivalCurve(Record):
     def batch_shape(self) -> tuple[int, ...]:
         return self.horizon.shape
 
+    @matching_steps
     @in_float64
     def estimate(self, quantity: Any) -> Array:
         """`Reliability(t)`, or `Quantile(p)`: the first time by which a share p has failed."""
         return for_each(_estimate, self.batch_shape, (self,), _checked(quantity))
 
+    @matching_steps
     @in_float64
     def interval(
         self, quantity: Any, link: str = "loglog", *, level: Any = 0.95, side: str = "two"
@@ -66,6 +69,7 @@ class SurvivalCurve(Record):
         own = self, self._variance()
         return for_each(_interval, self.batch_shape, own, *shared, link=link, side=side)
 
+    @matching_steps
     @in_float64
     def cumhazard_interval(self, t: Any, *, level: Any = 0.95, side: str = "two") -> Interval:
         """H(t) = −log R(t), with an interval that is symmetric in log H."""
