@@ -155,7 +155,7 @@ def _rounded(result: Any) -> Any:
             _warn_of_overflow(np.asarray(leaf))
         elif hasattr(leaf, "_warn_of_rounding"):
             leaf._warn_of_rounding()
-    return structure.unflatten(map(_narrowed, leaves))
+    return jax.tree.unflatten(structure, map(_narrowed, leaves))
 
 
 def _narrowed(value: Any) -> Any:
@@ -168,7 +168,7 @@ def _narrowed(value: Any) -> Any:
     if not isinstance(value, jax.Array) or value.dtype.name not in _NARROWER:
         return value
     with np.errstate(over="ignore"):  # in NumPy, which has nothing to compile
-        narrow = np.asarray(value).astype(_NARROWER[value.dtype.name])
+        narrow: np.ndarray = np.asarray(value).astype(_NARROWER[value.dtype.name])
     if narrow.dtype == np.int32 and not np.array_equal(narrow, value):
         return np.asarray(value)
     return jax.device_put(narrow, value.sharding if value.committed else None)

@@ -295,8 +295,10 @@ def test_float32():
         exact = two_samples(12.0, 10, 7.0, 8)
         np.testing.assert_allclose(exact.interval(P), (0.578313, 0.338439, 0.777402), atol=1e-5)
         assert exact.estimate(R24) == pytest.approx(0.705028, abs=1e-5)
-        with pytest.raises(ValueError, match="enable_x64"):
-            exact.estimate(rj.StressStrength(7, 20))
+        # Float32 would lose this alternating sum, but a single call works in float64.
+        narrow = exact.estimate(rj.StressStrength(7, 20))
+    wide = two_samples(12.0, 10, 7.0, 8).estimate(rj.StressStrength(7, 20))
+    assert narrow == np.float32(wide)
 
 
 @pytest.mark.parametrize(
