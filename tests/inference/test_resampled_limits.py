@@ -126,3 +126,13 @@ def test_a_level_that_often_has_no_failure_leaves_its_life_unbounded():
     assert_share(np.mean(np.isinf(result.values(mild))), np.exp(-10 * 2 / 9.3), 2000)
     assert result.interval(mild).upper == np.inf
     assert np.all(np.isfinite(result.values(harsh)))
+
+
+def test_a_very_flat_peak_in_float32_leaves_the_other_parameters_finite():
+    """With almost no cured unit, float32 takes some peaks for the limit. The shape has one too."""
+    lives = np.random.default_rng(0).weibull(2.0, (300, 200))[[194, 22]]
+    with jax.enable_x64(False):
+        result = rj.bootstrap(KEY, rj.fit(rj.CureFraction(rj.Weibull()), stopped(lives)), 200)
+        shape, cured = (np.asarray(result.values(name)) for name in ("base.shape", "cured"))
+    assert_array_equal(cured == 0, np.asarray(result.status) == rj.Status.NO_MAXIMUM)
+    assert np.all((shape > 1) & (shape < 3))  # the truth is 2, with a standard error near 0.14

@@ -26,6 +26,7 @@ _BOUNDED_SHORTFALL = 0.5  # above what float32 leaves unclimbed, and below any u
 _NEGLIGIBLE_SHORTFALL = 0.05  # which typically leaves under a tenth of a standard error to go
 _LEAST_CURVATURE = 1e-3  # of a direction that the data determine: a standard error of 30
 _LEAST_DRIFT = 0.01  # in standard errors for a unit step, of a quantity that has no finite limit
+_SAFETY_FACTOR = 3.0  # on how far a quantity with a finite limit may still move
 
 
 class Supremum(NamedTuple):
@@ -87,5 +88,7 @@ def escape(found: Estimation, top: Supremum) -> Array:
     limit = (found.status == Status.NO_MAXIMUM) & top.at_limit & jnp.all(others > _LEAST_CURVATURE)
     direction = eigenvectors[:, flattest]
     direction *= jnp.sign(jnp.sum(direction * (optimum.point - optimum.origin)))
-    # What a shortfall can still move is √(2·shortfall) standard errors. This allows three times it.
-    return jnp.where(limit, direction / (_LEAST_DRIFT + 3.0 * jnp.sqrt(2.0 * top.shortfall)), 0.0)
+    # A quantity can still move by about √(2·shortfall) standard errors. Where the search stopped on
+    # a very flat peak there is no shortfall, and a unit step moves it by √curvature of them.
+    remaining = jnp.sqrt(2.0 * top.shortfall + jnp.abs(eigenvalues[flattest]))
+    return jnp.where(limit, direction / (_LEAST_DRIFT + _SAFETY_FACTOR * remaining), 0.0)
