@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
 import reliajax as rj
+from reliajax.inference.bayes._curve import argmin
 from tests.support import assert_within_monte_carlo_error
 
 TIMES, FAILED = np.array([12.0, 30, 45, 60, 60]), np.array([1, 1, 1, 0, 0])
@@ -224,6 +225,26 @@ def test_improper_and_invalid_members_are_nan_and_harm_no_other():
 def test_a_missing_expectation_warns():
     with pytest.warns(rj.PosteriorWarning, match="does not exist"):
         assert np.isnan(gamma_posterior(1.0, 250.0).estimate(rj.Parameter("rate", -1)))
+    mean_life = jax.jit(lambda posterior: posterior.estimate(rj.Parameter("rate", -1)))
+    with pytest.warns(rj.PosteriorWarning, match="does not exist"):
+        assert np.isnan(mean_life(gamma_posterior(1.0, 250.0)))
+
+
+def test_a_function_of_two_vague_rates_has_the_quantiles_of_its_law():
+    shapes, survivor = np.array([0.1, 1.0, 5.0]), rj.LifeData.right_censored([1.0], failed=0)
+    prior = {"0.rate": rj.Gamma(shapes, 1.0), "1.rate": rj.Gamma(0.5, 1.0)}
+    posterior = rj.bayes((rj.Exponential(),) * 2, (survivor,) * 2, prior)
+    found = posterior.interval(lambda d: d[0].rate / d[1].rate, "central", loss="absolute")
+    assert_allclose(stats.betaprime(shapes, 0.5).cdf(found).T, [[0.5, 0.025, 0.975]] * 3, atol=1e-4)
+
+
+def test_a_search_that_does_not_end_at_a_minimum_says_so():
+    grid = jnp.linspace(-1.0, 1.0, 5)
+    point, shortfall, _ = argmin(lambda x: (x - 0.1) ** 2, grid)
+    assert_allclose([point, shortfall], [0.1, 0.0], atol=1e-9)
+    # The first has no derivative, and the second falls toward a point that is not its lowest.
+    assert np.isnan(argmin(lambda x: x**2 + jnp.sqrt(0.0 * x), grid).shortfall)
+    assert argmin(lambda x: jnp.round(2 * x) ** 2 - x, grid).shortfall > 0.5
 
 
 GAMMA = rj.Gamma(2.0, 1.0)

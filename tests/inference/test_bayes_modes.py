@@ -47,7 +47,10 @@ def test_a_local_method_reports_the_mode_that_it_misses(method):
         pytest.importorskip("blackjax")
     options = {"method": method, "key": KEY, "draws": 300, "warmup": 100, "chains": 2}
     with pytest.warns(rj.PosteriorWarning, match="several modes"):
-        assert not rj.bayes(rj.Weibull(shape=1), TIMES, two_beliefs(), **options).ok
+        posterior = rj.bayes(rj.Weibull(shape=1), TIMES, two_beliefs(), **options)
+    assert not posterior.ok
+    with pytest.warns(rj.PosteriorWarning, match="several modes"):
+        jax.jit(lambda traced: traced.estimate("scale", "absolute"))(posterior).block_until_ready()
 
 
 def test_lindley_reports_a_prior_that_outweighs_the_data_without_moving_the_mean():

@@ -85,3 +85,33 @@ def test_lindley_reports_a_mean_life_that_is_infinite_on_a_part_of_the_posterior
     posterior = rj.bayes(rj.LogLogistic(), evenly(stats.fisk(2.5), 30), prior, method="lindley")
     with pytest.warns(rj.PosteriorWarning, match="does not exist"):
         posterior.estimate(rj.Mean())
+
+
+def test_a_weibull_law_keeps_infinite_mass_at_its_pareto_limit_if_all_units_entered_late():
+    # As the shape falls to 0, the marginal density of its logarithm grows as 1/shape.
+    entry = np.linspace(20.0, 50.0, 40)
+    times = np.hypot(entry, np.random.default_rng(0).permutation(evenly(stats.rayleigh(0, 70), 40)))
+    half_from_new = np.where(np.arange(40) < 20, 0.0, entry)
+    data = rj.LifeData.right_censored(times, failed=1, entry=np.stack([entry, half_from_new]))
+    with pytest.warns(rj.PosteriorWarning, match="1 of 2 .* index 0, the posterior is improper"):
+        assert rj.bayes(rj.Weibull(), data, VAGUE, key=KEY).proper.tolist() == [False, True]
+
+
+def test_a_generalized_gamma_law_keeps_infinite_mass_at_its_lognormal_limit():
+    prior = VAGUE | {"power": rj.LogUniform()}
+    times = 100 * np.random.default_rng(0).weibull(2, 40)
+    with pytest.warns(rj.PosteriorWarning, match="improper"):
+        assert not rj.bayes(rj.GeneralizedGamma(), times, prior, key=KEY).proper
+
+
+def test_compiled_answers_warn_of_a_mean_that_does_not_exist():
+    @jax.jit
+    def mean_life(times):
+        # The posterior of the shape reaches below 1, where a log-logistic law has no mean.
+        prior = {"shape": rj.Gamma(2.0, 0.5)}
+        model = rj.LogLogistic(scale=1.0)
+        return rj.bayes(model, times, prior, method="lindley").estimate(rj.Mean())
+
+    with pytest.warns(rj.PosteriorWarning, match="leaves that tail out"):
+        assert np.isfinite(mean_life(evenly(stats.fisk(2.5), 30)))
+    assert np.isfinite(mean_life(evenly(stats.fisk(250), 30)))

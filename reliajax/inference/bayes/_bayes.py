@@ -62,8 +62,9 @@ def bayes(
         warmup: How many draws each chain spends on tuning first.
 
     A concrete posterior that is improper, is poorly sampled or has a mode that the method misses
-    gives a `PosteriorWarning`. A traced one has only its flags, `ok` and `proper`. The answers of
-    an improper posterior are NaN, as are those of one too narrow for float32.
+    gives a `PosteriorWarning`. A traced one has the flags `ok` and `proper`, and its answers warn
+    of a missed mode or a missing expectation. The answers of an improper posterior are NaN, as
+    are those of one too narrow for float32.
 
     >>> data = rj.LifeData.right_censored([12, 30, 45, 60, 60], failed=[1, 1, 1, 0, 0])
     >>> posterior = rj.bayes(rj.Exponential(), data, {"rate": rj.Gamma(2.0, 43.0)})

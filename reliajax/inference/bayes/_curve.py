@@ -1,6 +1,7 @@
 """The law of a quantity, as its quantile function at a few normal scores."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
 from reliajax.numerics._arrays import epsilon
+from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._record import Record, static
 from reliajax.quantities._links import LINKS
 
@@ -16,6 +18,9 @@ SCORES = tuple(step / 5 for step in range(-40, 41))
 _STENCIL = 8
 _MOST_UNEVEN = 20.0  # the log odds of the two tails outside a shortest interval
 _ROUNDINGS = 64  # of the last digit, that may separate a table's entry from the true quantile
+_BISECTIONS = 32
+_WIDE_RATIO = 4.0  # of the quantiles two standard deviations to each side
+LARGEST_MODE_SHORTFALL = 0.005  # in log density: a normal law's at a tenth of a standard deviation
 
 
 class Curve(Record):
@@ -24,13 +29,14 @@ class Curve(Record):
     scores: Array
     origin: Array
     offsets: Array
+    logged: Array  # whether those sums are instead the logs of the linked quantiles
     link: str = static()
 
     @classmethod
-    def through(cls, scores: Array, linked: Array, link: str) -> "Curve":
+    def through(cls, scores: Array, linked: Array, logged: Array, link: str) -> "Curve":
         """In float32, rounding spoils the slopes of a narrow law's table, but not a parabola's."""
         if linked.dtype == np.float64:
-            return cls(scores, jnp.zeros(()), linked, link)
+            return cls(scores, jnp.zeros(()), linked, logged, link)
         left, middle, right = (SCORES.index(score) for score in (-4.0, 0.0, 4.0))
         origin, z = linked[middle], scores - scores[middle]
         down, up = ((linked[index] - origin) / z[index] for index in (left, right))
@@ -40,7 +46,11 @@ class Curve(Record):
         narrow &= (link != "identity") | (misfit <= _ROUNDINGS * epsilon() * jnp.abs(origin))
         narrow &= jnp.all(parabola[1:] > parabola[:-1])
         return cls(
-            scores, jnp.where(narrow, origin, 0.0), jnp.where(narrow, parabola, linked), link
+            scores,
+            jnp.where(narrow, origin, 0.0),
+            jnp.where(narrow, parabola, linked),
+            logged,
+            link,
         )
 
     def quantile(self, p: Array) -> Array:
@@ -50,16 +60,20 @@ class Curve(Record):
         return jax.vmap(self._at)(jnp.array([1.0, -1.0]) * ndtri(tail))
 
     def shortest(self, tail: Array) -> Array:
-        """The ends of the shortest interval that leaves out 2 × tail."""
+        """The ends of the shortest interval that leaves out 2 × tail; NaN if not found."""
 
         def ends(log_odds: Array) -> Array:
             signs = jnp.array([1.0, -1.0])
             return jax.vmap(self._at)(signs * ndtri(2.0 * tail * jax.nn.sigmoid(signs * log_odds)))
 
-        best = argmin(lambda s: jnp.diff(ends(s))[0], _MOST_UNEVEN * jnp.linspace(-1.0, 1.0, 33))
+        grid = _MOST_UNEVEN * jnp.linspace(-1.0, 1.0, 33)
+        best, shortfall, _ = argmin(lambda log_odds: jnp.diff(ends(log_odds))[0], grid)
         at_end = jnp.array([-1.0, 1.0]) * best > _MOST_UNEVEN - 1.0
         limits = range_of(self.link)
-        return jnp.where(at_end & jnp.isfinite(limits), limits, ends(best))
+        result = jnp.where(at_end & jnp.isfinite(limits), limits, ends(best))
+        # The densities at the ends are equal, or rounding hides what the interval could lose.
+        found = (shortfall == 0) | (shortfall <= _ROUNDINGS * epsilon() * jnp.max(jnp.abs(result)))
+        return jnp.where(found, result, jnp.nan)
 
     def mode(self) -> Array:
         def sparseness(z: Array) -> Array:
@@ -67,12 +81,16 @@ class Curve(Record):
             return 0.5 * z**2 + jnp.log(slope) + log_stretch(self.link, linked)
 
         reach = 7.0 if self.offsets.dtype == np.float64 else 4.5
-        best = argmin(sparseness, reach * jnp.linspace(-1.0, 1.0, 33))
+        best, shortfall, _ = argmin(sparseness, reach * jnp.linspace(-1.0, 1.0, 33))
+        best = jnp.where(shortfall <= LARGEST_MODE_SHORTFALL, best, jnp.nan)
         limit = range_of(self.link)[(best > 0).astype(int)]
         return jnp.where((jnp.abs(best) > reach - 0.1) & jnp.isfinite(limit), limit, self._at(best))
 
     def _linked_at(self, score: Array) -> Array:
-        return self.origin + interpolate(score, self.scores, self.offsets)
+        value = self.origin + interpolate(score, self.scores, self.offsets)
+        if self.link != "identity":
+            return value
+        return jnp.where(self.logged, jnp.exp(jnp.where(self.logged, value, 0.0)), value)
 
     def _at(self, score: Array) -> Array:
         return LINKS[self.link].inverse(self._linked_at(score))
@@ -80,14 +98,19 @@ class Curve(Record):
 
 def mixed_curve(rows: Array, weights: Array, link: str) -> Curve:
     """The law of a mixture whose components have the rising quantiles `rows`, at `SCORES`."""
-    scores = jnp.asarray(SCORES)
+    scores, logged = jnp.asarray(SCORES), jnp.asarray(False)
+    if link == "identity":
+        # A user's function has no link, and no polynomial follows one over many decades.
+        low, high = (rows[len(rows) // 2, SCORES.index(score)] for score in (-2.0, 2.0))
+        logged = jnp.all(rows >= 0) & (low > 0) & (high > _WIDE_RATIO * low)
+        rows = jnp.where(logged, jnp.log(jnp.maximum(rows, jnp.finfo(rows.dtype).tiny)), rows)
     levels = rows[len(rows) // 2]
     if len(rows) == 1:
-        return Curve.through(scores, levels, link)
+        return Curve.through(scores, levels, logged, link)
     each = jax.vmap(jax.vmap(interpolate, (0, None, None)), (None, 0, None))(levels, rows, scores)
     below, above = (jnp.sum(weights[:, None] * ndtr(sign * each), axis=0) for sign in (1, -1))
     return Curve.through(
-        jnp.where(below < above, 1, -1) * ndtri(jnp.minimum(below, above)), levels, link
+        jnp.where(below < above, 1, -1) * ndtri(jnp.minimum(below, above)), levels, logged, link
     )
 
 
@@ -128,20 +151,27 @@ def interpolate(x: Array, knots: Array, values: Array) -> Array:
     return jnp.where((smooth >= low) & (smooth <= high), smooth, straight)
 
 
-def argmin(function: Callable[[Array], Array], grid: Array) -> Array:
-    """The best point of a rising grid, refined by bisection on the sign of the derivative.
+class Minimum(NamedTuple):
+    point: Array
+    # How much farther the function may fall: 0 where its derivative changes sign and at an end
+    # of the grid, and NaN if it or its derivative has no value.
+    shortfall: Array
+    on_grid: Array  # where the bisection began
 
-    The bisection starts from that point's neighbours, so it ends at a minimum between them, or at
-    an end of the grid. The result is NaN if the function has no value on the grid.
-    """
+
+def argmin(function: Callable[[Array], Array], grid: Array) -> Minimum:
+    """The best point of a rising grid, refined by bisection on the sign of the derivative."""
     values = jax.vmap(function)(grid)
     best = jnp.argmin(jnp.where(jnp.isnan(values), jnp.inf, values))
+    low, start, high = (grid[jnp.clip(best + step, 0, len(grid) - 1)] for step in (-1, 0, 1))
 
-    def bisect(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def bisect(state: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, ...], Array]:
         low, point, high = state
         slope = jax.jvp(function, (point,), (jnp.ones_like(point),))[1]
         low, high = jnp.where(slope > 0, low, point), jnp.where(slope < 0, high, point)
-        return low, 0.5 * (low + high), high
+        return (low, 0.5 * (low + high), high), slope
 
-    first = tuple(grid[jnp.clip(best + step, 0, len(grid) - 1)] for step in (-1, 0, 1))
-    return jnp.where(jnp.isnan(values[best]), jnp.nan, jax.lax.fori_loop(0, 32, bisect, first)[1])
+    (_, point, _), slopes = jax.lax.scan(bisect, (low, start, high), length=_BISECTIONS)
+    found = (jnp.any(slopes < 0) & jnp.any(slopes > 0)) | (best == 0) | (best == len(grid) - 1)
+    shortfall = jnp.where(found, 0.0, jnp.abs(slopes[-1]) * (high - low))
+    return Minimum(*nan_unless(~jnp.isnan(values[best]), (point, shortfall, start)))

@@ -177,7 +177,7 @@ class Expansion(Record):
         )
         skewness, z = lean / jnp.where(spread == 0, 1.0, spread), jnp.asarray(SCORES)
         standard = z + skewness / 6 * (z**2 - 1) + skewness**2 / 108 * z**3
-        return Curve(z, self.value, self._shift + spread * standard, self.link)
+        return Curve(z, self.value, self._shift + spread * standard, jnp.asarray(False), self.link)
 
     @property
     def _spread(self) -> Array:

@@ -9,7 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax.inference.bayes._curve import argmin, log_of, log_stretch, range_of
+from reliajax.inference.bayes._curve import (
+    LARGEST_MODE_SHORTFALL,
+    argmin,
+    log_of,
+    log_stretch,
+    range_of,
+)
 from reliajax.numerics._arrays import epsilon
 from reliajax.numerics._record import Record, static
 from reliajax.quantities._links import LINKS
@@ -29,6 +35,7 @@ LOG_CONCEIVABLE = -60.0
 _PEAK_WINDOW = 0.1  # the mass by which a peak's width is measured
 _PEAK_WINDOW_WIDTH = 0.2513  # of that much of a normal law, in standard deviations
 _PEAK_RADIUS = 4.0  # in standard deviations
+_FARTHEST = 1e6  # the same: a draw beyond it adds nothing to a kernel, but could overflow it
 
 # Gives log g, element by element, from q and log q.
 LogFunction = Callable[[Array, Array], Array]
@@ -171,7 +178,7 @@ class Points(Record):
         )
         share = jnp.sum(weights**2) ** (1 / 7)
         # Drawn inward, so that smoothing leaves the variance as it was. Other peaks stay in place.
-        apart = self.linked - middle
+        apart = jnp.clip(self.linked - middle, -_FARTHEST * spread, _FARTHEST * spread)
         nearness = jnp.exp(-((apart / (_PEAK_RADIUS * spread)) ** 4))
         centres = apart * (1.0 - nearness * (1.0 - jnp.sqrt(1.0 - share**2)))
 
@@ -179,8 +186,10 @@ class Points(Record):
             logs = self.log_weights - 0.5 * ((y - centres) / (share * spread)) ** 2
             return log_stretch(self.link, middle + y) - jax.nn.logsumexp(logs)
 
-        best = jnp.where(spread > 0, argmin(sparseness, grid - middle), 0.0)
-        return LINKS[self.link].inverse(middle + best)
+        best, shortfall, on_grid = argmin(sparseness, grid - middle)
+        # In a ragged density, the densest of the grid's quantiles is all that the draws show.
+        best = jnp.where(shortfall <= LARGEST_MODE_SHORTFALL, best, on_grid)
+        return LINKS[self.link].inverse(middle + jnp.where(spread > 0, best, 0.0))
 
     def _ordered(self) -> tuple[Array, Array]:
         """The values in order, and the weight up to each. All are NaN if any value is."""

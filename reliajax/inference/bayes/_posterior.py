@@ -1,8 +1,9 @@
 """What `bayes` gives back."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -19,9 +20,11 @@ from reliajax.numerics._batching import take_members
 from reliajax.numerics._compile import for_each
 from reliajax.numerics._precision import in_float64
 from reliajax.numerics._record import Record, static
-from reliajax.numerics._warnings import warn
+from reliajax.numerics._warnings import warn, warn_if
 from reliajax.quantities._base import Quantity
 from reliajax.quantities._standard import Reliability, as_quantity
+
+Tree = TypeVar("Tree")
 
 
 class PosteriorWarning(UserWarning):
@@ -84,8 +87,11 @@ class Posterior(Record):
         shared = quantity, loss, tail_probability(level, side)
         options = {"kind": kind, "side": side, "mean_only": isinstance(loss, SquaredLoss)}
         result, diverges = self._each(_engine.credible_interval, *shared, **options)
-        self._warn_of(quantity, result.estimate, diverges)
-        return result
+        missing, no_lower, no_upper = map(self._is_missing, result)
+        result = _warning_where(
+            (no_lower | no_upper) & ~missing, result, _report.no_bounds, quantity
+        )
+        return self._with_warnings(result, quantity, missing, diverges)
 
     @in_float64
     def predictive_survival(self, t: Any, *, of: int | None = None, **covariates: Any) -> Array:
@@ -146,8 +152,7 @@ class Posterior(Record):
             return 0.0 * self.estimate(quantity)
         quantity = as_quantity(quantity, self.model)
         error = self._each(_engine.monte_carlo_error, quantity)
-        self._warn_of(quantity, error, False)
-        return error
+        return self._with_warnings(error, quantity, self._is_missing(error), False)
 
     @property
     def proper(self) -> Any:
@@ -207,17 +212,24 @@ class Posterior(Record):
     def _estimate(self, quantity: Quantity, loss: Loss) -> Array:
         mean_only = isinstance(loss, SquaredLoss)
         result, diverges = self._each(_engine.bayes_estimate, quantity, loss, mean_only=mean_only)
-        self._warn_of(quantity, result, diverges)
-        return result
+        return self._with_warnings(result, quantity, self._is_missing(result), diverges)
 
-    def _warn_of(self, quantity: Quantity, result: Array, diverges: Any) -> None:
-        if is_traced(result):
-            return
-        missing = np.isnan(np.asarray(result)).reshape(*self.batch_shape, -1).any(axis=-1)
-        if np.any(missing & (np.asarray(self._engine.fault) == Fault.NONE)):
-            warn(_report.no_estimate(self, quantity), PosteriorWarning)
-        if np.any(diverges):
-            warn(_report.remote_divergence(repr(quantity)), PosteriorWarning)
+    def _is_missing(self, values: Array) -> Any:
+        """For each member, whether it has a NaN that no fault of the posterior explains."""
+        fault = self._engine.fault
+        if not is_traced((values, fault)):  # NumPy has nothing to compile
+            values, fault = np.asarray(values), np.asarray(fault)
+        is_nan = (values != values).reshape(*self.batch_shape, -1)
+        return is_nan.any(axis=-1) & (fault == Fault.NONE)
+
+    def _with_warnings(self, result: Tree, quantity: Quantity, missing: Any, diverges: Any) -> Tree:
+        result = _warning_where(missing, result, _report.no_estimate, self, quantity)
+        result = _warning_where(diverges, result, _report.remote_divergence, self, quantity)
+        if isinstance(self._engine, Draws | Lindley) and is_traced(self._engine):
+            # A concrete posterior gave this warning when it was made.
+            missed = self._engine.missed_mass & (self._engine.fault == Fault.NONE)
+            result = _warning_where(missed, result, _report.missed_mass, self)
+        return result
 
     def _diagnostic(self, index: int, ideal: float) -> dict[str, Array]:
         if self._mixing is not None:
@@ -227,3 +239,15 @@ class Posterior(Record):
 
     def _each(self, function: Callable[..., Any], *shared: Any, **options: Any) -> Any:
         return for_each(function, self.batch_shape, (self._engine,), *shared, **options)
+
+
+def _warning_where(flags: Any, result: Tree, message: Callable[..., str], *subjects: Any) -> Tree:
+    """`result` unchanged. Any true flag warns `message(*subjects)`, in compiled code too."""
+    if not is_traced(flags) and not np.any(flags):
+        return result
+    reported = warn_if(flags, message(*subjects), PosteriorWarning)
+    if not is_traced(flags):
+        return result
+    # The compiler drops a warning on which no result depends. It cannot see that this is false.
+    unreported = jnp.any(flags & ~reported)
+    return jax.tree.map(lambda leaf: jnp.where(unreported, jnp.nan, leaf), result)

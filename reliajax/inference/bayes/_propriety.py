@@ -1,15 +1,18 @@
 """Telling whether a posterior under improper priors has infinite mass."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeGuard
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from reliajax.distributions.combinators._mixture import Mixture
+from reliajax.distributions.families._generalized_gamma import GeneralizedGamma
+from reliajax.distributions.families._weibull import Weibull
 from reliajax.inference._space import Hole, holes, members
-from reliajax.inference.bayes._priors import Flat, is_improper
+from reliajax.inference.bayes._points import LOG_CONCEIVABLE
+from reliajax.inference.bayes._priors import Flat, LogUniform, OnRate, PowerPrior, is_improper
 from reliajax.inference.bayes._rates import filled, owner_of
 from reliajax.inference.bayes._target import Target, Values, failures_in
 from reliajax.numerics._newton import Outcome
@@ -77,6 +80,54 @@ def has_improper_scale(target: Target, values: Values) -> Array:
             events = failures_in(samples[site.prefix]) * jnp.exp(family._log_gamma_shape())
             found |= events + 1.0 / family._rate_power() <= 0
     return found
+
+
+def has_mass_at_a_limit(target: Target, fall: Array, outcome: Array) -> Array:
+    """Whether a limit of `_limits` fits the data well enough for its infinite mass to count.
+
+    The arrays have a row of probes for each sign along each improper axis. The farthest probe
+    that converged stands for the limit.
+    """
+    names = [target.owners[axis].name for axis in target.improper_axes]
+    found = jnp.asarray(False)
+    for name, sign, applies in _limits(target):
+        if name in names:
+            ray = 2 * names.index(name) + (sign > 0)
+            converged = outcome[ray] == Outcome.MAXIMUM
+            last = len(DISTANCES) - 1 - jnp.argmax(converged[::-1])
+            found |= applies & jnp.any(converged) & (-fall[ray, last] > LOG_CONCEIVABLE)
+    return found
+
+
+def _limits(target: Target) -> Iterator[tuple[str, int, Any]]:
+    """Limits of infinite mass that no probe reaches, because the scale underflows on the way.
+
+    Each is the name of a shape, the direction in which it runs, and whether the data allow that.
+    """
+    model = target.space.model
+    unshared = {hole.sites[0].path: hole.name for hole in holes(model) if len(hole.sites) == 1}
+    for (prefix, member), table in zip(members(model), target.tables, strict=True):
+        shape, power, scale, intercept = (
+            target.priors.get(unshared.get(prefix + field, ""))
+            for field in ("shape", "power", "scale", "scale.intercept")
+        )
+        if not isinstance(shape, PowerPrior):
+            continue
+        name = unshared[f"{prefix}shape"]
+        vague_scale = _is_open_below(scale, LogUniform) or _is_open_below(intercept, Flat)
+        if type(member) is Weibull and table.entry is not None and _is_open_below(shape):
+            # If every unit entered late, a shape near 0 gives a Pareto law, as the rate grows.
+            rate = scale.prior if isinstance(scale, OnRate) else None
+            vague_rate = isinstance(rate, LogUniform) and rate.upper is None
+            all_late = jnp.all((table.entry > 0) | (table.count == 0))
+            yield name, -1, all_late & (vague_scale or (vague_rate and shape._exponent == 0))
+        if type(member) is GeneralizedGamma and _is_open_below(power) and shape.upper is None:
+            # A large shape gives a lognormal law, with a power that falls as its inverse root.
+            yield name, 1, vague_scale and shape._exponent >= power._exponent / 2
+
+
+def _is_open_below(prior: Any, kind: type[PowerPrior] = PowerPrior) -> TypeGuard[PowerPrior]:
+    return isinstance(prior, kind) and prior.lower is None
 
 
 def has_vanished(fall: Array, outcome: Array, failures: Array) -> Array:

@@ -12,8 +12,10 @@ from reliajax.inference._space import holes
 from reliajax.inference.bayes._engine import Draws, Engine, with_doubt
 from reliajax.inference.bayes._faults import Fault
 from reliajax.inference.bayes._priors import is_improper
+from reliajax.numerics._arrays import is_traced
 from reliajax.numerics._batching import nan_unless
 from reliajax.numerics._table import Table
+from reliajax.quantities._base import Quantity
 from reliajax.quantities._standard import as_quantity
 
 if TYPE_CHECKING:
@@ -63,12 +65,7 @@ def message(posterior: "Posterior") -> str:
     if fault is not Fault.NONE:
         return f"every answer is NaN, as {_FAULTS[fault]}"
     if getattr(posterior._engine, "missed_mass", False):
-        jumps = posterior.method in ("importance", "gibbs")
-        return (
-            f"the posterior has several modes, and method={posterior.method!r} misses some of its "
-            "mass. Check whether the priors conflict with the data, and "
-            + ("use firmer priors" if jumps else "use method='gibbs', which moves between modes")
-        )
+        return missed_mass(posterior)
     if posterior.method == "lindley":
         return (
             "Lindley's expansion is not to be trusted, as it moves the estimates by more than a "
@@ -76,6 +73,15 @@ def message(posterior: "Posterior") -> str:
             "prior too strong. Use another method"
         )
     return _poor_mixing(posterior)
+
+
+def missed_mass(posterior: "Posterior") -> str:
+    jumps = posterior.method in ("importance", "gibbs")
+    return (
+        f"the posterior has several modes, and method={posterior.method!r} misses some of its "
+        "mass. Check whether the priors conflict with the data, and "
+        + ("use firmer priors" if jumps else "use method='gibbs', which moves between modes")
+    )
 
 
 def _poor_mixing(posterior: "Posterior") -> str:
@@ -98,20 +104,35 @@ def _poor_mixing(posterior: "Posterior") -> str:
     )
 
 
-def no_estimate(posterior: "Posterior", quantity: Any) -> str:
+def _name_of(quantity: Quantity | str) -> str:
+    """A traced quantity has no values to show."""
+    return "a quantity" if is_traced(quantity) else repr(quantity)
+
+
+def no_bounds(quantity: Quantity | str) -> str:
+    return (
+        f"a bound of the credible interval for {_name_of(quantity)} is NaN: the quantity is "
+        "undefined on a part of the posterior, the level is out of range, or the search for the "
+        "bound failed. kind='central' needs no search"
+    )
+
+
+def no_estimate(posterior: "Posterior", quantity: Quantity | str) -> str:
     doubt = {"conjugate": "converges too slowly to compute", "lindley": "defeats the expansion"}
     return (
-        f"the answer for {quantity!r} is NaN: the quantity or the loss is undefined on a part of "
-        "the posterior, or an expectation that it needs does not exist or "
+        f"the answer for {_name_of(quantity)} is NaN: the quantity or the loss is undefined on a "
+        "part of the posterior, or an expectation that it needs does not exist or "
         f"{doubt.get(posterior.method, 'rests on too few draws')}. The median, loss='absolute', "
         "needs no expectation"
     )
 
 
-def remote_divergence(subject: str) -> str:
+def remote_divergence(posterior: "Posterior", quantity: Quantity | str) -> str:
+    # The other methods give NaN where the tail is more probable than this.
+    tail = "" if posterior.method == "lindley" else " with a probability below 1e-7"
     return (
-        f"an expectation that the answer for {subject} needs does not exist, or is ruled by a tail "
-        "of the posterior with a probability below 1e-7. The value given leaves that tail out. The "
+        f"an expectation that the answer for {_name_of(quantity)} needs does not exist, or is "
+        f"ruled by a tail of the posterior{tail}. The value given leaves that tail out. The "
         "median, loss='absolute', needs no expectation; a prior with a lighter tail may give one"
     )
 
@@ -173,7 +194,8 @@ def _entries(posterior: "Posterior") -> tuple[dict[str, dict[str, np.ndarray]], 
     sound = np.asarray(posterior._engine.fault) == Fault.NONE
     missing = [name for name in posterior.ess if np.isnan(described[name][sound][..., :2]).any()]
     doubts = [no_estimate(posterior, name) for name in missing]
-    doubts += [remote_divergence(repr(name)) for name in posterior.ess if diverges[name].any()]
+    divergent = [name for name in posterior.ess if diverges[name].any()]
+    doubts += [remote_divergence(posterior, name) for name in divergent]
     return entries, doubts
 
 

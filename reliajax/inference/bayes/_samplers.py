@@ -14,10 +14,7 @@ from reliajax.distributions.families._draws import log_gamma_draws
 from reliajax.inference.bayes._faults import Fault
 from reliajax.inference.bayes._modes import MATERIAL_SHARE, Modes
 from reliajax.inference.bayes._proposals import DEGREES, Proposal, Student
-from reliajax.inference.bayes._rounding import (
-    LogDensity,
-    log_density_from_mode,
-)
+from reliajax.inference.bayes._rounding import LogDensity, log_density_from_mode
 from reliajax.inference.bayes._survey import Survey
 from reliajax.inference.bayes._target import Target, Values, in_chunks
 from reliajax.numerics._arrays import epsilon

@@ -13,6 +13,7 @@ from reliajax.inference.bayes._faults import Fault, or_else
 from reliajax.inference.bayes._modes import Modes, distinct_modes
 from reliajax.inference.bayes._propriety import (
     DISTANCES,
+    has_mass_at_a_limit,
     has_vanished,
     improper_by_structure,
     stays_level,
@@ -80,6 +81,7 @@ def survey(target: Target) -> Survey:
         vanished = has_vanished(best.value - profile, outcome, target.failures)
         level = jax.vmap(stays_level, (0, 0, 0, None))(profile, marginal, outcome, rounding)
         unbounded = jnp.any(level & ~vanished[:, -1])
+        unbounded |= has_mass_at_a_limit(target, best.value - profile, outcome)
         higher = (outcome == Outcome.MAXIMUM) & (profile > modes.height + 1.0 + rounding)
         incomplete |= jnp.any(higher & ~vanished)
         unbounded |= (best.outcome == Outcome.RIDGE) | (best.outcome == Outcome.BOUNDARY)
