@@ -70,7 +70,8 @@ def test_weighted_draws_give_estimates_and_intervals():
             posterior.estimate("a", "zero-one"),
         )
 
-    hpd, error, linex, percentage, mode = answers(posterior)
+    with pytest.warns(rj.PosteriorWarning, match="does not exist"):
+        hpd, error, linex, percentage, mode = jax.block_until_ready(answers(posterior))
     size = float(posterior.ess["2.rate"])
     assert_within_monte_carlo_error(hpd.estimate, THIRD.mean(), error)
     assert 0.5 < error / (THIRD.std() / np.sqrt(size)) < 1.5

@@ -165,7 +165,7 @@ def argmin(function: Callable[[Array], Array], grid: Array) -> Minimum:
     best = jnp.argmin(jnp.where(jnp.isnan(values), jnp.inf, values))
     low, start, high = (grid[jnp.clip(best + step, 0, len(grid) - 1)] for step in (-1, 0, 1))
 
-    def bisect(state: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, ...], Array]:
+    def bisect(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], Array]:
         low, point, high = state
         slope = jax.jvp(function, (point,), (jnp.ones_like(point),))[1]
         low, high = jnp.where(slope > 0, low, point), jnp.where(slope < 0, high, point)

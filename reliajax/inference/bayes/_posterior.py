@@ -214,9 +214,9 @@ class Posterior(Record):
         result, diverges = self._each(_engine.bayes_estimate, quantity, loss, mean_only=mean_only)
         return self._with_warnings(result, quantity, self._is_missing(result), diverges)
 
-    def _is_missing(self, values: Array) -> Any:
+    def _is_missing(self, values: Array | np.ndarray) -> Any:
         """For each member, whether it has a NaN that no fault of the posterior explains."""
-        fault = self._engine.fault
+        fault: Array | np.ndarray = self._engine.fault
         if not is_traced((values, fault)):  # NumPy has nothing to compile
             values, fault = np.asarray(values), np.asarray(fault)
         is_nan = (values != values).reshape(*self.batch_shape, -1)
