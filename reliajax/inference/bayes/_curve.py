@@ -171,7 +171,8 @@ def argmin(function: Callable[[Array], Array], grid: Array) -> Minimum:
         low, high = jnp.where(slope > 0, low, point), jnp.where(slope < 0, high, point)
         return (low, 0.5 * (low + high), high), slope
 
-    (_, point, _), slopes = jax.lax.scan(bisect, (low, start, high), length=_BISECTIONS)
+    first: tuple[Array, ...] = (low, start, high)
+    (_, point, _), slopes = jax.lax.scan(bisect, first, length=_BISECTIONS)
     found = (jnp.any(slopes < 0) & jnp.any(slopes > 0)) | (best == 0) | (best == len(grid) - 1)
     shortfall = jnp.where(found, 0.0, jnp.abs(slopes[-1]) * (high - low))
     return Minimum(*nan_unless(~jnp.isnan(values[best]), (point, shortfall, start)))
