@@ -37,6 +37,8 @@ _FAR = 12.0  # a factor of 160,000, over which a profile that levels off has don
 _WELL_OUT = 5.0  # enough for the quantity, once some coordinate has run much farther
 _UNEXPECTED_DROP = 0.02  # between two points, beyond what their slopes explain
 _LEVEL = 1e-3  # the share of the way to the cut that a level profile may still fall
+_NEARLY_LEVEL = 0.1  # the same, where the profile can be followed no farther
+_STILL_GROWING = 0.05  # the share of its mean rate that an unbounded quantity keeps
 _CONVERGED = 1e-5  # the share of its distance that a bounded quantity may still move
 _NEARLY_CONVERGED = 0.01  # the same, where the floats can no longer tell its values apart
 _EXTRAPOLATION_MARGIN = 2.5  # a slope that fades as 1/x² leaves twice what a geometric one does
@@ -180,6 +182,7 @@ def _after_step(
     stuck = ~usable & (radius <= _MIN_RADIUS * jnp.minimum(inside.distance, 1.0))
     overflows = _nears_overflow(problem, farthest.at.point)
     stays_above = overflows & _stays_above(problem, farthest, fading, goal)
+    at_asymptote = jnp.isinf(found.at.shortfall) & _is_at_asymptote(farthest, fading, goal)
 
     claim = _first_of(
         (at_cut, Ending.AT_CUT),
@@ -193,7 +196,7 @@ def _after_step(
         (claim != Ending.NONE, claim),
         (above & level & state.was_level & _keeps_pace(inside, found), Ending.ENDLESS),
         (ended & ~overflows & _is_unbounded(inside, found, goal), Ending.UNBOUNDED_LIKELIHOOD),
-        (~usable & (radius < _SHORT_STEP) & stays_above, Ending.ENDLESS),
+        (~usable & (radius < _SHORT_STEP) & (stays_above | at_asymptote), Ending.ENDLESS),
         (stuck | (first & ~above), Ending.FAILED),
     )
     return state._replace(
@@ -409,6 +412,18 @@ def _stays_above(problem: Problem, station: Station, fading: Array, goal: _Goal)
         vast = station.value > 0.4 * _log_largest()
         remaining = jnp.where(vast, jnp.minimum(remaining, to_edge), remaining)
     return jnp.isfinite(goal.cut) & ((rate <= 0) | (station.drop + remaining < goal.cut))
+
+
+def _is_at_asymptote(station: Station, fading: Array, goal: _Goal) -> Array:
+    """Whether a profile has all but reached its limit where the family can no longer be computed.
+
+    A generalized gamma law gives out so, just short of its lognormal limit.
+    """
+    remaining = jnp.abs(station.at.fall_rate) / fading
+    flat = (fading > 0) & (remaining < _NEARLY_LEVEL * (goal.cut - station.drop))
+    moved = station.value - goal.origin[-1]
+    growing = station.at.quantity_rate * station.distance > _STILL_GROWING * moved
+    return jnp.isfinite(goal.cut) & (station.distance > _WELL_OUT) & flat & growing
 
 
 def _log_largest() -> float:

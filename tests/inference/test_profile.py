@@ -147,3 +147,12 @@ def test_a_profile_goes_on_past_a_place_where_the_other_parameters_run_away():
     power = 1 / np.mean(np.log(upper / times))
     limit = stats.powerlaw.logpdf(times, power, scale=upper).sum()
     assert fit.loglik - limit == pytest.approx(CUT, abs=1e-4)
+
+
+def test_a_profile_that_levels_off_at_the_lognormal_limit_has_no_bound():
+    times = stats.gengamma(20.0, 0.7).ppf((np.arange(40) + 0.5) / 40)
+    fit = rj.fit(rj.GPEF(beta=1.0), times)
+    limit = stats.lognorm.logpdf(times, *stats.lognorm.fit(times, floc=0)).sum()
+    assert 0 < fit.loglik - limit < 1.92
+    assert fit.interval("alpha", "profile").lower == 0
+    assert fit.interval("nu", "profile").upper == np.inf
