@@ -9,8 +9,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from reliajax.numerics._arrays import is_traced
+from reliajax.numerics._arrays import float_dtype, is_traced
 from reliajax.numerics._batching import map_batch
+
+Option = bool | int | str
 
 _LARGEST_LIGHT_BATCH = 256
 
@@ -21,7 +23,7 @@ class Workload(enum.Enum):
     HEAVY = enum.auto()
 
 
-_OPTIONS: dict[Workload, dict[str, bool | int]] = {
+_OPTIONS: dict[Workload, dict[str, Option]] = {
     Workload.TINY: {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
     Workload.LIGHT: {"xla_cpu_use_fusion_emitters": False},  # compiles twice as fast
     Workload.HEAVY: {"xla_cpu_prefer_vector_width": 512},  # where the processor has it
@@ -32,8 +34,18 @@ def compiler_options(workload: Workload) -> dict[str, Any] | None:
     """Those options that this version of XLA knows. They change speed, and rounding at most."""
     if jax.default_backend() != "cpu":
         return None
-    options = _OPTIONS[workload].items()
+    options = (_OPTIONS[workload] | _safeguards()).items()
     return {name: value for name, value in options if _is_known(name, value)} or None
+
+
+def _safeguards() -> dict[str, Option]:
+    """In jaxlib 0.12.1, a long float32 sum that is handed to YNNPACK can read unwritten memory.
+
+    It does so where a reshaped term is used twice. So only matrix products are handed over.
+    """
+    if jax.__version_info__ < (0, 11) or float_dtype() == np.float64:
+        return {}
+    return {"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"}
 
 
 @functools.cache
@@ -61,12 +73,14 @@ def compiled(
     nested = jax.jit(function, **options)
 
     @functools.cache
-    def outermost() -> Callable[..., Any]:
+    def outermost(precision: np.dtype) -> Callable[..., Any]:
         return jax.jit(function, compiler_options=compiler_options(workload), **options)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        return (nested if is_traced(arguments) or is_tracing() else outermost())(*arguments)
+        if is_traced(arguments) or is_tracing():
+            return nested(*arguments)
+        return outermost(float_dtype())(*arguments)
 
     return call
 

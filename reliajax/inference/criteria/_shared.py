@@ -18,7 +18,7 @@ from reliajax.inference._estimation import (
 from reliajax.inference._space import Space
 from reliajax.inference._status import Status
 from reliajax.numerics._batching import gate_gradient
-from reliajax.numerics._derivatives import total
+from reliajax.numerics._derivatives import row_sum, total
 from reliajax.numerics._eigen import inverse_root
 from reliajax.numerics._newton import Objective, Optimum
 
@@ -55,8 +55,9 @@ def sandwich_root(
 
     effects = jax.jacrev(gradient)(jax.tree.map(jnp.zeros_like, noise))
     pairs = zip(jax.tree.leaves(effects), jax.tree.leaves(noise), strict=True)
+    # Not a matrix product, which jaxlib 0.12.1 miscompiles for one parameter and many rows.
+    meat = sum(row_sum((effect * variance)[:, None] * effect) for effect, variance in pairs)
     with jax.default_matmul_precision("highest"):
-        meat = sum((effect * variance) @ effect.T for effect, variance in pairs)
         bread = inverse_root(optimum.curvature)
         # R Rᵀ = M⁻¹ makes M R a root of M.
         return bread @ bread.T @ meat @ inverse_root(meat)  # type: ignore[arg-type]
