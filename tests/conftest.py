@@ -48,3 +48,12 @@ def optimised_studies(monkeypatch):
     name = "xla_backend_optimization_level"
     options = {name: 2} if name in os.environ["XLA_FLAGS"] else None
     monkeypatch.setattr("reliajax.studies._runner.compiler_options", lambda workload: options)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def room_for_compiled_code():
+    """Each kernel takes several memory maps, and Linux allows a process only 65,530."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 25_000:
+        jax.clear_caches()
+        gc.collect()
