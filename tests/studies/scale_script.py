@@ -24,6 +24,8 @@ if __name__ == "__main__":
     rj.enable_x64()
     jax.config.update("jax_num_cpu_devices", options.pop("devices", 1))
     if "port" in options:
+        # With a warm disk cache, two processes of JAX 0.12.1 hang as they exchange results.
+        jax.config.update("jax_enable_compilation_cache", False)
         address = f"127.0.0.1:{options.pop('port')}"
         jax.distributed.initialize(
             address, 2, options.pop("process"), coordinator_bind_address=address
