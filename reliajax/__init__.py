@@ -5,115 +5,115 @@ the packages that hold them, are private.
 """
 
 from reliajax import datasets, plot
-from reliajax.data._causes import split_by_cause
-from reliajax.data._life_data import LifeData
-from reliajax.data.designs._bartholomew import Bartholomew
-from reliajax.data.designs._base import Design
-from reliajax.data.designs._constant_stress import ConstantStress
-from reliajax.data.designs._hybrid import (
+from reliajax._core.arrays import enable_x64
+from reliajax._core.warnings import AccuracyWarning
+from reliajax._data.causes import split_by_cause
+from reliajax._data.life_data import LifeData
+from reliajax._designs.bartholomew import Bartholomew
+from reliajax._designs.base import Design
+from reliajax._designs.constant_stress import ConstantStress
+from reliajax._designs.hybrid import (
     AdaptiveProgressive,
     ProgressiveHybrid,
     TypeIHybrid,
     TypeIIHybrid,
 )
-from reliajax.data.designs._independent import Complete, Inspection, RandomCensoring, TypeI
-from reliajax.data.designs._progressive import (
+from reliajax._designs.independent import Complete, Inspection, RandomCensoring, TypeI
+from reliajax._designs.progressive import (
     Progressive,
     ProgressiveFirstFailure,
     RandomRemovals,
     TypeII,
 )
-from reliajax.data.designs._records import UpperRecords
-from reliajax.data.reading._read import read
-from reliajax.distributions._base import Distribution
-from reliajax.distributions._family_check import check_family
-from reliajax.distributions._fields import Shared, location, positive, probability, rate, real
-from reliajax.distributions._multivariate import MultivariateNuBirnbaumSaunders
-from reliajax.distributions._orders import StochasticOrders, stochastic_orders
-from reliajax.distributions._stress_laws import Arrhenius, Eyring, InversePower, LogLinear
-from reliajax.distributions.combinators._competing_risks import CompetingRisks
-from reliajax.distributions.combinators._cure_fraction import CureFraction
-from reliajax.distributions.combinators._dus import DUS
-from reliajax.distributions.combinators._exponentiated import Exponentiated
-from reliajax.distributions.combinators._kavya_manoharan import KavyaManoharan
-from reliajax.distributions.combinators._kumaraswamy_g import KumaraswamyG
-from reliajax.distributions.combinators._mixture import Mixture
-from reliajax.distributions.combinators._order_statistic import OrderStatistic
-from reliajax.distributions.combinators._pgdus import PGDUS
-from reliajax.distributions.combinators._shifted import Shifted
-from reliajax.distributions.families._birnbaum_saunders import BirnbaumSaunders, NuBirnbaumSaunders
-from reliajax.distributions.families._burr import BurrXII
-from reliajax.distributions.families._chen import Chen
-from reliajax.distributions.families._exponential import Exponential
-from reliajax.distributions.families._exponential_gamma import ExponentialGamma
-from reliajax.distributions.families._gamma import Gamma
-from reliajax.distributions.families._generalized_gamma import GeneralizedGamma
-from reliajax.distributions.families._gompertz import Gompertz
-from reliajax.distributions.families._gpef import GPEF, WeightedGPEF
-from reliajax.distributions.families._gumbel_ii import GumbelII
-from reliajax.distributions.families._inverse_gaussian import InverseGaussian
-from reliajax.distributions.families._inverse_weibull import InverseWeibull
-from reliajax.distributions.families._inverted_exponentiated import (
+from reliajax._designs.records import UpperRecords
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.combinators.competing_risks import CompetingRisks
+from reliajax._distributions.combinators.cure_fraction import CureFraction
+from reliajax._distributions.combinators.dus import DUS
+from reliajax._distributions.combinators.exponentiated import Exponentiated
+from reliajax._distributions.combinators.kavya_manoharan import KavyaManoharan
+from reliajax._distributions.combinators.kumaraswamy_g import KumaraswamyG
+from reliajax._distributions.combinators.mixture import Mixture
+from reliajax._distributions.combinators.order_statistic import OrderStatistic
+from reliajax._distributions.combinators.pgdus import PGDUS
+from reliajax._distributions.combinators.shifted import Shifted
+from reliajax._distributions.families.birnbaum_saunders import BirnbaumSaunders, NuBirnbaumSaunders
+from reliajax._distributions.families.burr import BurrXII
+from reliajax._distributions.families.chen import Chen
+from reliajax._distributions.families.exponential import Exponential
+from reliajax._distributions.families.exponential_gamma import ExponentialGamma
+from reliajax._distributions.families.gamma import Gamma
+from reliajax._distributions.families.generalized_gamma import GeneralizedGamma
+from reliajax._distributions.families.gompertz import Gompertz
+from reliajax._distributions.families.gpef import GPEF, WeightedGPEF
+from reliajax._distributions.families.gumbel_ii import GumbelII
+from reliajax._distributions.families.inverse_gaussian import InverseGaussian
+from reliajax._distributions.families.inverse_weibull import InverseWeibull
+from reliajax._distributions.families.inverted_exponentiated import (
     InvertedExponentiatedExponential,
     InvertedExponentiatedPareto,
     InvertedExponentiatedRayleigh,
 )
-from reliajax.distributions.families._kumaraswamy import Kumaraswamy
-from reliajax.distributions.families._largest_extreme_value import LargestExtremeValue
-from reliajax.distributions.families._lindley import Lindley
-from reliajax.distributions.families._logistic import Logistic
-from reliajax.distributions.families._loglogistic import LogLogistic
-from reliajax.distributions.families._lognormal import LogNormal
-from reliajax.distributions.families._lomax import Lomax
-from reliajax.distributions.families._normal import Normal
-from reliajax.distributions.families._rayleigh import Rayleigh
-from reliajax.distributions.families._smallest_extreme_value import SmallestExtremeValue
-from reliajax.distributions.families._weibull import Weibull
-from reliajax.distributions.step_stress._step_stress import StepStress
-from reliajax.inference._fit import fit
-from reliajax.inference._fit_result import Fit
-from reliajax.inference._likelihood import loglik
-from reliajax.inference._results import Interval, Test
-from reliajax.inference._status import FitError, Status
-from reliajax.inference.bayes._bayes import bayes
-from reliajax.inference.bayes._losses import EntropyLoss, LinearLoss, LinexLoss, WeightedSquaredLoss
-from reliajax.inference.bayes._posterior import Posterior, PosteriorWarning
-from reliajax.inference.bayes._priors import Flat, LogUniform, OnRate
-from reliajax.inference.checking._compare import compare
-from reliajax.inference.checking._comparison import Comparison
-from reliajax.inference.checking._goodness import goodness_of_fit
-from reliajax.inference.checking._likelihood_ratio import likelihood_ratio_test
-from reliajax.inference.exact._exact import exact
-from reliajax.inference.exact._generalized import GeneralizedPivots
-from reliajax.inference.exact._pivot import CriticalRegion
-from reliajax.inference.exact._result import Exact
-from reliajax.inference.nonparametric._curve import SurvivalCurve
-from reliajax.inference.nonparametric._positions import PlottingPositions, plotting_positions
-from reliajax.inference.nonparametric._product_limit import kaplan_meier, nelson_aalen
-from reliajax.inference.nonparametric._total_time import TotalTimeOnTest, total_time_on_test
-from reliajax.inference.nonparametric._turnbull import turnbull
-from reliajax.inference.resampling._bootstrap import bootstrap
-from reliajax.inference.resampling._result import Bootstrap
-from reliajax.numerics._arrays import enable_x64
-from reliajax.numerics._warnings import AccuracyWarning
-from reliajax.quantities._acceleration import AccelerationFactor
-from reliajax.quantities._base import Quantity
-from reliajax.quantities._causes import AllCauses, CumulativeIncidence
-from reliajax.quantities._standard import Density, Hazard, Mean, Parameter, Quantile, Reliability
-from reliajax.quantities._stress_strength import (
+from reliajax._distributions.families.kumaraswamy import Kumaraswamy
+from reliajax._distributions.families.largest_extreme_value import LargestExtremeValue
+from reliajax._distributions.families.lindley import Lindley
+from reliajax._distributions.families.logistic import Logistic
+from reliajax._distributions.families.loglogistic import LogLogistic
+from reliajax._distributions.families.lognormal import LogNormal
+from reliajax._distributions.families.lomax import Lomax
+from reliajax._distributions.families.normal import Normal
+from reliajax._distributions.families.rayleigh import Rayleigh
+from reliajax._distributions.families.smallest_extreme_value import SmallestExtremeValue
+from reliajax._distributions.families.weibull import Weibull
+from reliajax._distributions.family_check import check_family
+from reliajax._distributions.multivariate import MultivariateNuBirnbaumSaunders
+from reliajax._distributions.properties.orders import StochasticOrders, stochastic_orders
+from reliajax._distributions.step_stress.step_stress import StepStress
+from reliajax._inference.bayes.bayes import bayes
+from reliajax._inference.bayes.losses import EntropyLoss, LinearLoss, LinexLoss, WeightedSquaredLoss
+from reliajax._inference.bayes.posterior import Posterior, PosteriorWarning
+from reliajax._inference.bayes.priors import Flat, LogUniform, OnRate
+from reliajax._inference.bootstrap.bootstrap import bootstrap
+from reliajax._inference.bootstrap.result import Bootstrap
+from reliajax._inference.checking.compare import compare
+from reliajax._inference.checking.comparison import Comparison
+from reliajax._inference.checking.goodness import goodness_of_fit
+from reliajax._inference.checking.likelihood_ratio import likelihood_ratio_test
+from reliajax._inference.exact.exact import exact
+from reliajax._inference.exact.generalized import GeneralizedPivots
+from reliajax._inference.exact.pivot import CriticalRegion
+from reliajax._inference.exact.result import Exact
+from reliajax._inference.fit.fit import fit
+from reliajax._inference.fit.result import Fit
+from reliajax._inference.fit.status import FitError, Status
+from reliajax._inference.nonparametric.curve import SurvivalCurve
+from reliajax._inference.nonparametric.positions import PlottingPositions, plotting_positions
+from reliajax._inference.nonparametric.product_limit import kaplan_meier, nelson_aalen
+from reliajax._inference.nonparametric.total_time import TotalTimeOnTest, total_time_on_test
+from reliajax._inference.nonparametric.turnbull import turnbull
+from reliajax._inference.results import Interval, Test
+from reliajax._io.read import read
+from reliajax._likelihood.life.rows import loglik
+from reliajax._model.fields import Shared, location, positive, probability, rate, real
+from reliajax._model.stress_laws import Arrhenius, Eyring, InversePower, LogLinear
+from reliajax._planning.demonstration import Demonstration, demonstration
+from reliajax._planning.optimal import best_allocation, best_changes
+from reliajax._planning.plan import Plan, expected_information, plan
+from reliajax._planning.removals import best_removals
+from reliajax._quantities.acceleration import AccelerationFactor
+from reliajax._quantities.base import Quantity
+from reliajax._quantities.causes import AllCauses, CumulativeIncidence
+from reliajax._quantities.standard import Density, Hazard, Mean, Parameter, Quantile, Reliability
+from reliajax._quantities.stress_strength import (
     StressStrength,
     StressStrengthFailure,
     stress_strength,
     stress_strength_failure,
 )
-from reliajax.studies._demonstration import Demonstration, demonstration
-from reliajax.studies._grid import StudyGrid, study_grid
-from reliajax.studies._optimal import best_allocation, best_changes
-from reliajax.studies._plan import Plan, expected_information, plan
-from reliajax.studies._removals import best_removals
-from reliajax.studies._result import Study
-from reliajax.studies._study import study
-from reliajax.studies._tally import Performance
+from reliajax._simulation.grid import StudyGrid, study_grid
+from reliajax._simulation.result import Study
+from reliajax._simulation.study import study
+from reliajax._simulation.tally import Performance
 
 __version__ = "0.1.0"
 

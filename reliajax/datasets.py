@@ -4,6 +4,6 @@
 LifeData(23 units: 23 failed; Complete(n=23))
 """
 
-from reliajax.data._datasets import credit, load, names
+from reliajax._io.datasets import credit, load, names
 
 __all__ = ["credit", "load", "names"]

@@ -47,7 +47,7 @@ def optimised_studies(monkeypatch):
     """For a study that takes longer to run as unoptimised code than to compile properly."""
     name = "xla_backend_optimization_level"
     options = {name: 2} if name in os.environ["XLA_FLAGS"] else None
-    monkeypatch.setattr("reliajax.studies._runner.compiler_options", lambda workload: options)
+    monkeypatch.setattr("reliajax._simulation.runner.compiler_options", lambda workload: options)
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import reliajax as rj
-from reliajax.studies._replicate import Experiment
-from reliajax.studies._runner import Runner
+from reliajax._simulation.replicate import Experiment
+from reliajax._simulation.runner import Runner
 
 KEY = jax.random.key(0)
 TIMES = np.linspace(1.0, 9.0, 24).reshape(2, 12)

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from reliajax.numerics._table import import_extra
+from reliajax._core.table import import_extra
 
 Axes: TypeAlias = Any  # matplotlib's, which may not be installed
 POINTS = {

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliajax.numerics._precision import in_float64
+from reliajax._quantities.standard import Density, Hazard, Reliability
+from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import BAND, Axes, axes, finish
 from reliajax.plot._groups import Group, groups
-from reliajax.quantities._standard import Density, Hazard, Reliability
 
 
 @in_float64

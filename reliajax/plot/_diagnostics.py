@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from reliajax.distributions.families._exponential import Exponential
-from reliajax.inference._fit_result import Fit
-from reliajax.inference.checking._statistics import residuals
-from reliajax.inference.nonparametric import _total_time
-from reliajax.numerics._precision import in_float64
+from reliajax._distributions.families.exponential import Exponential
+from reliajax._inference.checking.statistics import residuals
+from reliajax._inference.fit.result import Fit
+from reliajax._inference.nonparametric import total_time as _total_time
+from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import GUIDE, POINTS, Axes, axes, finish, require_single
 from reliajax.plot._groups import Group, groups, plotted_points
 

@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliajax.data._life_data import LifeData, as_life_data
-from reliajax.distributions._base import Distribution
-from reliajax.distributions._guards import require_distribution
-from reliajax.inference._fit_result import Fit
-from reliajax.inference._space import members
-from reliajax.inference._status import FitError
-from reliajax.inference.nonparametric._curve import SurvivalCurve
-from reliajax.inference.nonparametric._positions import plotting_positions
-from reliajax.inference.nonparametric._product_limit import kaplan_meier
-from reliajax.inference.nonparametric._turnbull import turnbull
+from reliajax._data.life_data import LifeData, as_life_data
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.guards import require_distribution
+from reliajax._inference.fit.result import Fit
+from reliajax._inference.fit.status import FitError
+from reliajax._inference.nonparametric.curve import SurvivalCurve
+from reliajax._inference.nonparametric.positions import plotting_positions
+from reliajax._inference.nonparametric.product_limit import kaplan_meier
+from reliajax._inference.nonparametric.turnbull import turnbull
+from reliajax._likelihood.coordinates.coordinates import members
+from reliajax._quantities.base import Quantity
 from reliajax.plot._axes import plain, require_single
-from reliajax.quantities._base import Quantity
 
 _MOST_CONDITIONS = 10
 

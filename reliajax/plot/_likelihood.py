@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliajax.inference._profile import profile_drop, sharing_kernels
-from reliajax.inference._profile_surface import Surface
-from reliajax.inference._profile_walk import Ending
-from reliajax.numerics._arrays import require
-from reliajax.numerics._precision import in_float64
-from reliajax.numerics._warnings import warn
+from reliajax._core.arrays import require
+from reliajax._core.warnings import warn
+from reliajax._inference.fit.profile.intervals import profile_drop, sharing_kernels
+from reliajax._inference.fit.profile.surface import Surface
+from reliajax._inference.fit.profile.walk import Ending
+from reliajax._quantities.base import Quantity
+from reliajax._quantities.links import LINKS, Link
+from reliajax._quantities.standard import as_quantity
+from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import GUIDE, POINTS, Axes, axes, finish, logarithmic, name_of
 from reliajax.plot._groups import checked_fit
-from reliajax.quantities._base import Quantity
-from reliajax.quantities._links import LINKS, Link
-from reliajax.quantities._standard import as_quantity
 
 # On the scale of a logarithm or a logit, beyond which an axis shows nothing of use.
 _WIDEST_OPEN_SIDE, _WIDEST_MARGIN = 8.0, 4.0

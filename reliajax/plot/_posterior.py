@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from reliajax.numerics._precision import in_float64
+from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import BAND, GUIDE, Axes, axes, finish, name_of, require_single
 
 _BINS = 400

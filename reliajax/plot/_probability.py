@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from reliajax.distributions._paper import paper_for
-from reliajax.numerics._arrays import constant
-from reliajax.numerics._precision import in_float64
+from reliajax._core.arrays import constant
+from reliajax._distributions.properties.paper import paper_for
+from reliajax._quantities.standard import Reliability
+from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import BAND, POINTS, Axes, axes, finish, logarithmic
 from reliajax.plot._groups import groups, plotted_points
-from reliajax.quantities._standard import Reliability
 
 _PERCENTS = (1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9, 99.99)
 _LOG_HAZARDS = np.linspace(-40.0, 3.5, 4000)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from reliajax.inference._fit_result import Fit
-from reliajax.numerics._precision import in_float64
+from reliajax._inference.fit.result import Fit
+from reliajax._quantities.standard import Quantile
+from reliajax._quantities.stress_strength import stress_strength_failure
+from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import BAND, POINTS, Axes, axes, finish, logarithmic, require_single
 from reliajax.plot._groups import checked_fit
-from reliajax.quantities._standard import Quantile
-from reliajax.quantities._stress_strength import stress_strength_failure
 
 # From 0.05% to 99.8%, evenly in the log odds, so that the grid follows a very skewed density too.
 _SHARES = 1.0 / (1.0 + np.exp(-np.linspace(-7.6, 6.2, 200)))

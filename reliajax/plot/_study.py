@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from reliajax.numerics._arrays import require_choice
+from reliajax._core.arrays import require_choice
+from reliajax._simulation.grid import StudyGrid
+from reliajax._simulation.tally import MEASURES
 from reliajax.plot._axes import GUIDE, Axes, axes, finish, plain
-from reliajax.studies._grid import StudyGrid
-from reliajax.studies._tally import MEASURES
 
 _TITLES = {"mse": "Mean squared error", "length": "Mean length", "rejection": "Rejection rate"}
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import reliajax as rj
-from reliajax.distributions._point import Point
+from reliajax._model.point import Point
 from tests.support import assert_within_monte_carlo_error
 
 KEY = jax.random.key(0)

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reliajax as rj
-from reliajax.data.reading import _blocks
+from reliajax._io import blocks as _blocks
 
 INF = np.inf
 UNITS = [(12.5, 12.5, 1), (30.0, INF, 1)]

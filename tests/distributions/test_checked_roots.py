@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import reliajax as rj
-from reliajax.numerics._roots import increasing_root
-from reliajax.numerics._tail_inverse import solve_concave
+from reliajax._numerics.optimize.roots import increasing_root
+from reliajax._numerics.special.tail_inverse import solve_concave
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -34,7 +34,7 @@ def plotting_sample(law, n):
 @pytest.mark.parametrize("row", FITS, ids=lambda row: row["model"])
 def test_reference_fits(row):
     folder, name = row["data"].split("/")
-    path = public_path(name) if folder == "public" else ROOT / "reliajax/data/bundled" / name
+    path = public_path(name) if folder == "public" else ROOT / "reliajax/_io/bundled" / name
     fit = rj.fit(from_text(row["model"]), np.loadtxt(path, delimiter=",", skiprows=1, usecols=0))
     np.testing.assert_allclose(fit.loglik, row["loglik"], atol=1e-6)
     for name, value in row["params"].items():

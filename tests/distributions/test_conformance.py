@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import reliajax as rj
-from reliajax.distributions._parametric import broadcast, map_sites, sites
+from reliajax._model.parametric import broadcast, map_sites, sites
 from tests.support import assert_within_monte_carlo_error
 
 CASES = [

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import reliajax as rj
-from reliajax.distributions._closed_forms import ClosedForms
-from reliajax.distributions._expectation import expectation, log_expectation
+from reliajax._distributions.closed_forms import ClosedForms
+from reliajax._distributions.properties.expectation import expectation, log_expectation
 
 HOOKS = {
     name: hook for name, hook in vars(ClosedForms).items() if callable(hook) and "__" not in name

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import reliajax as rj
-from reliajax.inference.bayes._diagnostics import diagnose
+from reliajax._inference.bayes.diagnostics import diagnose
 from tests.support import assert_within_monte_carlo_error
 
 KEY = jax.random.key(0)

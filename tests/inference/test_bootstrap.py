@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import reliajax as rj
-from reliajax.inference.resampling._samplers import parametric_samplers, unit_sampler
-from reliajax.inference.resampling._simulation import replicate
+from reliajax._inference.bootstrap.simulation import replicate
+from reliajax._likelihood.life.resampling.samplers import parametric_samplers, unit_sampler
 from tests.support import assert_within_monte_carlo_error
 
 KEY = jax.random.key(0)

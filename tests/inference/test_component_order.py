@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import reliajax as rj
-from reliajax.inference._ordering import _sorting
+from reliajax._likelihood.coordinates.ordering import _sorting
 
 QUANTILES = (np.arange(20) + 0.5) / 20
 PAIR = rj.Mixture((rj.Rayleigh(), rj.Rayleigh()))

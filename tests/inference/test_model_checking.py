@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import reliajax as rj
-from reliajax.inference.checking._null_laws import textbook_pvalue
-from reliajax.inference.checking._statistics import statistics
+from reliajax._inference.checking.null_laws import textbook_pvalue
+from reliajax._inference.checking.statistics import statistics
 from tests.support import assert_within_monte_carlo_error
 
 KEY = jax.random.key(0)

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import reliajax as rj
-from reliajax.inference.resampling._samplers import parametric_samplers
+from reliajax._likelihood.life.resampling.samplers import parametric_samplers
 from tests.inference.test_bootstrap import KEY, assert_share, conditional_samples, new_samples
 from tests.support import assert_within_monte_carlo_error
 

@@ -2,8 +2,8 @@
 
 import jax.numpy as jnp
 
-from reliajax.numerics import _compile
-from reliajax.numerics._compile import Workload, compiled, compiler_options
+from reliajax._runtime import compile as _compile
+from reliajax._runtime.compile import Workload, compiled, compiler_options
 
 
 def test_an_unknown_option_is_dropped_alone(monkeypatch):

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from reliajax.numerics._derivatives import row_sum, total
-from reliajax.numerics._differences import change
+from reliajax._numerics.derivatives import row_sum, total
+from reliajax._numerics.differences import change
 
 
 @pytest.mark.parametrize("rows", [10, 10**4 + 1, 10**6])

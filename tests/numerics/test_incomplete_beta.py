@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from reliajax.numerics._incomplete_beta import (
+from reliajax._numerics.special.incomplete_beta import (
     log_beta,
     log_beta_quantile,
     log_beta_tails,
     log_betainc,
 )
-from reliajax.numerics._log_gamma import log_gamma
-from reliajax.numerics._logspace import softplus
+from reliajax._numerics.special.log_gamma import log_gamma
+from reliajax._numerics.special.logspace import softplus
 
 SHAPES = [1e-2, 0.5, 1, 3, 20, 700, 1e5]
 

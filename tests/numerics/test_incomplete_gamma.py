@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from reliajax.numerics._incomplete_gamma import (
+from reliajax._numerics.special.incomplete_gamma import (
     log_gamma_quantile,
     log_gamma_tails,
     log_gammainc,

@@ -5,7 +5,9 @@ import mpmath
 import numpy as np
 import pytest
 
-from reliajax.numerics import _elementary, _hyperbolic, _logspace
+from reliajax._numerics.special import elementary as _elementary
+from reliajax._numerics.special import hyperbolic as _hyperbolic
+from reliajax._numerics.special import logspace as _logspace
 
 SIZES = np.exp(np.random.default_rng(0).uniform(-700, 700, 2000))
 NEAR_ONE = np.random.default_rng(1).uniform(0.5, 2.0, 2000)

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from reliajax.numerics._newton import Outcome, maximize
+from reliajax._numerics.optimize.newton import Outcome, maximize
 
 
 def fading(point, b):

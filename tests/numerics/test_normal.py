@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from reliajax.numerics._normal import log_erfcx, log_ndtr, ndtri_exp
+from reliajax._numerics.special.normal import log_erfcx, log_ndtr, ndtri_exp
 
 POINTS = np.array([-1e5, -1e4, -40, -7, -4.1, -3.9, -1, -1e-9, 0, 0.25, 1, 3, 7, 30])
 

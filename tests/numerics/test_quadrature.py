@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.testing import assert_allclose
 
-from reliajax.numerics._quadrature import adapted_rule, integrate
+from reliajax._numerics.quadrature.adaptive import adapted_rule, integrate
 
 
 def test_each_member_finds_its_own_kink_and_moves_with_its_edge():

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import reliajax as rj
-from reliajax.numerics._warnings import nan_with_warning
+from reliajax._core.warnings import nan_with_warning
 
 
 def doubled(x):

@@ -34,7 +34,7 @@ def replicates_done(path):
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
-    monkeypatch.setattr("reliajax.studies._files._RETRY_SECONDS", (0.0,) * 6)
+    monkeypatch.setattr("reliajax._simulation.files._RETRY_SECONDS", (0.0,) * 6)
     return tmp_path / "study.npz"
 
 

@@ -144,7 +144,7 @@ def test_the_best_removals_are_the_best_of_all_schemes(monkeypatch):
     assert (found(), found(max_duration=limit)) == best
     with pytest.raises(ValueError, match="quickest scheme"):
         found(max_duration=0.1)
-    monkeypatch.setattr("reliajax.studies._removals._MOST_SCHEMES_TO_LIST", 0)
+    monkeypatch.setattr("reliajax._planning.removals._MOST_SCHEMES_TO_LIST", 0)
     assert found() == best[0]
 
 

@@ -1,0 +1,1 @@
+"""Pytree records, argument checks, warnings and printed tables."""

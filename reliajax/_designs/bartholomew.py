@@ -1,0 +1,78 @@
+"""Testing with replacement."""
+
+import math
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import as_whole, is_traced, namespace
+from reliajax._core.record import static
+from reliajax._designs.base import Columns, Scheme, times_until
+from reliajax._designs.census import ENDED, Census
+from reliajax._designs.independent import TypeI
+from reliajax._distributions.base import Distribution, unit_exponentials
+from reliajax._model.point import Point
+
+_MOST_FAILURES = 10**7
+
+
+class Bartholomew(TypeI):
+    """`n` positions run until the time `end`, and a failed unit is replaced at once.
+
+    The replacement is taken to be as old as the unit that it replaces, so failures form a
+    Poisson process of intensity n·h(t). A new unit does as well only if life is exponential.
+
+    A simulated sample has room for `capacity` failures. Left out, it is ample for the
+    distribution; where that is traced, and so unseen, it is the larger of 256 and 8n. A sample
+    that overflows has NaN times, and its fit has the status INVALID_DATA.
+    """
+
+    capacity: int | None = static(default=None)
+
+    _scheme = Scheme.POISSON
+
+    def __post_init__(self) -> None:
+        if self.capacity is not None:
+            self._set(capacity=as_whole("capacity", self.capacity))
+        super().__post_init__()
+
+    def _sized_for(self, dist: Distribution) -> Self:
+        if self.capacity is not None:
+            return self
+        if is_traced(self, dist):
+            return self._replace(capacity=max(256, 8 * self.n))
+        with jax.ensure_compile_time_eval():
+            expected = self.n * float(np.nanmax(dist.cumhazard(self.end), initial=0.0))
+        if not expected < _MOST_FAILURES:
+            raise ValueError(f"end is too late: {expected:.3g} failures are expected by then")
+        return self._replace(capacity=16 * math.ceil((expected + 8 * expected**0.5 + 16) / 16))
+
+    def _draw(self, key: Array, dist: Distribution) -> Columns:
+        assert self.capacity is not None
+        cumhazard = jnp.cumsum(unit_exponentials(key, (self.capacity + 1,))) / self.n
+        seen = cumhazard < dist.cumhazard(self.end)
+        times = times_until(dist, cumhazard[:-1], seen[:-1], self.end)
+        times = jnp.where(seen[-1], jnp.nan, jnp.minimum(times, self.end))
+        return replacement_columns(times, seen[:-1], self.n, self.end)
+
+    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+        full = Census(jnp.zeros_like(h), jnp.full_like(h, math.log(self.n)))
+        return full.where(t.x < self.end, ENDED)
+
+    def _with_units(self, n: int) -> Self:
+        return self._replace(n=n, capacity=None)
+
+
+def replacement_columns(failures: Any, count: Any, n: int, end: Any) -> Columns:
+    """Σ log h(tᵢ) − n·H(end): failures that enter as they fail, and `n` survivors."""
+    xp = namespace(failures, count, end)
+    ones = xp.ones((*failures.shape[:-1], 1))
+    return Columns(
+        lower=xp.concatenate([failures, ones * xp.asarray(end)[..., None]], axis=-1),
+        upper=xp.concatenate([failures, ones * np.inf], axis=-1),
+        count=xp.concatenate([xp.broadcast_to(count, failures.shape), ones * n], axis=-1),
+        entry=xp.concatenate([failures, ones * -np.inf], axis=-1),
+    )

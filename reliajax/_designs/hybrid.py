@@ -1,0 +1,150 @@
+"""Designs that heed both the number of failures and the clock."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import namespace
+from reliajax._designs.base import (
+    Columns,
+    Scheme,
+    require_after_start,
+    right_censored_columns,
+    times_until,
+)
+from reliajax._designs.census import (
+    ENDED,
+    Census,
+    adaptive_census,
+    cumhazard_at,
+    independent_census,
+    progressive_census,
+    type_ii_census,
+)
+from reliajax._designs.progressive import (
+    CountsFailures,
+    PlansRemovals,
+    at_risk,
+    ordered_cumhazards,
+    ordered_failures,
+    progressive_columns,
+)
+from reliajax._distributions.base import Distribution
+from reliajax._model.domains import REAL
+from reliajax._model.fields import Value, constant
+from reliajax._model.point import Point
+
+
+class _Hybrid(CountsFailures):
+    end: Value = constant(REAL)
+
+    _scheme = Scheme.OTHER
+
+    def _check(self, dist: Distribution) -> None:
+        super()._check(dist)
+        require_after_start("end", self.end, dist)
+
+    def _milestones(self) -> tuple[Array, ...]:
+        return (self.end,)
+
+
+class TypeIHybrid(_Hybrid):
+    """`n` units run until failure `r` or the time `end`, whichever comes first."""
+
+    def _draw(self, key: Array, dist: Distribution) -> Columns:
+        cumhazard = ordered_cumhazards(key, self._at_risk)
+        return _cut_short(dist, cumhazard, jnp.full(1, float(self.n - self.r)), self.end)
+
+    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+        return type_ii_census(self.n, self.r, h).where(t.x < self.end, ENDED)
+
+    @property
+    def _time_limit(self) -> Any:
+        return self.end
+
+
+class TypeIIHybrid(_Hybrid):
+    """`n` units run until failure `r` or the time `end`, whichever comes last."""
+
+    def _draw(self, key: Array, dist: Distribution) -> Columns:
+        cumhazard = ordered_cumhazards(key, self.n - np.arange(self.n, dtype=float))
+        seen = (np.arange(self.n) < self.r) | (cumhazard <= dist.cumhazard(self.end))
+        times = times_until(dist, cumhazard, seen, self.end)
+        stop = jnp.maximum(times[self.r - 1], self.end)
+        return right_censored_columns(jnp.where(seen, jnp.minimum(times, stop), stop), seen)
+
+    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+        late = type_ii_census(self.n, self.r, h)
+        return independent_census(self.n, h).where(t.x < self.end, late)
+
+
+class ProgressiveHybrid(PlansRemovals):
+    """`Progressive(removed)`, but all units leave at the time `end` if the test lasts so long."""
+
+    end: Value = constant(REAL)
+
+    _scheme = Scheme.OTHER
+
+    def _check(self, dist: Distribution) -> None:
+        super()._check(dist)
+        require_after_start("end", self.end, dist)
+
+    def _draw(self, key: Array, dist: Distribution) -> Columns:
+        cumhazard = ordered_cumhazards(key, at_risk(self.removed))
+        return _cut_short(dist, cumhazard, self.removed, self.end)
+
+    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+        return progressive_census(at_risk(self.removed), h).where(t.x < self.end, ENDED)
+
+    def _milestones(self) -> tuple[Array, ...]:
+        return (self.end,)
+
+    @property
+    def _time_limit(self) -> Any:
+        return self.end
+
+
+class AdaptiveProgressive(PlansRemovals):
+    """`Progressive(removed)`, but past the time `threshold` no unit leaves until the last failure.
+
+    That hastens a test that is running late, and keeps its number of failures. Removals depend
+    only on the past, so exact inference holds as it does for `Progressive`.
+    """
+
+    threshold: Value = constant(REAL)
+
+    def _draw(self, key: Array, dist: Distribution) -> Columns:
+        # The plan holds up to the first late failure, so the same draws serve twice.
+        in_time = ordered_cumhazards(key, at_risk(self.removed)) <= dist.cumhazard(self.threshold)
+        removed = adapted_removals(self.removed, in_time)
+        return progressive_columns(ordered_failures(key, dist, at_risk(removed)), removed)
+
+    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+        h_threshold = cumhazard_at(dist, Point.at(self.threshold))
+        return adaptive_census(at_risk(self.removed), h, h_threshold)
+
+    def _milestones(self) -> tuple[Array, ...]:
+        return (self.threshold,)
+
+
+def adapted_removals(planned: Any, in_time: Any) -> Any:
+    """Removals planned for late failures are put off until the last one."""
+    kept = planned * in_time
+    is_last = np.arange(planned.shape[-1]) == planned.shape[-1] - 1
+    return kept + is_last * (planned - kept).sum(axis=-1, keepdims=True)
+
+
+def cut_short_columns(times: Any, seen: Any, removed: Any) -> Columns:
+    """Progressive data in which the failures not `seen` are survivors, at the time of the cut."""
+    columns = progressive_columns(times, removed)
+    xp = namespace(times, seen, removed)
+    failed = xp.concatenate([xp.broadcast_to(seen, times.shape), xp.zeros(removed.shape, bool)], -1)
+    return columns._replace(upper=xp.where(failed, columns.lower, np.inf))
+
+
+def _cut_short(dist: Distribution, cumhazard: Array, removed: Array, end: Array) -> Columns:
+    seen = cumhazard <= dist.cumhazard(end)
+    times = jnp.minimum(times_until(dist, cumhazard, seen, end), end)
+    return cut_short_columns(times, seen, removed)

@@ -1,0 +1,200 @@
+"""Designs that stop at a set number of failures.
+
+With m_i units at risk before failure i, H(X_i) = Σ_{j≤i} E_j/m_j for unit exponentials E, so
+the ordered failures need no sorting.
+"""
+
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import as_whole, namespace, require
+from reliajax._core.record import static
+from reliajax._designs.base import Columns, Design, Scheme
+from reliajax._designs.census import (
+    Census,
+    progressive_census,
+    random_removals_census,
+    type_ii_census,
+)
+from reliajax._distributions.base import Distribution, unit_exponentials
+from reliajax._model.domains import Domain, FiniteVector
+from reliajax._model.fields import Value, constant
+from reliajax._model.point import Point
+from reliajax._numerics.special.elementary import log
+
+
+class Removals(FiniteVector):
+    requirement = "must be whole numbers, none negative"
+
+    def contains(self, value: Any) -> Any:
+        return ((value >= 0) & (value < np.inf) & (value == value.round())).all(axis=-1)
+
+
+class _Chance(Domain):
+    requirement = "must lie between 0 and 1"
+
+    def contains(self, value: Any) -> Any:
+        return (value >= 0) & (value <= 1)
+
+
+def at_risk(removed: Any) -> Any:
+    """The number of units on test just before each failure."""
+    return namespace(removed).cumsum((removed + 1.0)[..., ::-1], axis=-1)[..., ::-1]
+
+
+def ordered_cumhazards(key: Array, units_at_risk: Any) -> Array:
+    return jnp.cumsum(unit_exponentials(key, units_at_risk.shape) / units_at_risk)
+
+
+def ordered_failures(key: Array, dist: Distribution, units_at_risk: Any) -> Array:
+    return dist._quantile(log(ordered_cumhazards(key, units_at_risk)))
+
+
+def progressive_columns(failures: Any, removed: Any) -> Columns:
+    """The failures, then the units that left at each of the last `removed.shape[-1]` of them."""
+    xp = namespace(failures, removed)
+    left_at = failures[..., failures.shape[-1] - removed.shape[-1] :]
+    return Columns(
+        lower=xp.concatenate([failures, left_at], axis=-1),
+        upper=xp.concatenate([failures, xp.full_like(left_at, np.inf)], axis=-1),
+        count=xp.concatenate([xp.ones_like(failures), removed], axis=-1),
+    )
+
+
+class CountsFailures(Design):
+    """The base of the designs that wait for `r` failures among `n` units."""
+
+    n: int = static()
+    r: int = static()
+
+    _scheme = Scheme.FAILURE_CENSORED
+
+    def __post_init__(self) -> None:
+        self._set(n=as_whole("n", self.n), r=as_whole("r", self.r))
+        if self.r > self.n:
+            raise ValueError(f"r must not exceed n: {self.r} failures among {self.n} units")
+        super().__post_init__()
+
+    def _with_units(self, n: int) -> Self:
+        return self._replace(n=n, r=-(-self.r * n // self.n))
+
+    @property
+    def _at_risk(self) -> Any:
+        """Before each of the first `r` failures, if no unit is removed."""
+        return self.n - np.arange(self.r, dtype=float)
+
+
+class TypeII(CountsFailures):
+    """`n` units run until `r` of them have failed."""
+
+    def _draw(self, key: Array, dist: Distribution) -> Columns:
+        failures = ordered_failures(key, dist, self._at_risk)
+        return progressive_columns(failures, jnp.full(1, float(self.n - self.r)))
+
+    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+        return type_ii_census(self.n, self.r, h)
+
+
+class PlansRemovals(Design):
+    """The base of the designs with a list of removals."""
+
+    removed: Value = constant(Removals())
+
+    _scheme = Scheme.FAILURE_CENSORED
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require("removed", self.r > 0, "must not be empty")
+
+    @property
+    def n(self) -> Any:
+        """The number of units put on test."""
+        return (self.removed + 1).sum(axis=-1).astype(int)
+
+    @property
+    def r(self) -> int:
+        """The number of failures."""
+        return self.removed.shape[-1]
+
+
+class Progressive(PlansRemovals):
+    """Progressive Type II censoring: `removed[i]` working units leave at failure `i`."""
+
+    def _draw(self, key: Array, dist: Distribution) -> Columns:
+        failures = ordered_failures(key, dist, at_risk(self.removed))
+        return progressive_columns(failures, self.removed)
+
+    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+        return progressive_census(at_risk(self.removed), h)
+
+
+class ProgressiveFirstFailure(PlansRemovals):
+    """Units are tested in groups of `group_size`, and a group leaves at its first failure.
+
+    At failure `i`, `removed[i]` whole groups leave too. Times are those of single units, so a
+    fit gives the law of a unit. With no removals this is sudden-death testing.
+    """
+
+    group_size: int = static()  # type: ignore[misc]
+
+    def __post_init__(self) -> None:
+        self._set(group_size=as_whole("group_size", self.group_size))
+        super().__post_init__()
+
+    @property
+    def n(self) -> Any:
+        """The number of units put on test, in all groups."""
+        return super().n * self.group_size
+
+    @property
+    def _units_removed(self) -> Any:
+        return (self.removed + 1.0) * self.group_size - 1.0
+
+    def _draw(self, key: Array, dist: Distribution) -> Columns:
+        removed = self._units_removed
+        return progressive_columns(ordered_failures(key, dist, at_risk(removed)), removed)
+
+    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+        groups = progressive_census(at_risk(self.removed), h * self.group_size)
+        return groups._replace(at_risk=groups.at_risk + np.log(self.group_size))
+
+
+class RandomRemovals(CountsFailures):
+    """Progressive censoring of `n` units up to failure `r`, with removals left to chance.
+
+    Of the units that can still be spared, a uniform number leave at each failure; or, given `p`,
+    each leaves with that probability. The rest leave at the last failure.
+    """
+
+    p: Value = constant(_Chance(), default=None)
+
+    def _checked_value(self, name: str, value: Any) -> Any:
+        return None if value is None else super()._checked_value(name, value)
+
+    def _draw(self, key: Array, dist: Distribution) -> Columns:
+        removal_key, life_key = jax.random.split(key)
+        removed = self._draw_removals(removal_key)
+        return progressive_columns(ordered_failures(life_key, dist, at_risk(removed)), removed)
+
+    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+        return random_removals_census(self.n, self.r, self.p, h)
+
+    def _draw_removals(self, key: Array) -> Array:
+        spare = self.n - self.r
+        if self.p is not None:
+            # Each spare unit stays for a geometric number of failures.
+            stays = jnp.floor(unit_exponentials(key, (spare,)) / jnp.abs(jnp.log1p(-self.p)))
+            stage = jnp.minimum(stays, self.r - 1).astype(int)
+            return jnp.zeros(self.r).at[stage].add(1.0)
+
+        def remove(left: Array, uniform: Array) -> tuple[Array, Array]:
+            taken = jnp.minimum(jnp.floor(uniform * (left + 1.0)), left)
+            return left - taken, taken
+
+        uniforms = jax.random.uniform(key, (self.r - 1,))
+        left, removed = jax.lax.scan(remove, jnp.asarray(spare, uniforms.dtype), uniforms)
+        return jnp.append(removed, left)

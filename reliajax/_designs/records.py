@@ -1,0 +1,41 @@
+"""Record values."""
+
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import as_whole, namespace
+from reliajax._core.record import static
+from reliajax._designs.base import Columns, Design, Scheme
+from reliajax._designs.census import Census
+from reliajax._designs.progressive import ordered_failures
+from reliajax._distributions.base import Distribution
+from reliajax._model.point import Point
+from reliajax._numerics.special.incomplete_gamma import log_gammaincc
+
+
+class UpperRecords(Design):
+    """The first `r` values of an endless series that each exceed all before them."""
+
+    r: int = static()
+
+    _scheme = Scheme.FAILURE_CENSORED
+
+    def __post_init__(self) -> None:
+        self._set(r=as_whole("r", self.r))
+        super().__post_init__()
+
+    def _draw(self, key: Array, dist: Distribution) -> Columns:
+        return record_columns(ordered_failures(key, dist, np.ones(self.r)))
+
+    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+        running = log_gammaincc(float(self.r), h)
+        return Census(running, running)
+
+
+def record_columns(records: Any) -> Columns:
+    """Each record is a life that is known to exceed the record before it."""
+    xp = namespace(records)
+    entry = xp.concatenate([xp.full_like(records[..., :1], -np.inf), records[..., :-1]], axis=-1)
+    return Columns(records, records, xp.ones_like(records), entry)

@@ -1,0 +1,77 @@
+"""The map F = (exp(cG) − 1)/(exp(c) − 1) between probabilities, for |c| ≤ 1.
+
+With L(y) = log((eʸ − 1)/y), log F = log G + L(cG) − L(c). L is y/2 plus a short even series.
+"""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._distributions.combinators.tails import Tails, log_exprel
+from reliajax._numerics.special.log_gamma import polynomial
+from reliajax._runtime.batching import stored
+
+_DEGREES = np.arange(2, 22, 2)
+_BERNOULLI = np.array([1, -1, 1, -1, 5, -691, 7, -3617, 43867, -174611]) / np.array(
+    [6, 30, 42, 30, 66, 2730, 6, 510, 798, 330]
+)
+_SERIES = _BERNOULLI / [float(n * math.factorial(n)) for n in _DEGREES.tolist()]
+
+
+def tilt(base: Tails, c: float) -> Tails:
+    """The survivals obey the same map with −c."""
+    return Tails(_tilted(c, *base), _tilted(-c, *base.swapped()))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _tilted(c: float, log_p: Array, log_complement: Array) -> Array:
+    """The factor 1 − G is taken out of L(c) − L(cG), so that no digits are lost near G = 1."""
+    p = jnp.exp(log_p)
+    quotient = np.cumsum((_SERIES * c**_DEGREES)[::-1])[::-1]
+    rise = 0.5 * c + (1.0 + p) * polynomial(quotient.tolist(), p * p)
+    return stored(log_p - jnp.exp(log_complement) * rise)
+
+
+@_tilted.defjvp
+def _tilted_jvp(
+    c: float, primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    return _tilted(c, *primals), (1.0 + _derivative(c, 1, primals[0])) * tangents[0]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _derivative(c: float, order: int, log_p: Array) -> Array:
+    """Of L(cG) in log G."""
+    y = c * jnp.exp(log_p)
+    return stored(y * (0.5 + y * polynomial((_SERIES * _DEGREES**order).tolist(), y * y)))
+
+
+@_derivative.defjvp
+def _derivative_jvp(
+    c: float, order: int, primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    return _derivative(c, order, *primals), _derivative(c, order + 1, *primals) * tangents[0]
+
+
+def untilt(tails: Tails, c: float) -> Tails:
+    """The inverse of `tilt`."""
+
+    def one(log_p: Array, c: float) -> Array:
+        scaled = jnp.log1p(math.expm1(c) * jnp.exp(log_p))
+        return log_p + math.log(math.expm1(c) / c) - log_exprel(scaled)
+
+    return Tails.from_smaller(one(tails.log_cdf, c), one(tails.log_sf, -c))
+
+
+def tilt_slope(base: Tails, c: float) -> Array:
+    """log dF/dG for `tilt`."""
+    return c * jnp.exp(base.log_cdf) - math.log(math.expm1(c) / c)
+
+
+def tilt_hazard_ratio(base: Tails, c: float) -> Array:
+    """The log of F's hazard over G's for `tilt`."""
+    return -log_exprel(c * jnp.exp(base.log_sf))

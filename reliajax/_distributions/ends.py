@@ -1,0 +1,118 @@
+"""How a law behaves at a finite end of its support, which gives the density's limit there."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from reliajax._core.arrays import constant, epsilon, float_dtype
+from reliajax._distributions.support import inner_point, is_fixed
+from reliajax._model.point import Point
+
+# Powers this many roundings apart are equal, as 49 × (1/49) and 1 are.
+_POWER_ROUNDINGS = 64
+# The log density of a lognormal type has second differences that agree to within this share.
+_EVEN_CURVATURE = 0.05
+# A log density whose last step is below this share of the one before is still levelling off.
+_LEVELLING = 0.5
+
+
+class PowerTail(NamedTuple):
+    """The probability within a small distance d of the end is coefficient × d^power."""
+
+    power: ArrayLike
+    log_coefficient: ArrayLike
+
+    def log_density(self) -> Array:
+        """The limit at the end. It is NaN if the power is."""
+        power = jax.lax.stop_gradient(jnp.asarray(self.power))
+        extreme = jnp.where(power > 1, -jnp.inf, jnp.where(power < 1, jnp.inf, jnp.nan))
+        return jnp.where(_equal_powers(power, 1.0), self.log_coefficient, extreme)
+
+    def times(self, log_factor: ArrayLike) -> "PowerTail":
+        return PowerTail(self.power, self.log_coefficient + log_factor)
+
+    def raised_to(self, exponent: ArrayLike) -> "PowerTail":
+        return PowerTail(self.power * exponent, self.log_coefficient * exponent)
+
+    def where(self, keep: ArrayLike, other: "PowerTail") -> "PowerTail":
+        return PowerTail(*(jnp.where(keep, a, b) for a, b in zip(self, other, strict=True)))
+
+
+VANISHING = PowerTail(math.inf, 0.0)  # thinner than every power, as a lognormal law is at 0
+
+
+def sum_of_tails(tails: Sequence[PowerTail]) -> PowerTail:
+    """Only the terms of the least power count."""
+    least, logs = _leading_terms(tails)
+    return PowerTail(least, jax.nn.logsumexp(logs, axis=0))
+
+
+def shares_of_sum(tails: Sequence[PowerTail]) -> Array:
+    """The limit of each term's share, along a new first axis. NaN if all are `VANISHING`."""
+    least, logs = _leading_terms(tails)
+    return jnp.where(least < jnp.inf, jax.nn.softmax(logs, axis=0), jnp.nan)
+
+
+def _leading_terms(tails: Sequence[PowerTail]) -> tuple[Array, Array]:
+    least = jax.lax.stop_gradient(functools.reduce(jnp.minimum, (tail.power for tail in tails)))
+    logs = [jnp.where(_equal_powers(power, least), log, -jnp.inf) for power, log in tails]
+    return jnp.asarray(least), jnp.stack(jnp.broadcast_arrays(*logs))
+
+
+def _equal_powers(power: ArrayLike, other: ArrayLike) -> Array:
+    return jnp.isclose(power, other, rtol=_POWER_ROUNDINGS * epsilon(), atol=0.0)
+
+
+def probed_tail(dist: Any, side: int) -> PowerTail:
+    """For a family that does not state its tail: the trend of the density at four close points.
+
+    `side` is +1 at the start of the support and −1 at its end. The power is NaN if the density
+    neither follows a power nor has come to rest.
+    """
+    fixed = jax.lax.stop_gradient(dist)
+    points, log_gaps = _points_near(fixed.support[side < 0], side, len(dist.batch_shape))
+    logs = fixed._logpdf(points)
+    # A formula may underflow or cancel at the nearest points, and the further ones then serve.
+    nearest = jnp.all(jnp.isfinite(logs[0]), axis=0)
+    logs, log_gaps, x, log_x = (jnp.where(nearest, a[0], a[1]) for a in (logs, log_gaps, *points))
+    steps = jnp.diff(logs, axis=0)
+    power = 1.0 + steps[2] / (log_gaps[3] - log_gaps[2])
+    log_coefficient = logs[3] - (power - 1.0) * log_gaps[3] - jnp.log(power)
+
+    noise = epsilon() ** 0.5
+    level = jnp.abs(steps[2]) < noise
+    earlier, later = jnp.diff(steps, axis=0)
+    steepening = (later < -noise) & (jnp.abs(later - earlier) < -_EVEN_CURVATURE * later)
+    vanishing = steepening | ~(power > 0) | ~jnp.all(jnp.isfinite(logs), axis=0)
+    # A density that has just fallen by a factor of e is taken to go on falling.
+    unsettled = (jnp.abs(steps[2]) < _LEVELLING * jnp.abs(steps[1])) & (steps[2] > -1.0)
+    tail = PowerTail(jnp.where(unsettled, jnp.nan, power), log_coefficient)
+
+    # Only a finite limit has a derivative, and elsewhere these points could make it NaN.
+    usable = Point(x[3], log_x[3]).where(level, inner_point(fixed.support))
+    return PowerTail(1.0, dist._logpdf(usable)).where(level, VANISHING.where(vanishing, tail))
+
+
+def _points_near(end: Any, side: int, ndim: int) -> tuple[Point, Array]:
+    """Two rows of four points, the nearer row first, and the logs of their distances to the end.
+
+    Each row approaches the end in equal steps of that log.
+    """
+    floats = jnp.finfo(float_dtype())
+    axes = (2, 4) + (1,) * ndim
+    if is_fixed(end) and end == 0 and side > 0:
+        # The further row stops while 1 − e⁻ˣ still has some digits.
+        depths = [0.9 * math.log(floats.tiny), 0.6 * math.log(floats.eps)]
+        log_gaps = constant(np.outer(depths, [0.25, 0.5, 0.75, 1.0]).reshape(axes))
+        return Point.from_log(log_gaps), log_gaps
+    size = jnp.where(end == 0, floats.eps, jnp.abs(jnp.asarray(end, float_dtype())))
+    spacing = jnp.nextafter(size, jnp.inf) - size
+    gaps = spacing * constant(np.outer([2.0, 64.0], [512.0, 64.0, 8.0, 1.0]).reshape(axes))
+    return Point.at(end + side * gaps), jnp.log(gaps)

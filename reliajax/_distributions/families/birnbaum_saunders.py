@@ -1,0 +1,130 @@
+"""S(x) = Φ(−2 sinh(nu·log(x/beta))/alpha), where the classical law has nu = ½."""
+
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.ends import VANISHING, PowerTail
+from reliajax._distributions.families.standard_laws import NORMAL
+from reliajax._distributions.families.summaries import EVERYWHERE, stretched_tail
+from reliajax._distributions.families.transformed import Transformed
+from reliajax._model.fields import Value, positive
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._numerics.special.hyperbolic import hyperbolic
+from reliajax._numerics.special.logspace import log_expm1
+
+
+class _SinhNormal(Transformed):
+    alpha: Value = positive()
+    beta: Value = positive()
+
+    _standard = NORMAL
+
+    @property
+    def _exponent(self) -> Any:
+        raise NotImplementedError
+
+    def _angle(self, t: Point) -> Array:
+        return self._exponent * (t.log - self._log_of("beta"))
+
+    def _standardised(self, t: Point) -> Array:
+        return hyperbolic(self._angle(t)).sinh * (2.0 / self.alpha)
+
+    def _log_slope(self, t: Point) -> Array:
+        log_twice_cosh = hyperbolic(self._angle(t)).log_twice_cosh
+        return log_twice_cosh + jnp.log(self._exponent / self.alpha) - t.log
+
+    def _time_at(self, z: Array) -> Array:
+        return self.beta * jnp.exp(jnp.arcsinh(0.5 * self.alpha * z) / self._exponent)
+
+    def _start_tail(self) -> PowerTail:
+        return VANISHING
+
+    def _moment_range(self) -> Range:
+        return EVERYWHERE
+
+    def _cgf_range(self) -> Range:
+        return stretched_tail(2.0 * self._exponent, 0.5 / (self.alpha**2 * self.beta))
+
+    def _matching_alpha(self, sketch: Sketch, beta: Any, nu: Any) -> Array:
+        """For each start, the alpha that gives the failures their expected mean square of z."""
+        angles = nu * (sketch.time.log[:, None] - jnp.log(jnp.atleast_1d(beta)))
+        # A survivor counts only as far as it lies past the median.
+        counted = (sketch.failures[:, None] > 0) | (angles > 0)
+        squares = jnp.where(counted, sketch.count[:, None] * hyperbolic(angles).sinh ** 2, 0.0)
+        mean, deviation = NORMAL.failures(sketch.thinning)
+        square = jnp.sum(squares, axis=0) / (sketch.failure_count * (mean**2 + deviation**2))
+        alpha = jnp.maximum(2.0 * jnp.sqrt(square), 0.5 * nu * sketch.log_frame.spread)
+        return alpha.reshape(jnp.broadcast_shapes(jnp.shape(beta), jnp.shape(nu)))
+
+    def _middle_of_range(self, sketch: Sketch) -> Array:
+        """Where a large alpha puts log beta: the log times then gather at two ends."""
+        last = jnp.max(jnp.where(sketch.count > 0, sketch.time.log, -jnp.inf))
+        return 0.5 * (sketch.earliest(sketch.time.log) + last)
+
+
+class BirnbaumSaunders(_SinhNormal):
+    """S(x) = Φ(−(√(x/beta) − √(beta/x))/alpha). SciPy's `fatiguelife(alpha, scale=beta)`."""
+
+    _exponent = 0.5
+    _multimodal = True
+
+    def _mean(self) -> Array:
+        return self.beta * (1.0 + 0.5 * self.alpha**2)
+
+    def _variance(self) -> Array:
+        return (self.alpha * self.beta) ** 2 * (1.0 + 1.25 * self.alpha**2)
+
+    def _skewness(self) -> Array:
+        square = self.alpha**2
+        return 4.0 * self.alpha * (11.0 * square + 6.0) / (5.0 * square + 4.0) ** 1.5
+
+    def _kurtosis(self) -> Array:
+        square = self.alpha**2
+        return 6.0 * square * (93.0 * square + 40.0) / (5.0 * square + 4.0) ** 2
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        medians = jnp.stack([self._guess_line(sketch)[0], self._middle_of_range(sketch)])
+        beta = self._known_or("beta", jnp.exp(medians))
+        return {"alpha": self._matching_alpha(sketch, beta, 0.5), "beta": beta}
+
+
+class NuBirnbaumSaunders(_SinhNormal):
+    """S(x) = Φ(−2 sinh(nu·log(x/beta))/alpha), with median beta.
+
+    It tends to a lognormal law as nu and alpha fall together, and log X has two modes for
+    alpha > 2.
+    """
+
+    nu: Value = positive()
+
+    _anchored_field = "alpha"
+    _multimodal = True
+
+    @property
+    def _exponent(self) -> Any:
+        return self.nu
+
+    def _log_reach(self, frame: Frame) -> Array:
+        """The log of the alpha that puts z = 1 one spread past the median."""
+        angle = self.nu * frame.spread
+        return log_expm1(2.0 * angle) - angle
+
+    def _to_anchor(self, frame: Frame) -> Array:
+        return jnp.log(self.alpha) - self._log_reach(frame)
+
+    def _from_anchor(self, coordinate: Array, frame: Frame) -> Self:
+        return self._replace(alpha=jnp.exp(coordinate + self._log_reach(frame)))
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        mu, sigma = self._guess_line(sketch)
+        middle, spread = self._middle_of_range(sketch), sketch.log_frame.spread
+        beta = self._known_or("beta", jnp.exp(jnp.stack([mu, middle, mu])))
+        nu = jnp.stack([0.6 / sigma, 2.0 / spread, 2.0 / sigma])
+        if (alpha := self._given("alpha")) is not None:
+            nu = jnp.arcsinh(0.5 * alpha) / jnp.stack([sigma, spread, 2.0 * sigma])
+        nu = self._known_or("nu", nu)
+        return {"alpha": self._matching_alpha(sketch, beta, nu), "beta": beta, "nu": nu}

@@ -1,0 +1,68 @@
+"""S(x) = (1 + (x/scale)^c)^−k."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.base import HazardDistribution
+from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.families.summaries import (
+    HEAVY_TAIL,
+    log_factorial,
+    log_rising,
+    root_of_positive,
+)
+from reliajax._model.fields import Value, positive, rate
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import Sketch
+from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus, softplus, softplus_pair
+from reliajax._numerics.special.wide_log import wide_log
+
+
+class BurrXII(HazardDistribution):
+    """S(x) = (1 + (x/scale)^c)^−k. SciPy's `burr12(c, k, scale=scale)`."""
+
+    c: Value = positive()
+    k: Value = rate()
+    scale: Value = positive()
+
+    def _log_power(self, t: Point) -> Array:
+        return self.c * (t.log - self._log_of("scale"))
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return wide_log(self.k) + log_softplus(self._log_power(t))
+
+    def _logsf(self, t: Point) -> Array:
+        return -self.k * softplus(self._log_power(t))
+
+    def _log_hazard(self, t: Point) -> Array:
+        return wide_log(self.k) + jnp.log(self.c) - t.log - softplus_pair(self._log_power(t))[1]
+
+    def _quantile(self, log_h: Array) -> Array:
+        return self.scale * jnp.exp(log_expm1_exp(log_h - wide_log(self.k)) / self.c)
+
+    def _log_moment(self, r: Array) -> Array:
+        step = r / self.c
+        return r * jnp.log(self.scale) + log_factorial(step) + log_rising(self.k, -step)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(self.c, wide_log(self.k) - self.c * jnp.log(self.scale))
+
+    def _moment_range(self) -> Range:
+        return -self.c, self.c * self.k
+
+    def _cgf_range(self) -> Range:
+        return HEAVY_TAIL
+
+    def _mode(self) -> Array:
+        return self.scale * root_of_positive((self.c - 1.0) / (self.c * self.k + 1.0), self.c)
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        # Near the log-logistic law, then toward the Pareto limit, then toward the Weibull one.
+        centre, spread = sketch.log_frame
+        return {
+            "c": jnp.array([1.8, 5.0, 1.3]) / spread,
+            "scale": jnp.exp(centre + jnp.array([0.2, -0.9, 2.0]) * spread),
+        }

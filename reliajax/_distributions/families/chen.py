@@ -1,0 +1,67 @@
+"""S(x) = exp(−lam·(e^(x^beta) − 1))."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.base import HazardDistribution
+from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.families.summaries import EVERYWHERE
+from reliajax._model.fields import Value, positive, rate
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import Sketch
+from reliajax._numerics.special.elementary import expm1
+from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus
+from reliajax._numerics.special.wide_log import wide_log
+
+
+class Chen(HazardDistribution):
+    """S(x) = exp(−lam·(e^(x^beta) − 1)): a bathtub hazard for beta < 1.
+
+    It has no scale parameter, so a fit depends on the unit of time.
+    """
+
+    lam: Value = rate()
+    beta: Value = positive()
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return wide_log(self.lam) + log_expm1_exp(self.beta * t.log)
+
+    def _logsf(self, t: Point) -> Array:
+        return -self.lam * expm1(jnp.exp(self.beta * t.log))
+
+    def _log_hazard(self, t: Point) -> Array:
+        log_power = self.beta * t.log
+        # An infinite log hazard would make the density NaN where S has vanished.
+        power = jnp.minimum(jnp.exp(log_power), jnp.finfo(log_power.dtype).max / 2)
+        return wide_log(self.lam) + jnp.log(self.beta) + log_power - t.log + power
+
+    def _quantile(self, log_h: Array) -> Array:
+        return jnp.exp(log_softplus(log_h - wide_log(self.lam)) / self.beta)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(self.beta, wide_log(self.lam))
+
+    def _moment_range(self) -> Range:
+        return -self.beta, math.inf
+
+    def _cgf_range(self) -> Range:
+        return EVERYWHERE
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        # The beta at which log H climbs across the data as steeply as a Weibull law's would.
+        centre, spread = sketch.log_frame
+        early, late = centre - spread, jnp.maximum(jnp.max(sketch.time.log), centre + spread)
+        climb = sketch.weibull_shape * (late - early)
+
+        def halve(step: int, log_beta: Array) -> Array:
+            beta = jnp.exp(log_beta)
+            gentle = log_expm1_exp(beta * late) - log_expm1_exp(beta * early) < climb
+            return log_beta + jnp.where(gentle, 4.0, -4.0) * 0.5**step
+
+        log_beta = jax.lax.fori_loop(0, 9, halve, jnp.log(sketch.weibull_shape) - 7.5)
+        return {"beta": jnp.exp(log_beta)}

@@ -1,0 +1,54 @@
+"""S(x) = Q(shape, rate·x)."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.families.gamma_type import GammaType, shape_for_spread
+from reliajax._distributions.families.summaries import log_rising
+from reliajax._model import fields as declare
+from reliajax._model.fields import Value
+from reliajax._model.sample_summary import Sketch
+
+
+class Gamma(GammaType):
+    """The gamma law with mean shape/rate. SciPy's `gamma(shape, scale=1/rate)`."""
+
+    shape: Value = declare.positive()
+    rate: Value = declare.rate()
+
+    _exponent = 1.0
+
+    def _gamma_shape(self) -> Array:
+        return self.shape
+
+    def _mean(self) -> Array:
+        return self.shape / self.rate
+
+    def _variance(self) -> Array:
+        return self._mean() / self.rate
+
+    def _skewness(self) -> Array:
+        return 2.0 / jnp.sqrt(self.shape)
+
+    def _kurtosis(self) -> Array:
+        return 6.0 / self.shape
+
+    def _gini(self) -> Array:
+        return jnp.exp(log_rising(self.shape, 0.5)) / (self.shape * math.sqrt(math.pi))
+
+    def _cgf(self, t: Array) -> Array:
+        return -self.shape * jnp.log1p(-t / self.rate)
+
+    def _cgf_range(self) -> Range:
+        return -math.inf, self.rate
+
+    def _cf(self, t: Array) -> Array:
+        ratio = t / self.rate
+        return jnp.exp(self.shape * (1j * jnp.arctan(ratio) - 0.5 * jnp.log1p(ratio * ratio)))
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        return {"shape": shape_for_spread(sketch.log_frame.spread, sketch)}

@@ -1,0 +1,157 @@
+"""Families in which z = θ·A(x) is a gamma variable, and A is a multiple of a power of x."""
+
+import math
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._core.arrays import epsilon
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.families.draws import log_gamma_draws
+from reliajax._distributions.families.summaries import log_rising, stretched_tail
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._numerics.special.incomplete_gamma import log_gamma_quantile, log_gamma_tails
+from reliajax._numerics.special.log_gamma import log_gamma1p_and_peak
+from reliajax._numerics.special.logspace import log1mexp_neg_exp, sigmoid, softplus
+
+_FRACTION_TERMS = 7
+
+
+class GammaType(Distribution):
+    """A subclass declares its rate, and gives `_gamma_shape` and the `_exponent` of x in A."""
+
+    def _gamma_shape(self) -> Array:
+        raise NotImplementedError
+
+    @property
+    def _exponent(self) -> Any:
+        raise NotImplementedError
+
+    def _log_exposure(self, t: Point) -> Array:
+        return self._exponent * t.log
+
+    def _log_z(self, t: Point) -> Array:
+        return self._log_rate() + self._log_exposure(t)
+
+    def _log_time_at(self, log_z: Any) -> Array:
+        return (log_z - self._log_z(Point(jnp.ones(()), jnp.zeros(())))) / self._exponent
+
+    def _log_peaked(self, log_z: Array) -> Array:
+        """log(zᵃe⁻ᶻ/Γ(a)), in a form whose terms do not cancel for a large shape."""
+        a = jnp.asarray(self._gamma_shape())
+        log_ratio = log_z - jnp.log(a)
+        return log_gamma1p_and_peak(a)[1] - a * (jnp.expm1(log_ratio) - log_ratio)
+
+    def _logpdf(self, t: Point) -> Array:
+        return self._log_peaked(self._log_z(t)) + jnp.log(self._exponent) - t.log
+
+    def _logcdf(self, t: Point) -> Array:
+        return log_gamma_tails(self._gamma_shape(), self._log_z(t))[0]
+
+    def _logsf(self, t: Point) -> Array:
+        return log_gamma_tails(self._gamma_shape(), self._log_z(t))[1]
+
+    def _log_hazard(self, t: Point) -> Array:
+        # Far out log f and log S cancel, and there Legendre's continued fraction converges fast.
+        a, log_z = self._gamma_shape(), self._log_z(t)
+        log_switch = jnp.log(a + 20.0 * jnp.sqrt(a) + 40.0)
+        far = log_z > log_switch
+        near, beyond = jnp.where(far, log_switch, log_z), jnp.where(far, log_z, log_switch)
+        inverse, fraction = jnp.exp(-beyond), jnp.ones(())
+        for n in range(_FRACTION_TERMS, 0, -1):
+            fraction = 1.0 + inverse * (2 * n - 1 - a + n * (a - n) * inverse / fraction)
+        plain = self._log_peaked(near) - log_gamma_tails(a, near)[1]
+        return jnp.where(far, beyond + jnp.log(fraction), plain) + jnp.log(self._exponent) - t.log
+
+    def _quantile(self, log_h: Array) -> Array:
+        log_z = log_gamma_quantile(self._gamma_shape(), log1mexp_neg_exp(log_h), -jnp.exp(log_h))
+        return jnp.exp(self._log_time_at(log_z))
+
+    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return jnp.exp(self._log_time_at(log_gamma_draws(key, self._gamma_shape(), shape)))
+
+    def _log_moment(self, r: Array) -> Array:
+        return r * self._log_time_at(0.0) + log_rising(self._gamma_shape(), r / self._exponent)
+
+    def _start_tail(self) -> PowerTail:
+        a = jnp.asarray(self._gamma_shape())
+        z = PowerTail(self._exponent, self._log_z(Point(jnp.ones(()), jnp.zeros(()))))
+        return z.raised_to(a).times(-log_gamma1p_and_peak(a)[0])
+
+    def _moment_range(self) -> Range:
+        return -self._gamma_shape() * self._exponent, math.inf
+
+    def _cgf_range(self) -> Range:
+        return stretched_tail(self._exponent, jnp.exp(-self._log_time_at(0.0)))
+
+    def _mode(self) -> Array:
+        z = self._gamma_shape() - 1.0 / self._exponent
+        return jnp.where(z > 0, jnp.exp(self._log_time_at(jnp.log(jnp.where(z > 0, z, 1.0)))), 0.0)
+
+    def _entropy(self) -> Array:
+        a = self._gamma_shape()
+        # The peak's slope is log a − ψ(a), by which the mean of log z falls short of log a.
+        (_, peak), (_, slope) = jax.jvp(log_gamma1p_and_peak, (a,), (jnp.ones_like(a),))
+        return a * slope - peak - jnp.log(self._exponent) + self._log_time_at(jnp.log(a) - slope)
+
+    def _lorenz(self, p: Array) -> Array:
+        a = self._gamma_shape()
+        log_z = log_gamma_quantile(a, jnp.log(p), jnp.log1p(-p))
+        return jnp.exp(log_gamma_tails(a + 1.0 / self._exponent, log_z)[0])
+
+    def _with_matching_rate(self, sketch: Sketch) -> Self:
+        # The closed form charges each survivor a whole life, which is right only for shape 1.
+        matched, a = super()._with_matching_rate(sketch), self._gamma_shape()
+        steepness = jnp.sqrt((1.0 + 0.4 * a) / 1.4) / a
+        return matched._with_log_rate(matched._log_rate() + (1.0 - steepness) * sketch.thinning)
+
+
+def shape_for_spread(spread: Array, sketch: Sketch) -> Array:
+    """About the shape at which log z has this spread among the failures: see `spread_of_shape`."""
+    weight = 1.0 / (1.0 + sketch.thinning)
+    return (weight + jnp.sqrt(weight**2 + 4.0 * spread**2)) / (2.0 * spread**2)
+
+
+def spread_of_shape(a: Any, thinning: Array) -> Array:
+    """About the deviation of log z. Censoring narrows it, except in the exponential left tail."""
+    return jnp.sqrt(1.0 + a / (1.0 + thinning)) / a
+
+
+class FreePower(GammaType):
+    """A gamma-type family whose exponent is a parameter too.
+
+    As the shape grows and the exponent falls it tends to a lognormal law, and the other way to
+    a power law with an upper end. The anchor is standardised so that both ridges are straight.
+    """
+
+    _multimodal = True
+
+    def _to_anchor(self, frame: Frame) -> Array:
+        origin, unit = self._anchor_frame()
+        return (super()._to_anchor(frame) - origin) / unit
+
+    def _from_anchor(self, coordinate: Array, frame: Frame) -> Self:
+        origin, unit = self._anchor_frame()
+        return super()._from_anchor(origin + unit * coordinate, frame)
+
+    def _anchor_frame(self) -> Frame:
+        """For log(z/a): √a times it is normal for a large shape, and F = zᵃ/a! for a small one."""
+        a = jnp.asarray(self._gamma_shape())
+        log_a, log_gamma1p = jnp.log(a), log_gamma1p_and_peak(a)[0]
+        origin = sigmoid(-4.0 * log_a) * (log_gamma1p / a - log_a)
+        # Nearer the lognormal limit than this, rounding errors could fake a peak.
+        origin = jnp.where(a < epsilon() ** -0.5, origin, jnp.nan)
+        return Frame(origin, jnp.exp(softplus(4.0 * log_a) / 8.0 - log_a))
+
+    def _guess_pair(self, sketch: Sketch, shape: Any, exponent: Any) -> tuple[Any, Any]:
+        """Starts for the gamma shape and the exponent. Each argument is its value, or None."""
+        spread = sketch.log_frame.spread
+        if shape is None and exponent is not None:
+            return shape_for_spread(exponent * spread, sketch), exponent
+        shape = jnp.array([1.0, 8.0, 0.2]) if shape is None else shape
+        return shape, spread_of_shape(shape, sketch.thinning) / spread

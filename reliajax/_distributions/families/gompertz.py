@@ -1,0 +1,62 @@
+"""S(x) = exp(−shape·(e^(rate·x) − 1))."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.base import HazardDistribution
+from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.families.summaries import EVERYWHERE
+from reliajax._model import fields as declare
+from reliajax._model.fields import Value
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import GUMBEL_SD, Frame, Sketch
+from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus
+from reliajax._numerics.special.wide_log import wide_log
+
+
+class Gompertz(HazardDistribution):
+    """The hazard is shape·rate·e^(rate·x). SciPy's `gompertz(shape, scale=1/rate)`.
+
+    It tends to an exponential law as rate falls and shape grows.
+    """
+
+    shape: Value = declare.rate()
+    rate: Value = declare.positive()
+
+    includes_start = True
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return wide_log(self.shape) + log_expm1_exp(jnp.log(self.rate) + t.log)
+
+    def _log_hazard(self, t: Point) -> Array:
+        return wide_log(self.shape) + jnp.log(self.rate) + self.rate * t.x
+
+    def _quantile(self, log_h: Array) -> Array:
+        return jnp.exp(log_softplus(log_h - wide_log(self.shape)) - jnp.log(self.rate))
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(1.0, wide_log(self.shape) + jnp.log(self.rate))
+
+    def _moment_range(self) -> Range:
+        return -1.0, math.inf
+
+    def _cgf_range(self) -> Range:
+        return EVERYWHERE
+
+    def _mode(self) -> Array:
+        return jnp.maximum(-wide_log(self.shape), 0.0) / self.rate
+
+    def _frame(self, sketch: Sketch) -> Frame:
+        # log H is nearly linear in the time itself, so the mean is the place to anchor it.
+        mean, deviation = sketch.frame
+        return Frame(jnp.log(mean), deviation / mean)
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        mean, deviation = sketch.frame
+        if (shape := self._given("shape")) is not None:
+            return {"rate": jnp.log1p(jnp.exp(-sketch.thinning) / shape) / (mean + deviation)}
+        return {"rate": GUMBEL_SD * jnp.maximum(1.0 / deviation - 1.0 / mean, 0.2 / deviation)}

@@ -1,0 +1,51 @@
+"""F(x) = exp(−theta·x^−beta)."""
+
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.families.standard_laws import LARGEST_EXTREME
+from reliajax._distributions.families.transformed import LogLocationScale
+from reliajax._model.fields import Value, positive
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._numerics.special.wide_log import wide_log
+
+
+class GumbelII(LogLocationScale):
+    """F(x) = exp(−theta·x^−beta): `InverseWeibull` with shape beta and theta = scale^beta."""
+
+    beta: Value = positive()
+    theta: Value = positive()
+
+    _standard = LARGEST_EXTREME
+    _anchored_field = "theta"
+
+    def _standardised(self, t: Point) -> Array:
+        return self.beta * t.log - wide_log(self.theta)
+
+    def _log_slope(self, t: Point) -> Array:
+        return jnp.log(self.beta) - t.log
+
+    def _time_at(self, z: Array) -> Array:
+        return jnp.exp((z + wide_log(self.theta)) / self.beta)
+
+    def _log_line(self) -> tuple[Array, Array]:
+        return wide_log(self.theta) / self.beta, 1.0 / self.beta
+
+    def _mode(self) -> Array:
+        return self._time_at(-jnp.log1p(1.0 / self.beta))
+
+    def _to_anchor(self, frame: Frame) -> Array:
+        return self._standardised(Point.from_log(frame.centre))
+
+    def _from_anchor(self, coordinate: Array, frame: Frame) -> Self:
+        return self._replace(theta=jnp.exp(self.beta * frame.centre - coordinate))
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        mu, sigma = self._guess_line(sketch, sigma=self._given("beta", jnp.reciprocal))
+        if (log_theta := self._given("theta", jnp.log)) is not None:
+            # No steeper than leaves z moderate at the centre of the data.
+            sigma = jnp.maximum(sigma, jnp.abs(mu) / (1.0 + jnp.abs(log_theta)))
+        return {"beta": 1.0 / sigma, "theta": jnp.exp(mu / sigma)}

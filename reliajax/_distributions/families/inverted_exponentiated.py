@@ -1,0 +1,125 @@
+"""S(x) = (1 − exp(−lam·g(x)))^alpha, where g falls from infinity to 0."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.base import HazardDistribution
+from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.ends import VANISHING, PowerTail
+from reliajax._distributions.families.standard_laws import swap_tails
+from reliajax._distributions.families.summaries import HEAVY_TAIL
+from reliajax._model.fields import Value, positive, rate
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import GUMBEL_SD, Sketch
+from reliajax._numerics.special.logspace import (
+    LOG_2,
+    log1mexp_neg_exp,
+    log_expm1_exp,
+    log_softplus,
+    softplus,
+)
+from reliajax._numerics.special.wide_log import wide_log
+
+
+class _InvertedExponentiated(HazardDistribution):
+    alpha: Value = rate()
+    lam: Value = positive()
+
+    def _log_g(self, log_x: Array) -> Array:
+        raise NotImplementedError
+
+    def _log_fall(self, log_x: Array) -> Array:
+        """log(−dg/dx)."""
+        raise NotImplementedError
+
+    def _log_time_at(self, log_g: Array) -> Array:
+        raise NotImplementedError
+
+    def _log_q(self, t: Point) -> Array:
+        return wide_log(self.lam) + self._log_g(t.log)
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return wide_log(self.alpha) + swap_tails(self._log_q(t))
+
+    def _logsf(self, t: Point) -> Array:
+        return self.alpha * log1mexp_neg_exp(self._log_q(t))
+
+    def _log_hazard(self, t: Point) -> Array:
+        constant = wide_log(self.alpha) + wide_log(self.lam)
+        return constant + self._log_fall(t.log) - log_expm1_exp(self._log_q(t))
+
+    def _quantile(self, log_h: Array) -> Array:
+        log_q = swap_tails(log_h - wide_log(self.alpha))
+        return jnp.exp(self._log_time_at(log_q - wide_log(self.lam)))
+
+    def _start_tail(self) -> PowerTail:
+        return VANISHING
+
+    def _cgf_range(self) -> Range:
+        return HEAVY_TAIL
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        # Where lam·g is large it is the slope of log H against −log g; and the density all but
+        # vanishes before the time at which it is about 1.
+        rising = -self._log_g(sketch.time.log)
+        slope = GUMBEL_SD / sketch.frame_of(rising, logs=True).spread
+        if (alpha := self._given("alpha")) is not None:
+            slope = jnp.log1p(alpha * jnp.sum(sketch.count))
+        return {"lam": (1.0 + slope) * jnp.exp(sketch.earliest(rising))}
+
+
+class InvertedExponentiatedExponential(_InvertedExponentiated):
+    """S(x) = (1 − e^(−lam/x))^alpha."""
+
+    def _log_g(self, log_x: Array) -> Array:
+        return -log_x
+
+    def _log_fall(self, log_x: Array) -> Array:
+        return -2.0 * log_x
+
+    def _log_time_at(self, log_g: Array) -> Array:
+        return -log_g
+
+    def _moment_range(self) -> Range:
+        return -math.inf, self.alpha
+
+
+class InvertedExponentiatedRayleigh(_InvertedExponentiated):
+    """S(x) = (1 − e^(−lam/x²))^alpha."""
+
+    def _log_g(self, log_x: Array) -> Array:
+        return -2.0 * log_x
+
+    def _log_fall(self, log_x: Array) -> Array:
+        return LOG_2 - 3.0 * log_x
+
+    def _log_time_at(self, log_g: Array) -> Array:
+        return -0.5 * log_g
+
+    def _moment_range(self) -> Range:
+        return -math.inf, 2.0 * self.alpha
+
+
+class InvertedExponentiatedPareto(_InvertedExponentiated):
+    """S(x) = (1 − (1 + 1/x)^−lam)^alpha.
+
+    It has no scale parameter, so a fit depends on the unit of time.
+    """
+
+    def _log_g(self, log_x: Array) -> Array:
+        return log_softplus(-log_x)
+
+    def _log_fall(self, log_x: Array) -> Array:
+        return -log_x - softplus(log_x)
+
+    def _log_time_at(self, log_g: Array) -> Array:
+        return -log_expm1_exp(log_g)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(self.lam, wide_log(self.alpha))
+
+    def _moment_range(self) -> Range:
+        return -self.lam, self.alpha

@@ -1,0 +1,48 @@
+"""S(x) = Φ(−(log x − mu)/sigma)."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.families.standard_laws import NORMAL
+from reliajax._distributions.families.transformed import LogLocationScale, MuSigma
+from reliajax._model.point import Point
+from reliajax._numerics.special.normal import log_ndtr, ndtri_exp
+
+
+class LogNormal(MuSigma, LogLocationScale):
+    """log X is normal with mean mu and deviation sigma. SciPy's `lognorm(sigma, scale=e^mu)`."""
+
+    _standard = NORMAL
+
+    def _standardised(self, t: Point) -> Array:
+        return (t.log - self.mu) * (1.0 / self.sigma)
+
+    def _log_slope(self, t: Point) -> Array:
+        return -jnp.log(self.sigma) - t.log
+
+    def _time_at(self, z: Array) -> Array:
+        return jnp.exp(self.mu + self.sigma * z)
+
+    def _log_line(self) -> tuple[Array, Array]:
+        return self.mu, self.sigma
+
+    def _variance(self) -> Array:
+        return jnp.exp(2.0 * self.mu + self.sigma**2) * jnp.expm1(self.sigma**2)
+
+    def _skewness(self) -> Array:
+        excess = jnp.expm1(self.sigma**2)
+        return (excess + 3.0) * jnp.sqrt(excess)
+
+    def _kurtosis(self) -> Array:
+        square = self.sigma**2
+        return jnp.expm1(4 * square) + 2.0 * jnp.expm1(3 * square) + 3.0 * jnp.expm1(2 * square)
+
+    def _mode(self) -> Array:
+        return self._time_at(-self.sigma)
+
+    def _gini(self) -> Array:
+        return jax.lax.erf(0.5 * self.sigma)
+
+    def _lorenz(self, p: Array) -> Array:
+        return jnp.exp(log_ndtr(ndtri_exp(jnp.log(p)) - self.sigma))

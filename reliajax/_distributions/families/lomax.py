@@ -1,0 +1,74 @@
+"""S(x) = (1 + x/scale)^−shape."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.base import HazardDistribution
+from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.families.summaries import HEAVY_TAIL, log_factorial, log_rising
+from reliajax._model.fields import Value, positive, rate
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import Sketch
+from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus, softplus
+
+
+class Lomax(HazardDistribution):
+    """S(x) = (1 + x/scale)^−shape: a falling hazard. SciPy's `lomax(shape, scale=scale)`.
+
+    It tends to an exponential law as shape and scale grow together.
+    """
+
+    shape: Value = rate()
+    scale: Value = positive()
+
+    includes_start = True
+    _multimodal = True
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return jnp.log(self.shape) + log_softplus(t.log - self._log_of("scale"))
+
+    def _logsf(self, t: Point) -> Array:
+        return -self.shape * softplus(t.log - self._log_of("scale"))
+
+    def _log_hazard(self, t: Point) -> Array:
+        log_scale = self._log_of("scale")
+        return jnp.log(self.shape) - log_scale - softplus(t.log - log_scale)
+
+    def _quantile(self, log_h: Array) -> Array:
+        return self.scale * jnp.exp(log_expm1_exp(log_h - jnp.log(self.shape)))
+
+    def _log_moment(self, r: Array) -> Array:
+        return r * jnp.log(self.scale) + log_factorial(r) + log_rising(self.shape, -r)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(1.0, jnp.log(self.shape) - jnp.log(self.scale))
+
+    def _moment_range(self) -> Range:
+        return -1.0, self.shape
+
+    def _cgf_range(self) -> Range:
+        return HEAVY_TAIL
+
+    def _variance(self) -> Array:
+        shape = jnp.where(self.shape > 2, self.shape, 3.0)
+        return (self.scale / (shape - 1.0)) ** 2 * shape / (shape - 2.0)
+
+    def _mode(self) -> Array:
+        return jnp.zeros(())
+
+    def _mean_residual_life(self, t: Point) -> Array:
+        finite = self.shape > 1
+        life = (self.scale + t.x) / jnp.where(finite, self.shape - 1.0, 1.0)
+        return jnp.where(finite, life, jnp.inf)
+
+    def _entropy(self) -> Array:
+        return 1.0 + 1.0 / self.shape + jnp.log(self.scale) - jnp.log(self.shape)
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        # A very early failure can raise a second peak, at a scale near its own time.
+        centre, first = sketch.log_frame.centre, sketch.earliest(sketch.time.log)
+        late = jnp.log(sketch.frame.centre) + 1.5
+        return {"scale": jnp.exp(jnp.stack([centre, first + 1.0, late]))}

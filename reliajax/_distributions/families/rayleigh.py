@@ -1,0 +1,55 @@
+"""S(x) = exp(−x²/(2 scale²))."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.base import HazardDistribution
+from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.families.standard_laws import EULER
+from reliajax._distributions.families.summaries import EVERYWHERE, log_factorial
+from reliajax._model.fields import Value, rate
+from reliajax._model.point import Point
+from reliajax._numerics.special.logspace import LOG_2
+from reliajax._numerics.special.normal import log_mills_ratio
+
+
+class Rayleigh(HazardDistribution):
+    """S(x) = exp(−x²/(2 scale²)): a hazard in proportion to age. SciPy's `rayleigh`."""
+
+    scale: Value = rate(power=-2.0)
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return 2.0 * (t.log - self._log_of("scale")) - LOG_2
+
+    def _log_hazard(self, t: Point) -> Array:
+        return t.log - 2.0 * self._log_of("scale")
+
+    def _quantile(self, log_h: Array) -> Array:
+        return self.scale * jnp.exp(0.5 * (log_h + LOG_2))
+
+    def _log_moment(self, r: Array) -> Array:
+        return r * (jnp.log(self.scale) + 0.5 * LOG_2) + log_factorial(0.5 * r)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(2.0, -2.0 * jnp.log(self.scale) - LOG_2)
+
+    def _moment_range(self) -> Range:
+        return -2.0, math.inf
+
+    def _cgf_range(self) -> Range:
+        return EVERYWHERE
+
+    def _variance(self) -> Array:
+        return (2.0 - 0.5 * math.pi) * self.scale**2
+
+    def _mode(self) -> Array:
+        return self.scale
+
+    def _mean_residual_life(self, t: Point) -> Array:
+        return self.scale * jnp.exp(log_mills_ratio(t.x / self.scale))
+
+    def _entropy(self) -> Array:
+        return 1.0 + 0.5 * (EULER - LOG_2) + jnp.log(self.scale)

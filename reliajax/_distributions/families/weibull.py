@@ -1,0 +1,61 @@
+"""S(x) = exp(−(x/scale)^shape)."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.base import HazardDistribution
+from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.families.standard_laws import EULER
+from reliajax._distributions.families.summaries import (
+    log_factorial,
+    root_of_positive,
+    stretched_tail,
+)
+from reliajax._model.fields import Value, positive, rate
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import Sketch
+from reliajax._numerics.special.logspace import LOG_2
+
+
+class Weibull(HazardDistribution):
+    """S(x) = exp(−(x/scale)^shape). SciPy's `weibull_min(shape, scale=scale)`."""
+
+    shape: Value = positive()
+    scale: Value = rate(power=lambda dist: -dist.shape)
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return self.shape * (t.log - self._log_of("scale"))
+
+    def _log_hazard(self, t: Point) -> Array:
+        return jnp.log(self.shape) + self._log_cumhazard(t) - t.log
+
+    def _quantile(self, log_h: Array) -> Array:
+        return self.scale * jnp.exp(log_h / self.shape)
+
+    def _log_moment(self, r: Array) -> Array:
+        return r * jnp.log(self.scale) + log_factorial(r / self.shape)
+
+    def _start_tail(self) -> PowerTail:
+        return PowerTail(self.shape, -self.shape * jnp.log(self.scale))
+
+    def _moment_range(self) -> Range:
+        return -self.shape, math.inf
+
+    def _cgf_range(self) -> Range:
+        return stretched_tail(self.shape, 1.0 / self.scale)
+
+    def _mode(self) -> Array:
+        return self.scale * root_of_positive(1.0 - 1.0 / self.shape, self.shape)
+
+    def _entropy(self) -> Array:
+        return 1.0 + EULER * (1.0 - 1.0 / self.shape) + jnp.log(self.scale) - jnp.log(self.shape)
+
+    def _gini(self) -> Array:
+        return -jnp.expm1(-LOG_2 / self.shape)
+
+    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+        return {"shape": sketch.weibull_shape}

@@ -1,0 +1,81 @@
+"""Finding the slips in a family's formulas that would otherwise give wrong numbers."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import constant, epsilon
+from reliajax._distributions.guards import in_working_precision, require_distribution
+from reliajax._distributions.support import point_from_line
+from reliajax._model.point import Point
+from reliajax._runtime.precision import in_float64
+
+_SHARES = np.array([0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
+
+
+@in_float64
+def check_family(dist: Any) -> None:
+    """Raise a ValueError if the formulas of your own family, at these values, are not a law.
+
+    It checks that the CDF rises from 0, that the density is its slope, that the two tails sum
+    to 1, that a parameter declared with `rj.rate()` is one, and that gradients are finite.
+    """
+    require_distribution(dist)
+    if dist.batch_shape:
+        raise ValueError(f"check one distribution at a time; got a batch of {dist.batch_shape}")
+    for problem, (holds, times) in sorted(jax.device_get(_findings(dist)).items()):
+        if not np.all(holds):
+            time = times[np.argmin(holds)]
+            place = f", at x = {time:.6g}" if np.isfinite(time) else ""
+            raise ValueError(f"{dist!r}: {problem[1]}{place}")
+
+
+@jax.jit
+def _findings(dist: Any) -> dict[tuple[int, str], tuple[Array, Array]]:
+    dist, tolerance = in_working_precision(dist), epsilon() ** 0.4
+    widest = 0.5 * np.log(np.finfo(jnp.result_type(float)).max)
+    sweep = point_from_line(jnp.sinh(jnp.linspace(-1, 1, 801) * np.arcsinh(widest)), dist.support)
+    swept = dist._logsf_anywhere(sweep)
+    known = jnp.where(jnp.isnan(swept), jnp.inf, swept)
+    falls = ~(swept > jax.lax.cummin(known) + tolerance * (1 + jnp.abs(swept)))
+
+    failing = -jnp.expm1(dist._log_cure())
+    x = dist._quantile(jnp.log(-jnp.log1p(-failing * constant(_SHARES))))
+    t = Point.at(x)
+    cdf, slope = jax.jvp(lambda x: jnp.exp(dist._logcdf(Point.at(x))), (x,), (jnp.ones_like(x),))
+    # So near an end of the support, the rounding of the time itself spoils any comparison.
+    start, end = dist.support
+    blurred = jnp.minimum(x - start, end - x) <= tolerance * jnp.abs(x)
+
+    def close(a: Array, b: Any) -> Array:
+        return blurred | (jnp.abs(a - b) <= 10 * tolerance * jnp.abs(b))
+
+    gradients = jax.jacfwd(lambda d: d._logpdf(t) + d._logsf(t))(dist)
+    finite = jnp.all(jnp.isfinite(jnp.stack([x, *jax.tree.leaves(gradients)])), axis=0)
+    findings = {
+        "the cumulative hazard is negative": (~(swept > tolerance), sweep.x),
+        "the CDF must not fall": (falls, sweep.x),
+        "the CDF must be a number that rises from 0 at the start of the support": (
+            close(cdf, failing * constant(_SHARES))
+            & jnp.isfinite(x)
+            & (_starts_at_zero(dist, x[0])),
+            x,
+        ),
+        "logcdf and logsf do not sum to 1": (close(cdf + jnp.exp(dist._logsf(t)), 1.0), x),
+        "the density is not the slope of the CDF": (close(jnp.exp(dist._logpdf(t)), slope), x),
+        "a derivative in the parameters is not finite": (blurred | finite, x),
+    }
+    if dist._rate_field is not None and dist._gamma_shape() is None:
+        product = jnp.exp(dist._log_rate() + dist._log_exposure(t))
+        doubled = dist._with_log_rate(dist._log_rate() + np.log(2.0))
+        holds = close(product, -dist._logsf(t)) & close(doubled._logsf(t), 2 * dist._logsf(t))
+        findings[f"{dist._rate_field} is declared a rate, but S is not exp(−θ A(x))"] = (holds, x)
+    return {(order, problem): found for order, (problem, found) in enumerate(findings.items())}
+
+
+def _starts_at_zero(dist: Any, first_quantile: Array) -> Array:
+    """A CDF that starts above 0 puts its first quantiles at the very start of the support."""
+    return first_quantile != dist.support[0]

@@ -1,0 +1,1 @@
+"""Moments, quantiles and other properties, computed for any distribution."""

@@ -1,0 +1,119 @@
+"""The highest point of a density."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import constant, epsilon
+from reliajax._distributions.closed_forms import gate_parameters
+from reliajax._distributions.support import inner_point, is_unbounded
+from reliajax._model.point import Point
+from reliajax._numerics.optimize.roots import with_implicit_derivative
+from reliajax._numerics.special.logspace import log_softplus
+
+_LOG_ODDS = np.sinh(np.concatenate([np.linspace(-7.25, -3, 18), np.linspace(-2.9, 4, 93)]))
+_HALVINGS = 64
+
+
+def mode(dist: Any) -> Array:
+    """The best of the ends of the support, the kinks, and the peaks between close quantiles."""
+    value = dist._mode()
+    if value is not None:
+        return value
+    fixed = jax.lax.stop_gradient(dist)
+    peak, height, highest_seen = _highest_peak(fixed)
+    corner, corner_height = _highest_corner(dist)
+    smooth = height > corner_height + 16 * epsilon() * (1 + jnp.abs(height))
+    gated = gate_parameters(smooth, dist)
+    peak = jnp.where(smooth, peak, inner_point(fixed.support).x)
+    unit = jnp.where(peak == 0, 1.0, jnp.abs(peak))
+    peak = with_implicit_derivative(lambda x: _slope(gated, x, unit), peak, smooth)
+    # A higher point that is neither shows that the search has missed the mode.
+    best = jnp.maximum(height, corner_height)
+    missed = highest_seen > best + epsilon() ** 0.4 * (1 + jnp.abs(highest_seen))
+    return jnp.where(missed, jnp.nan, jnp.where(smooth, peak, corner))
+
+
+def _slope(dist: Any, x: Array, unit: Array) -> Array:
+    return _height_and_slope(dist, x, unit)[1]
+
+
+def _height_and_slope(dist: Any, x: Array, unit: Array) -> tuple[Array, Array]:
+    return jax.jvp(lambda x: dist._logpdf_anywhere(Point.at(x)), (x,), (unit,))
+
+
+def _highest_peak(dist: Any) -> tuple[Array, Array, Array]:
+    """Its time and its log density; and the highest log density met on the way."""
+    grid = _grid(dist, dist.batch_shape)
+
+    def halve(step: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        low, high, rose, fell, highest = state
+        middle = jnp.where(high > 4 * jnp.abs(low), _geometric(low, high), 0.5 * (low + high))
+        # The first two steps look at the ends, to learn which cells hold a peak.
+        x = jnp.where(step == 0, low, jnp.where(step == 1, high, middle))
+        height, slope = _height_and_slope(dist, x, jnp.where(x == 0, 1.0, jnp.abs(x)))
+        return (
+            jnp.where((step > 1) & (slope > 0), x, low),
+            jnp.where((step > 1) & ~(slope > 0), x, high),
+            jnp.where(step == 0, slope > 0, rose),
+            jnp.where(step == 1, slope <= 0, fell),
+            jnp.fmax(highest, height),
+        )
+
+    unknown = jnp.zeros(grid[1:].shape, bool)
+    first = grid[:-1], grid[1:], unknown, unknown, jnp.full_like(grid[1:], -jnp.inf)
+    low, _, rose, fell, highest = jax.lax.fori_loop(0, _HALVINGS, halve, first)
+    heights = jnp.where(rose & fell, dist._logpdf_anywhere(Point.at(low)), -jnp.inf)
+    return *_best(low, heights), jnp.max(highest, axis=0)
+
+
+def _geometric(low: Array, high: Array) -> Array:
+    return jnp.where(low > 0, jnp.sqrt(low) * jnp.sqrt(high), 0.5 * (low + high))
+
+
+def _grid(dist: Any, shape: tuple[int, ...]) -> Array:
+    """Quantiles of the law and, lest a light and narrow one be missed, of each component."""
+    log_h = log_softplus(constant(_LOG_ODDS)).reshape(-1, *(1,) * len(shape))
+    parts = [part for _, part in dist._components()]
+    grids = [dist._quantile(log_h)]
+    if len(parts) > 1 or dist._may_be_defective:
+        grids += [part._quantile(log_h[::3]) for part in parts]
+    grid = jnp.concatenate([jnp.broadcast_to(g, (len(g), *shape)) for g in grids])
+    return jnp.sort(grid, axis=0) if len(grids) > 1 else grid
+
+
+def _highest_corner(dist: Any) -> tuple[Array, Array]:
+    shape, fixed = dist.batch_shape, jax.lax.stop_gradient(dist)
+    times = [end for end in dist.support if not is_unbounded(end)]
+    heights = [limit for _, limit in fixed._end_limits()]
+    for time, infinite in dist._poles():
+        times.append(time)
+        heights.append(jnp.where(infinite, jnp.inf, -jnp.inf))
+    for time in dist._breakpoints():
+        times.append(time)
+        around = _floats_around(jnp.broadcast_to(jax.lax.stop_gradient(time), shape))
+        heights.append(jnp.max(fixed._logpdf_anywhere(Point.at(around)), axis=0))
+    if not times:
+        return jnp.full(shape, jnp.nan), jnp.full(shape, -jnp.inf)
+    time, height = (jnp.stack([jnp.broadcast_to(a, shape) for a in v]) for v in (times, heights))
+    time, height = _best(time, jax.lax.stop_gradient(height))
+    return jnp.where(height > -jnp.inf, time, jnp.nan), height
+
+
+def _floats_around(time: Array) -> Array:
+    """Its two neighbours, and two further out in case the time was rounded."""
+    # Those of 0 are subnormal, and XLA treats such numbers as 0 in some places only.
+    least = jnp.finfo(time.dtype).tiny
+    neighbours = [
+        jnp.where(time == 0, side * least, jnp.nextafter(time, side * jnp.inf)) for side in (-1, 1)
+    ]
+    return jnp.stack([*neighbours, time * (1 - 2 * epsilon()), time * (1 + 2 * epsilon())])
+
+
+def _best(times: Array, heights: Array) -> tuple[Array, Array]:
+    heights = jnp.where(jnp.isnan(heights), -jnp.inf, heights)
+    index = jnp.argmax(heights, axis=0, keepdims=True)
+    return jnp.take_along_axis(times, index, axis=0)[0], jnp.max(heights, axis=0)

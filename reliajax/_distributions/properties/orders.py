@@ -1,0 +1,114 @@
+"""Whether one life is stochastically shorter than another."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import constant, epsilon
+from reliajax._core.record import Record
+from reliajax._distributions.closed_forms import landmarks
+from reliajax._distributions.guards import in_working_precision, require_distribution
+from reliajax._distributions.properties.moments import mean_residual_life
+from reliajax._model.parametric import in_domain
+from reliajax._model.point import Point
+from reliajax._runtime.precision import in_float64
+
+# Log cumulative hazards: close together in the body, and out to e^±700 in the tails.
+_FAR = np.geomspace(8.0, 700.0, 40)
+_LEVELS = np.concatenate([-_FAR[::-1], np.linspace(-7.9, 7.9, 317), _FAR])
+# Each mean residual life is an integral, so they are compared at fewer times.
+_RESIDUAL_STRIDE = 8
+
+
+class StochasticOrders(Record):
+    """In which senses X is no longer-lived than Y. Each is a boolean array.
+
+    The likelihood-ratio order implies the hazard-rate order, and that implies the other two.
+    """
+
+    usual: Array
+    hazard_rate: Array
+    mean_residual_life: Array
+    likelihood_ratio: Array
+
+    def __bool__(self) -> bool:
+        raise TypeError("choose an order, as in rj.stochastic_orders(x, y).usual")
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={getattr(self, name)}" for name in self._leaf_names)
+        return f"StochasticOrders({shown})"
+
+
+@in_float64
+def stochastic_orders(shorter: Any, longer: Any) -> StochasticOrders:
+    """Check X ≤ Y in four orders, where X follows `shorter` and Y follows `longer`.
+
+    Usual: S_X ≤ S_Y. Hazard rate: h_X ≥ h_Y. Mean residual life: m_X ≤ m_Y. Likelihood ratio:
+    f_Y/f_X never falls. Each is checked at many quantiles of both laws, far into their tails:
+    False means that a time breaks the order, and True that none of those does.
+    """
+    require_distribution(shorter)
+    require_distribution(longer)
+    return _orders(shorter, longer)
+
+
+@jax.jit
+def _orders(a: Any, b: Any) -> StochasticOrders:
+    a, b = jax.lax.stop_gradient(in_working_precision((a, b)))
+    x = _times(a, b)
+    t = Point.at(x)
+
+    def curves(dist: Any) -> tuple[Array, Array, Array, Array]:
+        log_h = dist._anywhere(dist._log_cumhazard, t, -jnp.inf, jnp.inf)
+        log_hazard = dist._anywhere(dist._log_hazard, t, -jnp.inf, jnp.inf)
+        # Inside the support, an infinite cumulative hazard is only an overflow.
+        lost = (x > dist.support[0]) & (x < dist.support[1]) & (log_h == jnp.inf)
+        faint = (x > dist.support[0]) & (log_h == -jnp.inf)
+        values = (log_h, log_hazard, dist._logpdf_anywhere(t))
+        size = jnp.where(jnp.isfinite(log_h), jnp.exp(log_h), 0.0)
+        return *(jnp.where(lost | faint | jnp.isnan(x), jnp.nan, v) for v in values), size  # type: ignore[return-value]
+
+    (log_ha, hazard_a, logpdf_a, size_a), (log_hb, hazard_b, logpdf_b, size_b) = map(curves, (a, b))
+    valid = in_domain(a) & in_domain(b)
+    valid &= (a.support[0] <= b.support[0]) & (a.support[1] <= b.support[1])
+    usual = valid & _never_above(log_hb, log_ha, _rounding(log_ha, log_hb))
+    # A hazard found as f/S has the rounding of the cumulative hazard.
+    slack = _rounding(hazard_a, hazard_b, size_a, size_b)
+    hazard_rate = usual & _never_above(hazard_b, hazard_a, slack)
+    ratio, slack = logpdf_b - logpdf_a, _rounding(logpdf_a, logpdf_b, size_a, size_b)
+    reached = jax.lax.cummax(jnp.where(jnp.isnan(ratio - slack), -jnp.inf, ratio - slack), axis=0)
+    likelihood_ratio = hazard_rate & _never_above(reached, ratio, slack)
+
+    ages = x[::_RESIDUAL_STRIDE]
+    left_a, left_b = (
+        jnp.where(ages >= dist.support[1], 0.0, mean_residual_life(dist, ages)) for dist in (a, b)
+    )
+    slack = 8 * epsilon() ** 0.4 * left_b
+    residual = in_domain(a) & in_domain(b) & _never_above(left_a, left_b, slack)
+    residual &= jnp.any(left_a <= left_b + slack, axis=0)
+    return StochasticOrders(usual, hazard_rate, hazard_rate | residual, likelihood_ratio)
+
+
+def _times(a: Any, b: Any) -> Array:
+    """In order, with NaN last. They include both sides of each kink and of each end."""
+    shape = jnp.broadcast_shapes(a.batch_shape, b.batch_shape)
+    column = (-1, *(1,) * len(shape))
+    around = 1.0 + epsilon() ** 0.75 * jnp.array([-1.0, 1.0]).reshape(column)
+    parts = [dist._quantile(constant(_LEVELS).reshape(column)) for dist in (a, b)]
+    parts += [time * around for dist in (a, b) for time in landmarks(dist)]
+    x = jnp.concatenate([jnp.broadcast_to(part, (len(part), *shape)) for part in parts])
+    usable = jnp.isfinite(x) & (jnp.abs(x) > float(jnp.finfo(x.dtype).tiny) ** 0.9)
+    return jnp.sort(jnp.where(usable, x, jnp.nan), axis=0)
+
+
+def _rounding(*logs: Array) -> Array:
+    sizes = sum(jnp.where(jnp.isinf(log), 0.0, jnp.abs(log)) for log in logs)
+    return epsilon() ** 0.75 * (1.0 + sizes)
+
+
+def _never_above(low: Array, high: Array, slack: Array) -> Array:
+    """Times at which either is NaN are passed over."""
+    return ~jnp.any(low > high + slack, axis=0)

@@ -1,0 +1,93 @@
+"""Checking how the arguments of `StepStress` fit together."""
+
+from typing import Any
+
+import numpy as np
+
+from reliajax._core.arrays import as_floats, brief, require
+from reliajax._distributions.base import Distribution
+from reliajax._model.covariate_model import Law
+from reliajax._model.domains import Domain, EqualEntries, FiniteVector, Positive
+
+
+class ChangeTimes(FiniteVector):
+    requirement = "must be finite, increasing, and after the start of life"
+
+    def __init__(self, after: float) -> None:
+        self.after = after
+
+    def contains(self, value: Any) -> Any:
+        increasing = (value[..., 1:] > value[..., :-1]).all(axis=-1)
+        return super().contains(value) & increasing & (value[..., 0] > self.after)
+
+
+class Factors(Positive):
+    """One for each step after the first."""
+
+    ndim = 1
+
+    def contains(self, value: Any) -> Any:
+        return super().contains(value).all(axis=-1)
+
+    def suffixes(self, owner: Any) -> tuple[str, ...]:
+        return tuple(f".{index}" for index in range(owner.changes.shape[-1]))
+
+    def tied(self, owner: Any) -> Domain | None:
+        return EqualEntries(size) if (size := owner.changes.shape[-1]) > 1 else None
+
+
+def as_vector(name: str, values: Any) -> Any:
+    values = as_floats(name, values)
+    return values if values.ndim else values[None]
+
+
+def checked_changes(changes: Any, after: float) -> Any:
+    changes = as_vector("changes", changes)
+    require("changes", changes.shape[-1] > 0, "must hold at least one time")
+    require("changes", abs(changes) < np.inf, "must be finite", changes)
+    require("changes", changes > after, f"must come after the start of life at {after:g}", changes)
+    if isinstance(changes, np.ndarray):
+        rising = np.diff(changes, axis=-1, prepend=-np.inf) > 0
+        require("changes", rising, "must be in increasing order, with no ties", changes)
+    return changes
+
+
+def checked_steps(steps: Any, single: str | None) -> Any:
+    """`single` names what calls for one distribution in place of a tuple, if anything does."""
+    members = tuple(steps) if isinstance(steps, tuple | list) else (steps,)
+    if not members or not all(isinstance(member, Distribution) for member in members):
+        raise ValueError(
+            f"StepStress's steps takes distributions, such as rj.Weibull(); got {brief(steps)}"
+        )
+    if single and len(members) > 1:
+        raise ValueError(f"{single} takes one distribution for all steps, not {len(members)}")
+    return members if isinstance(steps, tuple | list) and not single else members[0]
+
+
+def check_profile(stresses: dict[str, Any], steps: int, laws: list[Law], holder: str) -> None:
+    """`laws` are those that may follow the stresses, and `holder` is where they are."""
+    levels = next(iter(stresses.values())).shape[-1]
+    if levels != steps:
+        raise ValueError(
+            f"{steps - 1} changes make {steps} steps, but stresses has {levels} levels"
+        )
+    used = {name for law in laws for name in law._covariate_names()}
+    if unused := [name for name in stresses if name not in used]:
+        raise ValueError(
+            f"no life-stress law in {holder} depends on the stress {unused[0]!r}. Put one there, "
+            f"such as rj.InversePower({unused[0]!r})"
+        )
+    for law in laws:
+        law._check_condition(stresses)
+        law._check_units(stresses)
+
+
+def relative_law(law: Law, stresses: dict[str, Any], base: Distribution) -> Law:
+    """A law for the tampering factors. They are ratios, so its intercept plays no part."""
+    if missing := [name for name in law._covariate_names() if name not in stresses]:
+        raise ValueError(f"the law of factors needs the level of {missing[0]!r} in stresses=")
+    if any(name in stresses for own in base._laws() for name in own._covariate_names()):
+        raise ValueError("in a tampered model the stresses act through factors= alone")
+    if law._intercept is not None and not np.array_equal(law._intercept, 0.0):
+        raise ValueError("factors are relative to the first step, so their law takes no intercept")
+    return law._replace(intercept=np.zeros(()))

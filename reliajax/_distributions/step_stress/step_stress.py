@@ -1,0 +1,317 @@
+"""The step-stress distribution."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import is_traced, require, require_choice
+from reliajax._core.record import static
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.step_stress import arguments
+from reliajax._distributions.step_stress.stacking import pick, pick_step, poisoned, stacked
+from reliajax._distributions.step_stress.summaries import as_ages, in_turn, step_rates, within_step
+from reliajax._distributions.step_stress.tampered import ScaledHazard, ScaledTime
+from reliajax._distributions.step_stress.timelines import AddedHazards, CarriedAges
+from reliajax._distributions.support import is_fixed, is_unbounded
+from reliajax._model.covariate_model import LATER, Law
+from reliajax._model.domains import POSITIVE
+from reliajax._model.fields import Declaration, Value, component
+from reliajax._model.parametric import add_batch_axis, hole_names, is_open
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import Sketch
+from reliajax._model.stress_table import STRESS_TABLE, as_stress_table, by_name, described
+
+_TIMELINES: dict[str, type[AddedHazards | CarriedAges]] = {
+    "failure-rate": AddedHazards,
+    "cumulative-exposure": CarriedAges,
+    "tampered-random-variable": CarriedAges,
+    "tampered-failure-rate": AddedHazards,
+}
+
+
+class StepStress(Distribution):
+    """Life in a test whose stress changes at set times.
+
+    `.at(step=j)`, or `.at(volts=...)` for a stress in `stresses`, is life at a constant stress.
+
+    Args:
+        steps: A tuple with each step's life distribution. A single one is repeated, each step
+            with its own parameters, unless `stresses` or a tampered model ties the steps together.
+        changes: The increasing times at which one step gives way to the next.
+        model: "failure-rate": each step has its own law's hazard at the time on test.
+            "cumulative-exposure": a unit enters a step at the age that has failed the same share.
+            "tampered-random-variable": in later steps, time runs faster by `factors`.
+            "tampered-failure-rate": in later steps, the hazard is multiplied by `factors`.
+        stresses: Each step's level, by name, for the life-stress laws in `steps` or `factors`.
+        factors: For a tampered model, one for each step after the first, relative to the first.
+            Left out, they are estimated. A life-stress law gives them from `stresses`.
+
+    >>> life = rj.StepStress((rj.Exponential(0.1), rj.Exponential(0.5)), changes=[5.0])
+    >>> round(float(life.cumhazard(7.0)), 6)
+    1.5
+    """
+
+    steps: Any = component()
+    changes: Value = None
+    factors: Value = None
+    _levels: Value = None
+    model: str = static(default="failure-rate")
+    _stress_names: tuple[str, ...] = static(default=())
+    _earliest: float = static(default=0.0)
+
+    _hastening = ("factors",)
+
+    def __init__(
+        self,
+        steps: Any,
+        changes: Any,
+        model: str = "failure-rate",
+        *,
+        stresses: Mapping[str, Any] | None = None,
+        factors: Value = None,
+    ) -> None:
+        require_choice("model", model, _TIMELINES)
+        names, levels = ((), None) if stresses is None else as_stress_table(stresses)
+        self._set(model=model, _stress_names=names, _levels=levels)
+        single = "a tampered model" if self._tampered else "stresses=" if names else None
+        self._set(steps=arguments.checked_steps(steps, single))
+        start = self._step(0).support[0]
+        earliest = float(start) if is_fixed(start) else -math.inf
+        self._set(changes=arguments.checked_changes(changes, earliest), _earliest=earliest)
+        if not single and not isinstance(self.steps, tuple):
+            self._set(steps=(self.steps,) * self._count)
+        if not single and len(self.steps) != self._count:
+            raise ValueError(
+                f"{len(self.steps)} steps need {len(self.steps) - 1} changes, got {self._count - 1}"
+            )
+        self._set(factors=self._checked_factors(factors))
+        if names:
+            holder, laws = "steps", self.steps._laws()
+            if self._tampered:
+                holder, laws = "factors", [self.factors] if isinstance(factors, Law) else []
+            arguments.check_profile(self.stresses, self._count, laws, holder)
+        self._declare().__post_init__()
+
+    def _checked_factors(self, factors: Value) -> Value:
+        if factors is not None and not self._tampered:
+            raise ValueError(f"factors belong to the tampered models, not to {self.model!r}")
+        if isinstance(factors, Law):
+            return arguments.relative_law(factors, self.stresses, self.steps)
+        if is_open(factors):
+            return factors
+        factors = arguments.as_vector("factors", factors)
+        if factors.shape[-1] != self._count - 1:
+            raise ValueError(
+                f"{self._count - 1} changes need as many factors, got {factors.shape[-1]}"
+            )
+        return factors
+
+    def _declare(self) -> Self:
+        """Only the fields that this model uses are parameters; the others are no holes."""
+        declared = {"changes": Declaration(arguments.ChangeTimes(self._earliest), False)}
+        if self._tampered:
+            by_law = isinstance(self.factors, Law)
+            declared["factors"] = Declaration(POSITIVE if by_law else arguments.Factors())
+        if self._stress_names:
+            declared["_levels"] = Declaration(STRESS_TABLE, False)
+        self._set(_declared=declared)
+        return self
+
+    @classmethod
+    def _unflatten(cls, structure: Any, leaves: Iterable[Any]) -> Self:
+        return super()._unflatten(structure, leaves)._declare()
+
+    def __repr__(self) -> str:
+        shown = super().__repr__()
+        if not self._stress_names:
+            return shown
+        return f"{shown[:-1]}, stresses={described(self._stress_names, self._levels)})"
+
+    @property
+    def stresses(self) -> dict[str, Any]:
+        """The level of each stress in each step."""
+        return by_name(self._stress_names, self._levels)
+
+    @property
+    def _tampered(self) -> bool:
+        return self.model.startswith("tampered")
+
+    @property
+    def _carries_age(self) -> bool:
+        return _TIMELINES[self.model] is CarriedAges
+
+    @property
+    def _count(self) -> int:
+        return self.changes.shape[-1] + 1
+
+    def _step(self, index: int) -> Distribution:
+        return self.steps[index] if isinstance(self.steps, tuple) else self.steps
+
+    # ---- The law
+
+    def _stacked(self) -> Distribution:
+        if isinstance(self.steps, tuple):
+            return stacked(self.steps)
+        return add_batch_axis(self.steps)._at(self.stresses)
+
+    def _factors_at(self, stresses: Mapping[str, Any]) -> Array:
+        """From the law of the factors, for stresses with a last axis of their own."""
+        law = add_batch_axis(self.factors)
+        return jnp.exp(law._effect(stresses) - law._effect(self.stresses)[..., :1])
+
+    def _all_factors(self) -> Array:
+        if isinstance(self.factors, Law):
+            return self._factors_at(self.stresses)
+        return jnp.concatenate([jnp.ones_like(self.factors[..., :1]), self.factors], axis=-1)
+
+    def _timeline(self) -> AddedHazards | CarriedAges:
+        factors = self._all_factors() if self._tampered else None
+        return _TIMELINES[self.model].joining(self._stacked(), jnp.asarray(self.changes), factors)
+
+    @property
+    def support(self) -> tuple[Any, Any]:
+        start, end = self._step(0).support[0], self._step(-1).support[1]
+        start = start if is_fixed(start) else jnp.minimum(start, self.changes[..., 0])
+        if is_unbounded(end) or not self._carries_age:
+            return start, end
+        if hole_names(self) or self._laws():
+            return start, math.inf
+        timeline: Any = self._timeline()
+        last = timeline.step_reaching(-math.log(np.finfo(np.float32).tiny))
+        return start, timeline.time_at(pick_step(timeline.steps, last).support[1], last)
+
+    @property
+    def includes_start(self) -> bool:
+        return self._step(0).includes_start
+
+    def _logpdf(self, t: Point) -> Array:
+        return self._timeline().logpdf(t)
+
+    def _logcdf(self, t: Point) -> Array:
+        return self._timeline().logcdf(t)
+
+    def _logsf(self, t: Point) -> Array:
+        return self._timeline().logsf(t)
+
+    def _log_hazard(self, t: Point) -> Array:
+        return self._timeline().log_hazard(t)
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return self._timeline().log_cumhazard(t)
+
+    def _quantile(self, log_h: Array) -> Array:
+        return self._timeline().quantile(log_h)
+
+    def _start_tail(self) -> PowerTail:
+        first = pick_step(self._stacked(), 0)
+        if is_fixed(self.support[0]):
+            return first._start_tail()
+        # If no unit can fail in the first step, the support starts with the second.
+        early = first.support[0] < self.changes[..., 0]
+        return first._start_tail().where(early, super()._start_tail())
+
+    def _breakpoints(self) -> tuple[Array, ...]:
+        timeline = self._timeline()
+        points = [self.changes[..., index] for index in range(self._count - 1)]
+        for index in range(self._count):
+            step = pick_step(timeline.steps, index)
+            ages = [*step._breakpoints(), *(e for e in step.support if not is_unbounded(e))]
+            points += [timeline.time_at(a, index) for a in ages if not (is_fixed(a) and a == 0)]
+        return tuple(points)
+
+    # ---- Covariates and constant stress
+
+    def _laws(self) -> list[Law]:
+        others = (
+            law._keeping(set(law._covariate_names()) - set(self._stress_names))
+            for law in super()._laws()
+        )
+        return [law for law in others if law._terms]
+
+    def _at(self, covariates: Mapping[str, Any]) -> Self:
+        """The stresses come from the profile, even if the data has a column of that name."""
+        if not self._laws():
+            return self
+        return super()._at({**covariates, **dict.fromkeys(self._stress_names, LATER)})
+
+    def _profile_names(self) -> set[str]:
+        return {"step", *self._stress_names} | super()._profile_names()
+
+    def _held_at(self, condition: Mapping[str, Any]) -> Any:
+        given = [name for name in self._stress_names if name in condition]
+        if "step" in condition and given:
+            raise ValueError(f"give a step or a level of {given[0]!r}, not both")
+        if "step" in condition:
+            return self._at(condition)._in_step(condition["step"])
+        if not given:
+            return super()._held_at(condition)
+        if not self._tampered:
+            return self.steps
+        self.factors._check_covariates(condition)
+        self.factors._check_condition(condition)
+        levels = {name: jnp.expand_dims(condition[name], -1) for name in given}
+        return self._tampered_by(self._factors_at(levels)[..., 0])
+
+    def _check_condition(self, condition: Mapping[str, Any]) -> None:
+        if "step" in condition:
+            self._checked_step(condition["step"])
+
+    def _checked_step(self, index: Any) -> Any:
+        """Whether each index is that of a step. A concrete one must be."""
+        valid = (index >= 0) & (index < self._count) & (index == index.round())
+        require("step", valid, f"must be a whole number from 0 to {self._count - 1}", index)
+        return valid
+
+    def _in_step(self, index: Any) -> Distribution:
+        valid = self._checked_step(index)
+        index = index if is_traced(index) or index.ndim else int(index)
+        if self._tampered:
+            return poisoned(valid, self._tampered_by(pick(self._all_factors(), index)))
+        return poisoned(valid, pick_step(self._stacked(), index))
+
+    def _tampered_by(self, factor: Array) -> Distribution:
+        return (ScaledTime if self._carries_age else ScaledHazard)(self.steps, factor)
+
+    # ---- Starting values
+
+    def _sketch_for(self, child: str, sketch: Sketch) -> Sketch:
+        changes = jnp.asarray(self.changes)
+        if self._stress_names:
+            step = jnp.sum(sketch.time.x[:, None] > changes, axis=-1)
+            levels = {name: jnp.asarray(row)[step] for name, row in self.stresses.items()}
+            return dataclasses.replace(sketch, covariates=sketch.covariates | levels)
+        index = 0 if self._tampered else int(child.partition(".")[2])
+        if self._has_ages and self.model != "failure-rate":
+            return as_ages(sketch, changes, index)
+        return sketch if self._tampered else within_step(sketch, changes, index)
+
+    @property
+    def _has_ages(self) -> bool:
+        """Whether every step is a law on all positive times, which any pace maps to themselves."""
+        supports = (step.support for _, step in self._components())
+        return all(is_fixed(s) and s == 0 and is_unbounded(e) for s, e in supports)
+
+    def _starts(self, sketch: Sketch) -> Self:
+        """First from what each step saw, and then as if the stress had no effect."""
+        if self._stress_names:
+            return self._filled_from(lambda path: self._sketch_for(path, sketch), None)
+        rates = jnp.ones(self._count)
+        if self._tampered and self._has_ages:
+            rates = step_rates(sketch, jnp.asarray(self.changes))
+        separate = self._filled_from(lambda p: self._sketch_for(p, sketch), rates[1:] / rates[0])
+        return in_turn([separate, self._filled_from(lambda _: sketch, jnp.ones(self._count - 1))])
+
+    def _filled_from(self, sketch_for: Any, factors: Array | None) -> Self:
+        filled = self._map_children(
+            lambda path, child: (
+                child._flat() if isinstance(child, Law) else child._starts(sketch_for(path))
+            )
+        )
+        wanted = self._tampered and factors is not None and is_open(self.factors)
+        return filled._replace(factors=factors) if wanted else filled

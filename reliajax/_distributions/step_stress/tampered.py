@@ -1,0 +1,78 @@
+"""The tampered models under a stress that never changes."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._distributions.base import HazardDistribution
+from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.support import is_fixed
+from reliajax._model.domains import POSITIVE
+from reliajax._model.fields import Value, component, constant
+from reliajax._model.point import Point
+
+
+class ScaledHazard(HazardDistribution):
+    """The hazard of `base`, times `factor`."""
+
+    base: Any = component()
+    factor: Value = constant(POSITIVE)
+
+    @property
+    def support(self) -> tuple[Any, Any]:
+        return self.base.support
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return jnp.log(self.factor) + self.base._log_cumhazard(t)
+
+    def _log_hazard(self, t: Point) -> Array:
+        return jnp.log(self.factor) + self.base._log_hazard(t)
+
+    def _quantile(self, log_h: Array) -> Array:
+        return self.base._quantile(log_h - jnp.log(self.factor))
+
+    def _start_tail(self) -> PowerTail:
+        return self.base._start_tail().times(jnp.log(self.factor))
+
+    def _end_tail(self) -> PowerTail:
+        return self.base._end_tail().raised_to(self.factor)
+
+
+class ScaledTime(HazardDistribution):
+    """The life of `base`, divided by `factor`."""
+
+    base: Any = component()
+    factor: Value = constant(POSITIVE)
+
+    @property
+    def support(self) -> tuple[Any, Any]:
+        stays = (0, jnp.inf, -jnp.inf)
+        return tuple(
+            e if is_fixed(e) and e in stays else e / self.factor for e in self.base.support
+        )
+
+    def _age(self, t: Point) -> Point:
+        return Point(t.x * self.factor, t.log + jnp.log(self.factor))
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return self.base._log_cumhazard(self._age(t))
+
+    def _log_hazard(self, t: Point) -> Array:
+        return jnp.log(self.factor) + self.base._log_hazard(self._age(t))
+
+    def _quantile(self, log_h: Array) -> Array:
+        return self.base._quantile(log_h) / self.factor
+
+    def _start_tail(self) -> PowerTail:
+        return self._hastened(self.base._start_tail())
+
+    def _end_tail(self) -> PowerTail:
+        return self._hastened(self.base._end_tail())
+
+    def _hastened(self, tail: PowerTail) -> PowerTail:
+        power = jnp.where(jnp.isfinite(tail.power), tail.power, 0.0)
+        return tail.times(power * jnp.log(self.factor))
+
+    def _breakpoints(self) -> tuple[Array, ...]:
+        return tuple(point / self.factor for point in self.base._breakpoints())

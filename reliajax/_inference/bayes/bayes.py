@@ -1,0 +1,171 @@
+"""`bayes`: checking its arguments, choosing a method, and running it on each sample."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import as_key, as_whole, is_traced, require_choice
+from reliajax._core.table import import_extra
+from reliajax._core.warnings import warn
+from reliajax._inference.bayes.conjugate import Conjugate
+from reliajax._inference.bayes.engine import Draws, mixing
+from reliajax._inference.bayes.faults import Fault, or_else
+from reliajax._inference.bayes.lindley import Lindley
+from reliajax._inference.bayes.mode_search import survey
+from reliajax._inference.bayes.posterior import Posterior, PosteriorWarning
+from reliajax._inference.bayes.priors import broadcast_prior, checked_priors
+from reliajax._inference.bayes.rates import obstacle
+from reliajax._inference.bayes.rounding import has_unresolved_parameter
+from reliajax._inference.bayes.samplers import Effort, sample
+from reliajax._inference.bayes.tails import explore_tails
+from reliajax._inference.bayes.target import Target, is_sound
+from reliajax._inference.fit.estimation import Tables
+from reliajax._likelihood.coordinates.coordinates import holes, is_multimodal, like, members
+from reliajax._likelihood.inputs import paired, require_possible
+from reliajax._model.parametric import batch_shape, broadcast
+from reliajax._runtime.batching import bucket
+from reliajax._runtime.compile import for_each
+from reliajax._runtime.precision import in_float64
+
+_METHODS = ("conjugate", "lindley", "importance", "gibbs", "nuts")
+
+
+@in_float64
+def bayes(
+    model: Any,
+    data: Any,
+    prior: Mapping[str, Any],
+    *,
+    method: str | None = None,
+    key: Array | None = None,
+    draws: int = 2000,
+    chains: int = 4,
+    warmup: int = 1000,
+) -> Posterior:
+    """The posterior of the holes of `model`, given `data`.
+
+    Args:
+        model: A distribution with parameters left out, or a tuple of them.
+        data: `LifeData`, a plain array of failure times, or a tuple with one for each model.
+            Leading axes, of the data, known parameters or priors, make a batch of posteriors.
+        prior: For each hole, by name: a distribution, `LogUniform`, `Flat` or `OnRate`.
+        method: "conjugate", "lindley", "importance", "gibbs" or "nuts". Left out, it is
+            "conjugate" where that applies, and else "gibbs" or "importance".
+        key: A JAX random key, for the last three methods.
+        draws: How many draws each chain keeps.
+        chains: How many chains there are.
+        warmup: How many draws each chain spends on tuning first.
+
+    A concrete posterior that is improper, is poorly sampled or has a mode that the method misses
+    gives a `PosteriorWarning`. A traced one has the flags `ok` and `proper`, and its answers warn
+    of a missed mode or a missing expectation. The answers of an improper posterior are NaN, as
+    are those of one too narrow for float32.
+
+    >>> data = rj.LifeData.right_censored([12, 30, 45, 60, 60], failed=[1, 1, 1, 0, 0])
+    >>> posterior = rj.bayes(rj.Exponential(), data, {"rate": rj.Gamma(2.0, 43.0)})
+    >>> round(float(posterior.estimate("rate")), 6)
+    0.02
+    """
+    require_choice("method", method, (None, *_METHODS))
+    model, samples = paired(model, data)
+    if not holes(model):
+        raise ValueError(f"{model!r} has nothing to estimate: leave a parameter out")
+    priors = checked_priors(model, prior)
+    effort = Effort(
+        as_whole("chains", chains), as_whole("draws", draws, 16), as_whole("warmup", warmup, 20)
+    )
+    obstacles = {h.name: obstacle(model, samples, h, priors[h.name]) for h in holes(model)}
+    method = _chosen(method, model, obstacles, key)
+
+    shapes = [batch_shape(model), *(each.batch_shape for each in (*samples, *priors.values()))]
+    try:
+        shape = np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise ValueError(
+            f"the batch shapes of the model, the data and the priors differ: {shapes}"
+        ) from None
+    if shape:
+        model, samples = broadcast(model, shape), tuple(s._broadcast(shape) for s in samples)
+        priors = {name: broadcast_prior(each, shape) for name, each in priors.items()}
+        tables = tuple(each._table() for each in samples)
+    else:
+        for (_, member), each in zip(members(model), samples, strict=True):
+            require_possible(member, each)
+        tables = tuple(
+            each._table()._padded(len(each.lower) if is_traced(each) else bucket(len(each.lower)))
+            for each in samples
+        )
+
+    own, mixed = (model, tables, priors), None
+    rates = tuple(name for name, reason in obstacles.items() if reason is None)
+    if method == "conjugate":
+        engine = for_each(Conjugate.of, shape, own).tabulated()
+    elif method == "lindley":
+        engine = for_each(Lindley.of, shape, own, rates=rates)
+    else:
+        keys = jax.random.split(as_key(key), shape) if shape else as_key(key)
+        rates = rates if method == "gibbs" else ()
+        engine = for_each(_draw, shape, (*own, keys), method=method, rates=rates, effort=effort)
+        mixed = for_each(mixing, shape, (engine,))
+    posterior = Posterior(model, like(model, samples), priors, engine, mixed, method)
+    if not is_traced(posterior) and not np.all(jax.device_get(posterior).ok):
+        warn(posterior.message, PosteriorWarning)
+    return posterior
+
+
+def _chosen(method: str | None, model: Any, obstacles: dict[str, str | None], key: Any) -> str:
+    reasons = [f"{name!r} {reason}" for name, reason in obstacles.items() if reason]
+    if method == "conjugate" and reasons:
+        raise ValueError(f"method='conjugate' does not apply, as {reasons[0]}")
+    why = f"method={method!r} samples"
+    if method is None:
+        if not reasons:
+            return "conjugate"
+        # A t law at each mode covers a posterior of few parameters and a simple likelihood.
+        few = sum(math.prod(hole.shape) for hole in holes(model)) <= 2
+        simple = few and not is_multimodal(model)
+        method = "importance" if simple and len(reasons) == len(obstacles) else "gibbs"
+        why = f"this posterior must be sampled ({reasons[0]})"
+    if key is None and method not in ("conjugate", "lindley"):
+        raise ValueError(f"{why}, so it needs a key: pass key=jax.random.key(0)")
+    if method == "nuts":
+        import_extra("blackjax", "nuts")
+    return method
+
+
+def _draw(
+    model: Any,
+    tables: Tables,
+    priors: Any,
+    key: Array,
+    *,
+    method: str,
+    rates: tuple[str, ...],
+    effort: Effort,
+) -> Draws:
+    model, tables, priors = _not_differentiable((model, tables, priors))
+    target = Target.of(model, tables, priors, rates)
+    tails, found = explore_tails(target, survey(target), minor_modes=method != "importance")
+    fault = or_else(found.fault, has_unresolved_parameter(target, found), Fault.IMPRECISE)
+    fault = jnp.where(is_sound(model, tables, priors), fault, Fault.INVALID_INPUT)
+    found = found._replace(fault=fault)
+    values, log_weights, divergences, missed = sample(method, key, target, found, effort)
+    missed |= found.incomplete
+    independent = method == "importance"
+    return Draws(model, fault, values, log_weights, divergences, tails, missed, independent)
+
+
+@jax.custom_jvp
+def _not_differentiable(inputs: Any) -> Any:
+    return inputs
+
+
+@_not_differentiable.defjvp
+def _refuse(primals: Any, tangents: Any) -> Any:
+    # The derivative of the draws is not that of the posterior, though it would look like it.
+    raise ValueError("a sampled posterior has no derivatives; use 'conjugate' or 'lindley'")

@@ -1,0 +1,186 @@
+"""The priors that are not lifetime distributions, and the checks on a dict of priors."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import as_floats, is_traced, namespace, require
+from reliajax._core.record import Record
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.guards import require_distribution
+from reliajax._distributions.support import is_fixed
+from reliajax._likelihood.coordinates.coordinates import Hole, holes
+from reliajax._model.parametric import broadcast, in_domain, params
+from reliajax._model.point import Point
+
+_RANGES = {"log": (0.0, math.inf), "logit": (0.0, 1.0)}
+
+
+class PowerPrior(Record):
+    """A density proportional to x^(exponent − 1) between two ends. An open end is None."""
+
+    lower: Any = None
+    upper: Any = None
+
+    _exponent: ClassVar[float]
+    _least: ClassVar[float]
+
+    def __post_init__(self) -> None:
+        for name, open_end in (("lower", self._least), ("upper", math.inf)):
+            end, label = getattr(self, name), f"{type(self).__name__}'s {name}"
+            if end is not None:
+                end = as_floats(label, end)
+                if not is_traced(end) and np.all(end == open_end):
+                    end = None
+                else:
+                    inside = (end > self._least) & (end < math.inf)
+                    require(label, inside, f"must lie between {self._least:g} and inf", end)
+            self._set(**{name: end})
+        start, end = self.support
+        require(f"{type(self).__name__}'s lower", start < end, "must be below upper", start)
+
+    @property
+    def support(self) -> tuple[Any, Any]:
+        start = self._least if self.lower is None else self.lower
+        return start, math.inf if self.upper is None else self.upper
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*map(np.shape, self.support))
+
+    def _logpdf_anywhere(self, t: Point) -> Array:
+        start, end = self.support
+        return jnp.where((t.x > start) & (t.x < end), (self._exponent - 1.0) * t.log, -jnp.inf)
+
+
+class LogUniform(PowerPrior):
+    """The prior 1/x on the positive numbers. It is improper unless both ends are given."""
+
+    _exponent = 0.0
+    _least = 0.0
+
+
+class Flat(PowerPrior):
+    """A constant prior over a parameter's range, or between two ends.
+
+    It is improper where that range is unbounded.
+    """
+
+    _exponent = 1.0
+    _least = -math.inf
+
+
+class OnRate(Record):
+    """A prior for θ in S = exp(−θ A(x)), where the parameter is another power of θ.
+
+    `{"scale": rj.OnRate(rj.Gamma(2, 3))}` gives a Weibull law's scale^−shape that gamma prior.
+    """
+
+    prior: Any
+
+    def __post_init__(self) -> None:
+        _require_prior("OnRate's prior", self.prior)
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return self.prior.batch_shape
+
+
+def bare(prior: Any) -> Any:
+    return prior.prior if isinstance(prior, OnRate) else prior
+
+
+def checked_priors(model: Any, prior: Any) -> dict[str, Any]:
+    """One prior for each hole of the model, by name."""
+    names = [hole.name for hole in holes(model)]
+    if not isinstance(prior, Mapping):
+        raise ValueError(f"prior must be a dict with a prior for each of {names}; got {prior!r}")
+    for name in prior:
+        if name not in names:
+            reason = "has a known value" if name in params(model) else "is no parameter"
+            raise ValueError(f"prior names {name!r}, which {reason}; the model estimates {names}")
+    if missing := [name for name in names if name not in prior]:
+        raise ValueError(
+            f"prior has no entry for {', '.join(map(repr, missing))}. Give each a distribution, "
+            "or the improper rj.LogUniform() or rj.Flat()"
+        )
+    for hole in holes(model):
+        _check(hole, prior[hole.name])
+    return {name: prior[name] for name in names}
+
+
+def _require_prior(label: str, prior: Any) -> None:
+    if isinstance(prior, type):
+        raise ValueError(f"{label} must be an instance: write {prior.__name__}(...)")
+    if not isinstance(prior, Distribution | PowerPrior):
+        raise ValueError(
+            f"{label} must be a distribution such as rj.Gamma(2.0, 1.0), or rj.LogUniform() or "
+            f"rj.Flat(); got {prior!r}"
+        )
+    if isinstance(prior, Distribution):
+        try:
+            require_distribution(prior)
+        except ValueError as error:
+            raise ValueError(f"{label} needs a value for every parameter: {error}") from None
+
+
+def _check(hole: Hole, prior: Any) -> None:
+    label = f"the prior for {hole.name!r}"
+    _require_prior(label, bare(prior))
+    if isinstance(prior, OnRate):
+        site: Any = hole.sites[0]
+        if site.declared.rate_power is None:
+            raise ValueError(f"{label} is OnRate, but that parameter is not its family's rate")
+        if callable(site.declared.rate_power) and site.owner._laws():
+            raise ValueError(f"{label} is OnRate, but that rate varies with the covariates")
+        if callable(site.declared.rate_power) and len(hole.sites) > 1:
+            raise ValueError(f"{label} is OnRate, but the families that share it differ in rate")
+    (start, end), (low, high) = bare(prior).support, _range(hole)
+    overlaps = (start < high) & (end > low)
+    require(label, overlaps, f"has no mass in that parameter's range ({low:g}, {high:g})")
+    if isinstance(prior, LogUniform) and prior.lower is None and low < 0:
+        raise ValueError(
+            f"{label} is LogUniform(), but that parameter may be 0, where 1/x leaves every "
+            "posterior improper. Use rj.Flat(), or give LogUniform a lower end"
+        )
+
+
+def _range(hole: Hole) -> tuple[float, float]:
+    return _RANGES.get(hole.domain.link, (-math.inf, math.inf))
+
+
+def is_narrower(prior: Any, hole: Hole) -> bool:
+    """Whether the prior may rule out a part of the parameter's range."""
+    (start, end), (low, high) = bare(prior).support, _range(hole)
+    return not (is_fixed(start) and start <= low and is_fixed(end) and end >= high)
+
+
+def is_improper(prior: Any, hole: Hole) -> bool:
+    prior = bare(prior)
+    if not isinstance(prior, PowerPrior):
+        return False
+    low, high = _range(hole)
+    heavy_start = prior.lower is None and (isinstance(prior, LogUniform) or low == -math.inf)
+    return heavy_start or (prior.upper is None and high == math.inf and not hole.domain.ndim)
+
+
+def is_valid(prior: Any) -> Array:
+    """For traced values, which could not be refused."""
+    prior = bare(prior)
+    if isinstance(prior, Distribution):
+        return in_domain(prior)
+    start, end = prior.support
+    return jnp.asarray((start >= prior._least) & (start < end))
+
+
+def broadcast_prior(prior: Any, shape: tuple[int, ...]) -> Any:
+    if isinstance(prior, OnRate):
+        return prior._replace(prior=broadcast_prior(prior.prior, shape))
+    if isinstance(prior, Distribution):
+        return broadcast(prior, shape)
+    return jax.tree.map(lambda end: namespace(end).broadcast_to(end, shape), prior)

@@ -1,0 +1,156 @@
+"""Telling whether a posterior under improper priors has infinite mass."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeGuard
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._distributions.combinators.mixture import Mixture
+from reliajax._distributions.families.generalized_gamma import GeneralizedGamma
+from reliajax._distributions.families.weibull import Weibull
+from reliajax._inference.bayes.points import LOG_CONCEIVABLE
+from reliajax._inference.bayes.priors import Flat, LogUniform, OnRate, PowerPrior, is_improper
+from reliajax._inference.bayes.rates import filled, owner_of
+from reliajax._inference.bayes.target import Target, Values, failures_in
+from reliajax._likelihood.coordinates.coordinates import Hole, holes, members
+from reliajax._numerics.optimize.newton import Outcome
+
+# From the mode, along a coordinate. A limit such as the Lomax law's exponential one is reached
+# only once the scale has passed every time in the sample, which may be many decades away.
+DISTANCES = (1.25, 2.5, 5.0, 10.0, 16.0, 25.0, 40.0, 64.0)
+_LEAST_DECAY = 0.05  # of the log marginal density, over one unit of a coordinate
+_LEAST_POWER = 1.25  # a density that falls as 1/distance, or more slowly, has infinite mass
+_LEVEL = 1e-3  # a change in the log density that is no change
+# For each failure. No limit of a family fits the data this badly, and farther down is only noise.
+_DEEPEST_FALL = 1e3
+
+
+def improper_by_structure(model: Any, priors: Mapping[str, Any]) -> Array:
+    """Whether an improper prior is on a parameter that some component of a mixture lacks.
+
+    That component alone can explain the data, so the likelihood has a positive floor.
+    """
+    dist = filled(model, {hole.name: _some_value(hole) for hole in holes(model)})
+    found = jnp.asarray(False)
+    for hole in holes(model):
+        if is_improper(priors[hole.name], hole):
+            paths = [site.path for site in hole.sites]
+            spared = [_can_do_without(paths, *member) for member in members(dist)]
+            found |= jnp.all(jnp.array(spared))
+    return found
+
+
+def _some_value(hole: Hole) -> Array:
+    return jnp.ones(hole.shape)
+
+
+def _can_do_without(paths: list[str], prefix: str, node: Any) -> Any:
+    """Whether the likelihood of `node` has a positive floor as the parameters at `paths` vary."""
+    inside = [path.removeprefix(prefix) for path in paths if path.startswith(prefix)]
+    if not inside:
+        return True
+    children = node._components()
+    if not all(any(path.startswith(f"{name}.") for name, _ in children) for path in inside):
+        return False
+    spared = [_can_do_without(paths, f"{prefix}{name}.", child) for name, child in children]
+    if not isinstance(node, Mixture):
+        return jnp.all(jnp.array(spared))
+    start, end = node.support
+    covers = [(child.support[0] <= start) & (child.support[1] >= end) for _, child in children]
+    return jnp.any(jnp.array(spared) & jnp.array(covers))
+
+
+def has_improper_scale(target: Target, values: Values) -> Array:
+    """Whether a scale with a flat prior has infinite mass, given the other values.
+
+    For a small rate θ = scale^power, the posterior of log θ goes as θ^(failures + 1/power). A
+    Weibull law's power is −shape, so any shape below 1/failures is such a value.
+    """
+    model, found = target.space.model, jnp.asarray(False)
+    samples = {prefix: rows for (prefix, _), rows in zip(members(model), target.rows, strict=True)}
+    for hole in target.free:
+        site: Any = hole.sites[0]
+        prior = target.priors[hole.name]
+        flat = isinstance(prior, Flat) and prior.upper is None
+        alone = len(hole.sites) == 1 and site.prefix in samples and not site.owner._laws()
+        if flat and alone and callable(site.declared.rate_power):
+            family = owner_of(hole, filled(model, values))
+            events = failures_in(samples[site.prefix]) * jnp.exp(family._log_gamma_shape())
+            found |= events + 1.0 / family._rate_power() <= 0
+    return found
+
+
+def has_mass_at_a_limit(target: Target, fall: Array, outcome: Array) -> Array:
+    """Whether a limit of `_limits` fits the data well enough for its infinite mass to count.
+
+    The arrays have a row of probes for each sign along each improper axis. The farthest probe
+    that converged stands for the limit.
+    """
+    names = [target.owners[axis].name for axis in target.improper_axes]
+    found = jnp.asarray(False)
+    for name, sign, applies in _limits(target):
+        if name in names:
+            ray = 2 * names.index(name) + (sign > 0)
+            converged = outcome[ray] == Outcome.MAXIMUM
+            last = len(DISTANCES) - 1 - jnp.argmax(converged[::-1])
+            found |= applies & jnp.any(converged) & (-fall[ray, last] > LOG_CONCEIVABLE)
+    return found
+
+
+def _limits(target: Target) -> Iterator[tuple[str, int, Any]]:
+    """Limits of infinite mass that no probe reaches, because the scale underflows on the way.
+
+    Each is the name of a shape, the direction in which it runs, and whether the data allow that.
+    """
+    model = target.space.model
+    unshared = {hole.sites[0].path: hole.name for hole in holes(model) if len(hole.sites) == 1}
+    for (prefix, member), table in zip(members(model), target.tables, strict=True):
+        shape, power, scale, intercept = (
+            target.priors.get(unshared.get(prefix + field, ""))
+            for field in ("shape", "power", "scale", "scale.intercept")
+        )
+        if not isinstance(shape, PowerPrior):
+            continue
+        name = unshared[f"{prefix}shape"]
+        vague_scale = _is_open_below(scale, LogUniform) or _is_open_below(intercept, Flat)
+        if type(member) is Weibull and table.entry is not None and _is_open_below(shape):
+            # If every unit entered late, a shape near 0 gives a Pareto law, as the rate grows.
+            rate = scale.prior if isinstance(scale, OnRate) else None
+            vague_rate = isinstance(rate, LogUniform) and rate.upper is None
+            all_late = jnp.all((table.entry > 0) | (table.count == 0))
+            yield name, -1, all_late & (vague_scale or (vague_rate and shape._exponent == 0))
+        if type(member) is GeneralizedGamma and _is_open_below(power) and shape.upper is None:
+            # A large shape gives a lognormal law, with a power that falls as its inverse root.
+            yield name, 1, vague_scale and shape._exponent >= power._exponent / 2
+
+
+def _is_open_below(prior: Any, kind: type[PowerPrior] = PowerPrior) -> TypeGuard[PowerPrior]:
+    return isinstance(prior, kind) and prior.lower is None
+
+
+def has_vanished(fall: Array, outcome: Array, failures: Array) -> Array:
+    """Whether a ray's density is as good as 0 at each probe, or was so at a nearer one."""
+    vanished = (outcome == Outcome.MAXIMUM) & (fall > _DEEPEST_FALL * (failures + 1.0))
+    return jnp.cumsum(vanished, axis=-1) > 0
+
+
+def stays_level(profile: Array, marginal: Array, outcome: Array, rounding: Array) -> Array:
+    """Whether the density stops falling along one ray, which has a probe at each of `DISTANCES`.
+
+    `profile` is the highest log density with one coordinate held, and `marginal` adds Laplace's
+    log volume of the others. The last two probes in a row that can be trusted decide.
+    """
+    distances = np.array(DISTANCES)
+    needed = np.minimum(
+        _LEAST_DECAY * np.diff(distances), _LEAST_POWER * np.diff(np.log(distances))
+    )
+    converged = outcome == Outcome.MAXIMUM
+    peaked = converged[1:] & converged[:-1]
+    # Where a part of the model has dropped out, its other parameters have no peak either.
+    ended = outcome != Outcome.STUCK
+    level = ended[1:] & ended[:-1] & ~peaked & (jnp.abs(jnp.diff(profile)) < _LEVEL + rounding)
+    usable = peaked | level
+    last = len(usable) - 1 - jnp.argmax(usable[::-1])
+    return jnp.any(usable) & (level | (-jnp.diff(marginal) < needed + rounding))[last]

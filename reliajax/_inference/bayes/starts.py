@@ -1,0 +1,163 @@
+"""Where to look for a posterior's modes: near those of the likelihood and those of the prior."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.combinators.multi_component import Several
+from reliajax._distributions.support import is_fixed
+from reliajax._inference.bayes.priors import OnRate, bare
+from reliajax._inference.bayes.rates import filled, owner_of, parameter_at
+from reliajax._inference.bayes.target import Target, Values, in_chunks
+from reliajax._likelihood.coordinates.coordinates import Hole, holes, is_multimodal, members
+from reliajax._model.point import Point
+
+_SCATTER = 1.5  # along each coordinate, for a mode of the likelihood that no guess foresees
+_MOST_COMBINATIONS = 32  # of the priors' peaks
+_RELIEFS = (-8.0, -6.0, -4.0, -2.5, -1.0, 0.0, 1.0, 2.5, 4.0, 6.0, 8.0)  # along a coordinate
+_MOST_PERMUTED = 3  # with more components than this, only pairs trade places
+_QUANTILES = (0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)
+_GRID_POINTS, _GRID_ROUNDS = 33, 6  # each round narrows the search for a peak 16 times
+
+
+def starting_points(target: Target) -> Array:
+    """A row of coordinates for each search. The first is where a fit would begin."""
+    own = target.likelihood_starts()
+    tables = [own, *_relabelled(target.space.model, own)]
+    points = jax.vmap(target.locate)(jax.tree.map(lambda *rows: jnp.concatenate(rows), *tables))
+    shifts = _SCATTER * np.concatenate([np.eye(target.size), -np.eye(target.size)])
+    return jnp.concatenate([points, points[0] + shifts, _at_prior_peaks(target, points[0])])
+
+
+def expects_several_modes(target: Target) -> bool:
+    priors = (bare(target.priors[hole.name]) for hole in target.free)
+    return is_multimodal(target.space.model) or not all(map(_has_one_peak, priors))
+
+
+def _relabelled(model: Any, starts: Values) -> Iterator[Values]:
+    """The starts with their components in other orders, one of which the priors may prefer."""
+    names = {site.path: hole.name for hole in holes(model) for site in hole.sites}
+    for prefix, node in _nodes_with_several(members(model)):
+        for order in _orders(len(node.components)):
+            moved = dict(starts)
+            for place, source in enumerate(order):
+                to, from_ = (f"{prefix}components.{index}." for index in (place, source))
+                for path, name in names.items():
+                    if path.startswith(to) and (twin := from_ + path.removeprefix(to)) in names:
+                        moved[name] = starts[names[twin]]
+            if all(source in node._peers(place) for place, source in enumerate(order)):
+                if (weights := names.get(f"{prefix}weights")) is not None:
+                    moved[weights] = starts[weights][:, np.array(order)]
+                yield moved
+
+
+def _nodes_with_several(nodes: list[tuple[str, Any]]) -> Iterator[tuple[str, Several]]:
+    for prefix, node in nodes:
+        if isinstance(node, Several):
+            yield prefix, node
+        yield from _nodes_with_several([(f"{prefix}{p}.", c) for p, c in node._components()])
+
+
+def _orders(count: int) -> list[tuple[int, ...]]:
+    if count <= _MOST_PERMUTED:
+        return list(itertools.permutations(range(count)))[1:]
+    pairs = itertools.combinations(range(count), 2)
+    return [tuple({i: j, j: i}.get(k, k) for k in range(count)) for i, j in pairs]
+
+
+def _at_prior_peaks(target: Target, start: Array) -> Array:
+    """`start` with one parameter, or all, moved to the peaks of their priors.
+
+    A prior far from the data has a mode where another parameter, such as a spread, gives way.
+    So each start also takes the best of a few long steps along the other coordinates.
+    """
+    moved = [
+        hole
+        for hole in target.free
+        if not hole.domain.ndim and isinstance(bare(target.priors[hole.name]), Distribution)
+    ]
+    if not moved:
+        return jnp.zeros((0, target.size))
+    peaks = [_peaks(bare(target.priors[hole.name])) for hole in moved]
+    counts = [len(each) for each in peaks]
+    # Each row holds the index of a peak for each parameter, or −1 to keep the start's value.
+    alone = [
+        [index if other == column else -1 for other in range(len(moved))]
+        for column, count in enumerate(counts)
+        for index in range(count)
+    ]
+    choices = np.unique(np.concatenate([alone, _combinations(counts)]), axis=0)
+
+    owners = np.array([[owner.name == hole.name for owner in target.owners] for hole in moved])
+
+    def place(inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        choice, point = inputs
+        values = target.values(point)
+        # The parameter that gives a rate depends on the others, so those are set first.
+        for column in sorted(range(len(moved)), key=lambda i: _is_on_rate(target, moved[i])):
+            hole, peak = moved[column], peaks[column][choice[column]]
+            if _is_on_rate(target, hole):
+                owner = owner_of(hole, filled(target.space.model, values))
+                peak = parameter_at(jnp.log(peak), owner)
+            values[hole.name] = jnp.where(choice[column] < 0, values[hole.name], peak)
+        is_moved = jnp.any(owners & (choice >= 0)[:, None], axis=0)
+        point = jnp.where(is_moved, target.locate(values), point)
+        return point, target.log_density(point) if target.size > 1 else jnp.zeros(())
+
+    steps = np.kron(np.eye(target.size), np.array(_RELIEFS if target.size > 1 else [0.0])[:, None])
+    trials = np.repeat(choices, len(steps), axis=0), jnp.tile(start + steps, (len(choices), 1))
+    points, levels = in_chunks(place, trials, target.chunk)
+    best = jnp.argmax(levels.reshape(len(choices), -1), axis=1)
+    return points[len(steps) * np.arange(len(choices)) + best]
+
+
+def _is_on_rate(target: Target, hole: Hole) -> bool:
+    return isinstance(target.priors[hole.name], OnRate)
+
+
+def _combinations(counts: list[int]) -> np.ndarray:
+    if math.prod(counts) <= _MOST_COMBINATIONS:
+        return np.array(list(np.ndindex(*counts)))
+    return np.random.default_rng(0).integers(counts, size=(_MOST_COMBINATIONS, len(counts)))
+
+
+def _has_one_peak(prior: Any) -> bool:
+    """A family has a formula for its mode only if there is one mode."""
+    if not isinstance(prior, Distribution):
+        return True
+    return not prior._components() and type(prior)._mode is not Distribution._mode
+
+
+def _peaks(prior: Any) -> Array:
+    """Values from which a climb reaches each of the prior's peaks."""
+    if _has_one_peak(prior):
+        return _highest_point(prior)[None]
+    if isinstance(prior, Several):
+        return jnp.concatenate([_peaks(member) for member in prior.components])
+    return prior.ppf(jnp.asarray(_QUANTILES))
+
+
+def _highest_point(prior: Any) -> Array:
+    """By ever finer grids, which compile much faster than most families' quantiles.
+
+    A positive variable's density is taken on the log scale, where it always has a peak.
+    """
+    positive = is_fixed(prior.support[0]) and prior.support[0] >= 0
+    value_at = jnp.exp if positive else jnp.sinh
+
+    def refine(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        centre, radius = state
+        grid = centre + radius * np.linspace(-1.0, 1.0, _GRID_POINTS)
+        logs = prior._logpdf_anywhere(Point.at(value_at(grid))) + (grid if positive else 0.0)
+        best = jnp.argmax(jnp.where(jnp.isnan(logs), -jnp.inf, logs))
+        return grid[best], 2.0 * radius / (_GRID_POINTS - 1)
+
+    widest = jnp.asarray(0.5 * math.log(np.finfo(np.float32).max))
+    return value_at(jax.lax.fori_loop(0, _GRID_ROUNDS, refine, (jnp.zeros(()), widest))[0])

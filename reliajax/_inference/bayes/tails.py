@@ -1,0 +1,105 @@
+"""Points in the posterior's far tails, which show what no feasible number of draws would.
+
+They lie on rays from the mode. An expectation that such a point dominates does not exist, or
+cannot be had from draws; and a point that is higher than the mode shows mass that was missed.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import epsilon
+from reliajax._inference.bayes.faults import Fault, or_else
+from reliajax._inference.bayes.mode_search import Survey
+from reliajax._inference.bayes.modes import MATERIAL_SHARE
+from reliajax._inference.bayes.points import LOG_CONCEIVABLE
+from reliajax._inference.bayes.propriety import has_improper_scale
+from reliajax._inference.bayes.rates import GammaLaw
+from reliajax._inference.bayes.target import Target, Values, in_chunks
+
+_RADII = 4.0 * 1.15 ** np.arange(24)  # in standard deviations, up to 100
+_SLANT = 0.4  # of a ray that follows one axis toward a second
+_MOST_AXES_PAIRED = 5
+# A point stands for about as much mass as its density over the mode's. Above this log density
+# the draws speak for themselves.
+_LOG_DENSITY_OF_DRAWS = -12.0
+# A minor mode's mass is known better than a ray's, so a smaller part of a mean is held against it.
+_MINOR_MODE_FACTOR = 10.0
+
+
+class Tails(NamedTuple):
+    values: Values
+    log_masses: Array  # −inf for a point that does not count
+
+
+def directions(axes: Array) -> Array:
+    """Unit vectors along and against each row of `axes`, and slanted toward each other row."""
+    size = len(axes)
+    unit = np.eye(size)
+    pairs = itertools.permutations(range(size), 2) if size <= _MOST_AXES_PAIRED else ()
+    slanted = [unit[i] + sign * _SLANT * unit[j] for i, j in pairs for sign in (-1, 1)]
+    mixes = np.array([*unit, *slanted])
+    axes = axes / jnp.linalg.norm(axes, axis=1, keepdims=True)
+    rays = jnp.sum(np.concatenate([mixes, -mixes])[..., None] * axes, axis=1)
+    return rays / jnp.linalg.norm(rays, axis=1, keepdims=True)
+
+
+def ray_points(axes: Array) -> Array:
+    return (directions(axes) * _RADII[:, None, None]).reshape(-1, len(axes))
+
+
+def gamma_tail(law: GammaLaw, score: Array) -> tuple[Array, Array]:
+    """The log rate `score` standard deviations from its peak, and the log density's change."""
+    step = score / jnp.sqrt(law.shape)
+    return jnp.log(law.shape) - law.log_rate + step, law.shape * (step - jnp.expm1(step))
+
+
+def beyond_draws(log_densities: Array) -> Array:
+    return jnp.where(log_densities < _LOG_DENSITY_OF_DRAWS, log_densities, -jnp.inf)
+
+
+def explore_tails(target: Target, found: Survey, minor_modes: bool) -> tuple[Tails, Survey]:
+    """The points, and the survey with what they add to it.
+
+    `minor_modes` adds the modes of little mass, for a method that seldom or never visits them.
+    """
+    target, modes, size = jax.lax.stop_gradient(target), found.modes, target.size
+    axes = jnp.eye(size + len(target.rates)).at[:size, :size].set(modes.roots[0])
+    scores = ray_points(axes)
+    shifts = jnp.sum(scores[:, None, :size] * modes.roots[0], axis=-1)
+    # Farther out than this, a family's formulas may have no digits left.
+    trusted = jnp.all(jnp.abs(shifts) < -0.6 * math.log(epsilon()), axis=1)
+    others = len(modes.points) - 1
+    points = jnp.concatenate([modes.points[0] + shifts, modes.points[1:]])
+    rate_scores = jnp.concatenate([scores[:, size:], jnp.zeros((others, len(target.rates)))])
+
+    def at(inputs: tuple[Array, Array]) -> tuple[Values, Array]:
+        point, rate_scores = inputs
+        values = target.values(point)
+        level = target.log_density(point) - modes.height if size else jnp.zeros(())
+        log_rates = {}
+        for index, (name, law) in enumerate(target.rate_laws(values).items()):
+            log_rates[name], change = gamma_tail(law, rate_scores[index])
+            level += change
+        return target.with_rates(values, log_rates), level
+
+    values, levels = in_chunks(at, (points, rate_scores), target.chunk)
+    levels = jnp.where(trusted, levels[: len(shifts)], -jnp.inf)
+    minor = modes.log_shares[1:]
+    counted = minor_modes & (minor < math.log(MATERIAL_SHARE))
+    minor = jnp.where(counted, minor + math.log(_MINOR_MODE_FACTOR), -jnp.inf)
+    tails = Tails(values, jnp.concatenate([beyond_draws(levels), minor]))
+    higher = (levels > 1.0 + found.rounding).reshape(len(_RADII), -1)
+    rays = levels.reshape(higher.shape)
+    # Under an improper prior, a density that still rises where a ray ends has infinite mass.
+    is_last = ~jnp.isfinite(jnp.pad(rays[2:], ((0, 1), (0, 0)), constant_values=-jnp.inf))
+    rises = jnp.any(higher[1:] & (rays[1:] > rays[:-1]) & is_last) & bool(target.improper_axes)
+    infinite = jax.vmap(lambda one: has_improper_scale(target, one))(values)[: len(shifts)]
+    infinite = rises | jnp.any(infinite & (levels > LOG_CONCEIVABLE))
+    fault = or_else(found.fault, infinite, Fault.IMPROPER)
+    return tails, found._replace(incomplete=found.incomplete | jnp.any(higher), fault=fault)

@@ -1,0 +1,250 @@
+"""The posterior as a density over unconstrained coordinates."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._core.record import Record, static
+from reliajax._inference.bayes.priors import OnRate, bare, is_improper, is_narrower, is_valid
+from reliajax._inference.bayes.rates import (
+    GammaLaw,
+    filled,
+    gamma_posteriors,
+    owner_of,
+    parameter_at,
+)
+from reliajax._inference.fit.estimation import Tables, sorted_tables
+from reliajax._likelihood.coordinates.coordinates import Hole, Space, holes, members
+from reliajax._likelihood.inputs import is_possible
+from reliajax._likelihood.life.rows import Rows, sample_terms, sketch_of
+from reliajax._likelihood.starts.points import starting_points
+from reliajax._model.parametric import in_domain
+from reliajax._model.point import Point
+from reliajax._numerics.derivatives import total
+from reliajax._numerics.special.log_gamma import log_gamma1p_and_peak
+from reliajax._numerics.special.logspace import sigmoid
+from reliajax._runtime.batching import chunk_width
+
+Values = dict[str, Array]
+
+
+def is_sound(model: Any, tables: Tables, priors: Mapping[str, Any]) -> Array:
+    """Whether inputs that may be traced are allowed."""
+    sound = in_domain(model)
+    for (_, member), table in zip(members(model), tables, strict=True):
+        sound &= is_possible(member, table)
+    for prior in priors.values():
+        sound &= is_valid(prior)
+    return sound
+
+
+def log_prior(hole: Hole, prior: Any, value: Array, dist: Any) -> Array:
+    """The log density of a hole's value, up to a constant. An array's entries each count."""
+    if isinstance(prior, OnRate):
+        power = owner_of(hole, dist)._rate_power()
+        log_rate = power * jnp.log(value)
+        stretch = jnp.log(jnp.abs(power)) + log_rate - jnp.log(value)
+        return prior.prior._logpdf_anywhere(Point.from_log(log_rate)) + stretch
+    entries = hole.domain.prior_entries(value)
+    return jnp.sum(prior._logpdf_anywhere(Point.at(entries)))
+
+
+def in_chunks(function: Callable[[Any], Any], inputs: Any, width: int) -> Any:
+    """`vmap` over the first axis, at most `width` at once, and with one copy of the code."""
+    count = len(jax.tree.leaves(inputs)[0])
+    chunks = -(-count // width)
+    if chunks == 1:
+        return jax.vmap(function)(inputs)
+    width = -(-count // chunks)
+
+    def split(leaf: Array) -> Array:
+        padded = jnp.concatenate([leaf, leaf[: chunks * width - count]])
+        return padded.reshape(chunks, width, *leaf.shape[1:])
+
+    results = jax.lax.map(jax.vmap(function), jax.tree.map(split, inputs))
+    return jax.tree.map(lambda a: a.reshape(chunks * width, *a.shape[2:])[:count], results)
+
+
+class Target(Record):
+    """The posterior of one sample, with the conjugate `rates` integrated out.
+
+    The other holes take the coordinates of a fit, unless the prior rules out a part of their
+    range. Those are *confined*: their coordinate spans what is left, so that it meets no wall.
+    """
+
+    space: Space
+    tables: Tables
+    rows: tuple[Rows, ...]
+    priors: dict[str, Any]
+    rates: tuple[str, ...] = static()
+
+    @classmethod
+    def of(cls, model: Any, tables: Tables, priors: Any, rates: tuple[str, ...]) -> Self:
+        rows = sorted_tables(model, tables)
+        return cls(Space.around(model, _sketches(model, rows)), tables, rows, priors, rates)
+
+    @property
+    def free(self) -> list[Hole]:
+        """The holes that have coordinates, in the order of those."""
+        kept = [hole for hole in holes(self.space.model) if hole.name not in self.rates]
+        return sorted(kept, key=self._is_confined)
+
+    @property
+    def size(self) -> int:
+        return sum(math.prod(hole.shape) for hole in self.free)
+
+    @property
+    def owners(self) -> list[Hole]:
+        """The hole to which each coordinate belongs."""
+        return [hole for hole in self.free for _ in range(math.prod(hole.shape))]
+
+    @property
+    def improper_axes(self) -> list[int]:
+        """The coordinates along which the posterior may have infinite mass."""
+        return [
+            i for i, hole in enumerate(self.owners) if is_improper(self.priors[hole.name], hole)
+        ]
+
+    @property
+    def chunk(self) -> int:
+        """How many points to evaluate at once."""
+        return chunk_width(sum(rows.count.size for rows in self.rows))
+
+    @property
+    def failures(self) -> Array:
+        """The number of units that failed, at known times or within intervals."""
+        return total([failures_in(rows) for rows in self.rows])
+
+    def likelihood_starts(self) -> Values:
+        """The holes' values at each of a fit's starting points, along the first axis."""
+        space = self.space
+        points = starting_points(
+            space,
+            _sketches(space.model, self.rows),
+            None,
+            lambda point: total(sample_terms(space.place(point), self.rows)),
+        )
+        return jax.vmap(lambda point: space.estimates(space.place(point)))(points)
+
+    def log_density(self, point: Any) -> Array:
+        """Up to a constant; −inf where it cannot be computed."""
+        value = total(self.terms(point))
+        return jnp.where(jnp.isfinite(value), value, -jnp.inf)
+
+    def terms(self, point: Any) -> list[Array]:
+        """Arrays whose entries sum to the log density."""
+        point = jnp.asarray(point)
+        values, linear = jax.linearize(self.values, point)
+        terms = [self._log_volume(linear)]
+        # p(rest) = p(rest, θ)/p(θ | rest) at any θ, here the peak of the density of log θ.
+        laws = self.rate_laws(values)
+        peaks = {name: jnp.log(law.shape) - law.log_rate for name, law in laws.items()}
+        values = self.with_rates(values, peaks)
+        dist = filled(self.space.model, values)
+        for hole in holes(self.space.model):
+            value = values[hole.name]
+            terms.append(log_prior(hole, self.priors[hole.name], value, dist))
+            if hole.name in laws:
+                stretch = jnp.log(value) - jnp.log(jnp.abs(owner_of(hole, dist)._rate_power()))
+                exact = jnp.isclose(owner_of(hole, dist)._log_rate(), peaks[hole.name], atol=1e-3)
+                peak = log_gamma1p_and_peak(laws[hole.name].shape)[1]
+                terms.append(jnp.where(exact, stretch - peak, jnp.nan))
+        return [*terms, *sample_terms(dist, self.rows)]
+
+    def values(self, point: Array) -> Values:
+        """The holes' values by name, with 1 standing in for each of `rates`."""
+        given = {name: jnp.ones(()) for name in self.rates}
+        confined = [hole for hole in self.free if self._is_confined(hole)]
+        first = self.size - len(confined)
+        for axis, hole in enumerate(confined, first):
+            given[hole.name] = _between(point[axis], *self._ends(hole))
+        if not first:
+            return given
+        inner = self.space._replace(model=filled(self.space.model, given))
+        return given | inner.estimates(inner.place(point[:first]))
+
+    def locate(self, values: Values) -> Array:
+        """The coordinates of the holes' values: the inverse of `values`."""
+        confined = [hole for hole in self.free if self._is_confined(hole)]
+        points = [_position(values[hole.name], *self._ends(hole))[None] for hole in confined]
+        if len(confined) < len(self.free):
+            given = {name: values[name] for name in (*self.rates, *(h.name for h in confined))}
+            inner = self.space._replace(model=filled(self.space.model, given))
+            points.insert(0, inner.locate(filled(self.space.model, values)))
+        return jnp.concatenate(points)
+
+    def rate_laws(self, values: Values) -> dict[str, GammaLaw]:
+        """The posterior of each of `rates`, given the other values."""
+        rates = [hole for hole in holes(self.space.model) if hole.name in self.rates]
+        return gamma_posteriors(rates, self.priors, filled(self.space.model, values), self.tables)
+
+    def with_rates(self, values: Values, log_rates: Values) -> Values:
+        dist = filled(self.space.model, values)
+        return values | {
+            hole.name: parameter_at(log_rates[hole.name], owner_of(hole, dist))
+            for hole in holes(self.space.model)
+            if hole.name in log_rates
+        }
+
+    def _log_volume(self, linear: Any) -> Array:
+        """log |det| of the Jacobian of `values`.
+
+        An anchored parameter depends on others, but none of those on it. So the matrix is
+        triangular in some order of the holes, and only each hole's own block counts.
+        """
+        shifts = jax.vmap(linear)(jnp.eye(self.size))
+        volume, position = jnp.zeros(()), 0
+        for hole in self.free:
+            size = math.prod(hole.shape)
+            block = jax.vmap(hole.domain.independent)(shifts[hole.name][position : position + size])
+            volume += jnp.log(jnp.abs(block[0, 0])) if size == 1 else jnp.linalg.slogdet(block)[1]
+            position += size
+        return volume
+
+    def _is_confined(self, hole: Hole) -> bool:
+        prior = self.priors[hole.name]
+        plain = not hole.domain.ndim and not isinstance(prior, OnRate)
+        return plain and is_narrower(prior, hole)
+
+    def _ends(self, hole: Hole) -> tuple[Array, Array]:
+        """Where both the prior and the parameter's domain, as the data limit it, allow it."""
+        frame = self.space._shared_frame(hole)
+        reach = jnp.stack([hole.domain.place(jnp.asarray(y), frame) for y in (-jnp.inf, jnp.inf)])
+        start, end = bare(self.priors[hole.name]).support
+        return jnp.fmax(start, jnp.min(reach)), jnp.fmin(end, jnp.max(reach))
+
+
+def failures_in(rows: Rows) -> Array:
+    exact = total(rows.count * rows.failed)
+    return exact if rows.intervals is None else exact + total(rows.intervals.count)
+
+
+def _sketches(model: Any, rows: tuple[Rows, ...]) -> list[Any]:
+    pairs = zip(members(model), rows, strict=True)
+    return [sketch_of(member, sample).or_all_failed() for (_, member), sample in pairs]
+
+
+def _between(y: Array, start: Array, end: Array) -> Array:
+    """A map from the real line onto an interval, of which one end may be infinite."""
+    closed = jnp.isfinite(end - start)
+    origin, sign = _finite_end(start, end)
+    inside = jnp.where(closed, end - start, 0.0) * sigmoid(y)
+    return origin + jnp.where(closed, inside, sign * jnp.exp(jnp.where(closed, 0.0, y)))
+
+
+def _position(value: Array, start: Array, end: Array) -> Array:
+    """The inverse of `_between`, and some point inside for a value that lies outside."""
+    origin, sign = _finite_end(start, end)
+    y = jnp.log(sign * (value - origin))
+    y -= jnp.where(jnp.isfinite(end - start), jnp.log(end - value), 0.0)
+    fallback = jnp.where(jnp.isfinite(end - start) | (origin == 0), 0.0, jnp.log(abs(origin)) - 2.0)
+    return jnp.where(jnp.isfinite(y), y, fallback)
+
+
+def _finite_end(start: Array, end: Array) -> tuple[Array, Array]:
+    from_start = jnp.isfinite(start)
+    return jnp.where(from_start, start, end), jnp.where(from_start, 1.0, -1.0)

@@ -1,0 +1,1 @@
+"""Refits of new samples, and what they say about a quantity."""

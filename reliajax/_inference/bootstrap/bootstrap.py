@@ -1,0 +1,104 @@
+"""`bootstrap`: refitting a model to samples like the observed one."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import as_key, as_whole, is_traced, require_choice
+from reliajax._inference.bootstrap.result import Bootstrap
+from reliajax._inference.bootstrap.simulation import (
+    in_turn,
+    is_spoiled,
+    refit,
+    replicate,
+    require_fit,
+    samples_of,
+    warn_of_failures,
+)
+from reliajax._inference.bootstrap.supremum import escape, supremum
+from reliajax._inference.fit.estimation import Estimation, Tables, likelihood_of_rows, sorted_tables
+from reliajax._inference.fit.fit import _METHODS
+from reliajax._inference.fit.result import Fit
+from reliajax._inference.fit.status import Status
+from reliajax._likelihood.life.resampling.samplers import Sampler, parametric_samplers, unit_sampler
+from reliajax._numerics.derivatives import total
+from reliajax._runtime.batching import nan_unless
+from reliajax._runtime.precision import in_float64
+
+
+@in_float64
+def bootstrap(
+    key: Array,
+    fit: Fit,
+    replicates: int = 2000,
+    *,
+    kind: str = "parametric",
+    design: Any = None,
+    max_units: int | None = None,
+) -> Bootstrap:
+    """Refit a model, by the fit's own method, to many samples like the observed one.
+
+    Args:
+        fit: A fit of one sample or a tuple of them, or a batch of fits.
+        kind: "parametric" simulates the fitted distribution under the data's own design. Where
+            the data has none, its units keep their entries, covariates and pattern of censoring.
+            "nonparametric" draws the observed units with replacement.
+        design: A design to simulate in place of the data's own, or a tuple of them.
+        max_units: For data with no design and with counts above 1, the most units that can
+            fail in one new sample. Only traced counts need it; without it they give NaN.
+    """
+    key, replicates = as_key(key), as_whole("replicates", replicates, minimum=2)
+    require_fit("fit", fit)
+    require_choice("kind", kind, ("parametric", "nonparametric"))
+    if kind == "parametric":
+        samplers = parametric_samplers(fit.dist, samples_of(fit), design, max_units)
+    elif design is not None:
+        raise ValueError("a nonparametric bootstrap simulates no design: leave design= out")
+    else:
+        spare_rows = _METHODS[fit.method].row_for_each_failure
+        samplers = tuple(unit_sampler(sample, spare_rows) for sample in samples_of(fit))
+    own = fit._replace(data=None, _tables=()), samplers
+    refits, scores, escapes = in_turn(_refits, fit.batch_shape, key, own, replicates=replicates)
+    result = Bootstrap(fit, refits, scores, kind, escapes)
+    if not is_traced(refits):
+        failed = np.asarray(result.failed) * np.asarray(fit.ok)
+        warn_of_failures(failed, replicates, "intervals may be too narrow; print the result")
+    return result
+
+
+def _refits(
+    key: Array, fit: Fit, samplers: tuple[Sampler, ...], *, replicates: int
+) -> tuple[Estimation, Array, Array]:
+    """What intervals need of each refit, each score at the first estimate, and each `escape`."""
+    space, point = fit._found.space, fit._found.optimum.point
+
+    def analyse(tables: Tables) -> tuple[Estimation, Array, Array, Array]:
+        again = refit(fit, tables)
+        found, top = again._found, supremum(again)
+        rows = sorted_tables(fit.model, tables)
+        score = jax.jacfwd(lambda point: total(likelihood_of_rows(point, (space, rows))))(point)
+        kept = _only(
+            found,
+            status=jnp.where(fit.ok, found.status, fit._found.status),
+            estimates=nan_unless(fit.ok, found.estimates),
+            space=found.space,
+            optimum=_only(found.optimum, point=found.optimum.point),
+            root=found.root,
+        )
+        return kept, score, escape(found, top), top.imprecise
+
+    refits, scores, escapes, imprecise = replicate(key, samplers, fit.dist, replicates, analyse)
+    spoiled = fit.ok & is_spoiled(imprecise)
+    refits = refits._replace(
+        status=jnp.where(spoiled, jnp.int32(Status.IMPRECISE), refits.status),
+        estimates=nan_unless(~spoiled, refits.estimates),
+    )
+    return refits, scores, jnp.where(fit.ok & ~spoiled, escapes, 0.0)
+
+
+def _only(record: Any, **fields: Any) -> Any:
+    """A named tuple with None, which takes no memory, in all its other fields."""
+    return record._replace(**(dict.fromkeys(record._fields) | fields))

@@ -1,0 +1,124 @@
+"""Running an analysis on many new samples, in bounded memory."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import brief, float_dtype, is_traced
+from reliajax._core.warnings import nan_with_warning, warn
+from reliajax._inference.fit.estimation import Tables
+from reliajax._inference.fit.fit import fit as fit_model
+from reliajax._inference.fit.result import Fit
+from reliajax._inference.fit.status import Status
+from reliajax._likelihood.coordinates.coordinates import is_multimodal, like, members
+from reliajax._likelihood.life.resampling.samplers import Sampler
+from reliajax._runtime.batching import chunk_width
+from reliajax._runtime.compile import Workload, compiled
+
+_CHUNKS_OF_A_FIT = 16  # so that a fit's queue has enough members to group its stragglers
+_MOST_ELEMENTS = 2**24
+_TOLERATED_SHARE_FAILED = 0.01
+_TOLERATED_SHARE_IMPRECISE = 0.025  # as many as lie beyond a 95% bound
+
+
+def require_fit(name: str, fit: Any, *, limits: bool = False) -> None:
+    """One concrete fit must have succeeded or, with `limits`, may have one. Others give NaN."""
+    if not isinstance(fit, Fit):
+        raise ValueError(f"{name} must be a result of rj.fit; got {brief(fit)}")
+    allowed = (Status.OK, Status.NO_MAXIMUM, Status.NOT_IDENTIFIED) if limits else (Status.OK,)
+    if isinstance(fit.status, Status) and fit.status not in allowed:
+        raise ValueError(f"{name} failed with {fit.status}: {fit.message}")
+
+
+def samples_of(fit: Fit) -> Tables:
+    return tuple(sample for _, sample in members(fit.data))
+
+
+def refit(fit: Fit, tables: Tables, *, guided: bool = True) -> Fit:
+    """The same model and method on new data. If `guided`, it may start from the estimates."""
+    # A simple model's own start is as good, and cheaper. A mixture must keep its labels.
+    hard = guided and (len(fit.labels) > 2 or is_multimodal(fit.model))
+    data, init = like(fit.model, tables), fit.params if hard else None
+    return fit_model(fit.model, data, method=fit.method, init=init, throw=False)
+
+
+def replicate(
+    key: Array,
+    samplers: Sequence[Sampler],
+    dist: Any,
+    replicates: int,
+    analyse: Callable[[Tables], Any],
+) -> Any:
+    """`analyse` of each new sample, along a new first axis. Nothing here has batch axes."""
+    draws = [s.prepare(member) for s, (_, member) in zip(samplers, members(dist), strict=True)]
+
+    def tables(index: Array) -> Tables:
+        keys = jax.random.split(jax.random.fold_in(key, index), len(draws))
+        return tuple(draw(k) for draw, k in zip(draws, keys, strict=True))
+
+    rows = sum(table.lower.size for table in jax.eval_shape(tables, np.uint32(0)))
+    most = min(_CHUNKS_OF_A_FIT * chunk_width(rows), max(_MOST_ELEMENTS // rows, 1))
+    chunks = math.ceil(replicates / most)
+    indices = jnp.arange(chunks * math.ceil(replicates / chunks), dtype=jnp.uint32)
+    run = jax.vmap(lambda index: analyse(tables(index)))
+    if chunks == 1:
+        return run(indices)
+    results = jax.lax.map(run, indices.reshape(chunks, -1))
+    return jax.tree.map(lambda a: a.reshape(len(indices), *a.shape[2:])[:replicates], results)
+
+
+def _in_turn(function: Any, shape: tuple[int, ...], options: Any, key: Array, own: Any) -> Any:
+    if not shape:
+        return function(key, *own, **dict(options))
+    size = math.prod(shape)
+    flat = jax.tree.map(lambda leaf: jnp.reshape(leaf, (size, *leaf.shape[len(shape) :])), own)
+    results = jax.lax.map(
+        lambda member: function(member[0], *member[1], **dict(options)),
+        (jax.random.split(key, size), flat),
+    )
+    return jax.tree.map(lambda leaf: leaf.reshape(*shape, *leaf.shape[1:]), results)
+
+
+_compiled_in_turn = compiled(_in_turn, Workload.HEAVY, static_argnums=(0, 1, 2))
+
+
+def in_turn(
+    function: Callable[..., Any], shape: tuple[int, ...], key: Array, own: Any, **options: Any
+) -> Any:
+    """function(key, *own, **options) for each member of a batch, with a key of its own.
+
+    Members go one at a time, as each is a whole simulation.
+    """
+    return _compiled_in_turn(function, shape, tuple(options.items()), key, own)
+
+
+def is_spoiled(imprecise: Array) -> Array:
+    """Whether float32 lost so many refits, which are no random ones, that the rest mislead."""
+    return (jnp.mean(imprecise) > _TOLERATED_SHARE_IMPRECISE) & (float_dtype() == np.float32)
+
+
+def unless_spoiled(spoiled: Array, pvalue: Array) -> Array:
+    """NaN with a warning where `is_spoiled`. Call it outside the compiled simulation."""
+    if float_dtype() == np.float64:
+        return pvalue
+    message = "float32 could not refit many samples, so the p-value is NaN; call rj.enable_x64()"
+    flag = spoiled.reshape(spoiled.shape + (1,) * (pvalue.ndim - spoiled.ndim))
+    return nan_with_warning(flag, pvalue, message)
+
+
+def warn_of_failures(
+    failed: Any, replicates: int, consequence: str, *, fault: str = "failed"
+) -> None:
+    """Warn if more than a few refits are left out. Traced counts pass."""
+    if is_traced(failed):
+        return
+    worst = int(np.max(failed, initial=0))
+    if worst > _TOLERATED_SHARE_FAILED * replicates:
+        count = f"up to {worst}" if np.ndim(failed) else worst
+        message = f"{count} of {replicates} refits {fault}. They are left out, so {consequence}"
+        warn(message, RuntimeWarning)

@@ -1,0 +1,122 @@
+"""What `compare` gives back."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import is_traced
+from reliajax._core.record import Record, static
+from reliajax._core.table import Table
+from reliajax._inference.fit.result import Fit
+from reliajax._inference.fit.status import FitError, Status
+from reliajax._runtime.batching import take_members
+from reliajax._runtime.precision import in_float64
+
+CRITERIA = ("aic", "aicc", "bic", "caic")
+DISTANCES = ("ks", "cvm", "ad")
+_SHOWN = ("loglik", *CRITERIA, "weight", *(f"{d}{end}" for d in DISTANCES for end in ("", "_p")))
+
+
+class Comparison(Record):
+    """Several models fitted to the same data. It is a pytree, and prints as a ranked table.
+
+    `scores` and `rank` have the batch axes, and then an entry for each of `names`. A model that
+    failed has NaN scores, and ranks last. Where float32 cannot tell the criteria apart, they
+    are NaN and every rank is 0.
+    """
+
+    scores: dict[str, Array]  # by column, such as "aic"
+    rank: Array  # 1 for the best
+    _fits: tuple[Fit | None, ...]
+    names: tuple[str, ...] = static()
+    by: str = static()
+    _refusals: tuple[str, ...] = static()
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return self.rank.shape[:-1]
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """By name. A model that could not even be tried is only in `reasons`."""
+        return {n: fit for n, fit in zip(self.names, self._fits, strict=True) if fit is not None}
+
+    @property
+    @in_float64
+    def reasons(self) -> dict[str, str]:
+        """Why each model that failed did so."""
+        self._require_one("reasons")
+        found = {}
+        for name, fit, refusal in zip(self.names, self._fits, self._refusals, strict=True):
+            if fit is None or not fit.ok:
+                found[name] = refusal if fit is None else f"{fit.status}: {refusal or fit.message}"
+        return found
+
+    @property
+    def best(self) -> Fit:
+        """The fit that ranks first."""
+        self._require_one("a best fit")
+        if not np.any(self.rank):
+            message = "float32 could not rank these models; call rj.enable_x64() first"
+            raise FitError(message, Status.IMPRECISE)
+        index = int(np.argmin(self.rank))
+        fit = self._fits[index]
+        if fit is None or not fit.ok:
+            status = Status.INVALID_DATA if fit is None else fit.status
+            raise FitError(f"no model could be fitted: {self.reasons}", status)
+        return fit
+
+    @in_float64
+    def to_frame(self) -> Any:
+        """A pandas data frame with a row for each model, the best first."""
+        return self._table(reasons_as_column=True).frame()
+
+    @in_float64
+    def to_latex(self) -> str:
+        """The table as a LaTeX `tabular`."""
+        return self._table().latex()
+
+    def __getitem__(self, index: Any) -> Any:
+        """The fit of a model, by its name; or members of a batch."""
+        if isinstance(index, str):
+            if index not in self.fits:
+                raise KeyError(f"there is no fit of {index!r}; the fits are {list(self.fits)}")
+            return self.fits[index]
+        if not self.batch_shape:
+            raise TypeError("index a comparison by a model's name, or use .best")
+        return take_members(self, self.batch_shape, index)
+
+    @in_float64
+    def __repr__(self) -> str:
+        if is_traced(self) or jnp.ndim(self.rank) != 1:
+            return f"Comparison({', '.join(self.names)}; by {self.by})"
+        return self._table().text()
+
+    @in_float64
+    def _repr_html_(self) -> str | None:
+        return None if self.batch_shape else self._table().html()
+
+    def _require_one(self, what: str) -> None:
+        if self.batch_shape or is_traced(self):
+            raise ValueError(
+                f"only one concrete comparison has {what}. Of a batch, take comparison[i]; "
+                "under jit or vmap, use .rank and .scores"
+            )
+
+    def _table(self, reasons_as_column: bool = False) -> Table:
+        self._require_one("a table")
+        reasons = self.reasons
+        doubts = {name: fit.message for name, fit in self.fits.items() if fit.doubtful}
+        scores = {name: np.asarray(self.scores[name]) for name in _SHOWN if name in self.scores}
+        rows = []
+        for index in np.argsort(np.asarray(self.rank)):
+            name, fit = self.names[index], self._fits[index]
+            cells = [None if name in reasons else float(score[index]) for score in scores.values()]
+            row = [name, None if fit is None else len(fit.labels), *cells]
+            rows.append(row + [(doubts | reasons).get(name, "")] * reasons_as_column)
+        header = ["model", "parameters", *scores] + ["reason"] * reasons_as_column
+        notes = [f"{name} failed. {reason}" for name, reason in reasons.items()]
+        notes += [f"Warning: {name} {doubt}" for name, doubt in doubts.items()]
+        return Table(header, rows, f"Models ranked by {self.by}", notes)

@@ -1,0 +1,37 @@
+"""The difference between two fits' log-likelihoods, and whether it survives rounding."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import epsilon, float_dtype
+from reliajax._inference.fit.estimation import Tables
+from reliajax._numerics.differences import Difference, difference
+from reliajax._numerics.running_sums import TailSums
+
+# The root of a deviance is a distance in standard errors, and may be off by this much.
+_LARGEST_ERROR = 0.1
+IMPRECISE = (
+    "float32 cannot resolve the difference between these log-likelihoods, so {} NaN. Call "
+    "rj.enable_x64() first, or analyse one data set at a time outside jit"
+)
+
+
+def gain(before: Array, after: Array, tables: Tables) -> Difference:
+    """From the terms of two fits of the units in `tables`, however each groups its rows."""
+    rows = max(len(before), len(after))
+    before, after = (jnp.pad(terms, (0, rows - len(terms))) for terms in (before, after))
+    value, error = difference(before, after)
+    if float_dtype() == np.float32:
+        # Unless both have their rows in one order, the partial sums grow as large as the totals.
+        value = TailSums.of(after - before).value[0]
+    # A failure's term may be near 0, and is still a sum of parts of order 1.
+    failures = jax.lax.stop_gradient(sum(table.n_failures for table in tables))
+    return Difference(value, error + epsilon() * failures)
+
+
+def is_resolved(gain: Array, error: Array) -> Array:
+    """Whether a gain in log-likelihood is known to a tenth of a standard error."""
+    larger, smaller = (jnp.sqrt(2.0 * jnp.maximum(g, 0.0)) for g in (gain + error, gain))
+    return larger - smaller <= _LARGEST_ERROR

@@ -1,0 +1,258 @@
+"""Tests of goodness of fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import (
+    as_key,
+    as_whole,
+    brief,
+    epsilon,
+    float_dtype,
+    is_traced,
+    require,
+    require_choice,
+)
+from reliajax._core.warnings import nan_with_warning, warn
+from reliajax._data.life_data import LifeData
+from reliajax._designs.base import Scheme
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.guards import require_filled
+from reliajax._inference.bootstrap.simulation import (
+    in_turn,
+    is_spoiled,
+    refit,
+    replicate,
+    require_fit,
+    samples_of,
+    unless_spoiled,
+    warn_of_failures,
+)
+from reliajax._inference.bootstrap.supremum import best_law, supremum
+from reliajax._inference.checking.null_laws import textbook_pvalue
+from reliajax._inference.checking.statistics import STATISTICS, statistics
+from reliajax._inference.fit.estimation import Tables
+from reliajax._inference.fit.result import Fit
+from reliajax._inference.results import Test, pvalue_from_tails
+from reliajax._likelihood.coordinates.coordinates import members
+from reliajax._likelihood.inputs import is_possible, paired, require_possible
+from reliajax._likelihood.life.resampling.samplers import Sampler, parametric_samplers
+from reliajax._model.parametric import batch_shape, broadcast, in_domain
+from reliajax._runtime.batching import nan_unless
+from reliajax._runtime.compile import for_each
+from reliajax._runtime.precision import in_float64
+
+# With more, the spacings between failures are only a few of float32's last digits.
+_MOST_SPACINGS_IN_FLOAT32 = 2**14
+
+
+@in_float64
+def goodness_of_fit(
+    fit: Any,
+    statistic: str | Sequence[str] = "ad",
+    *,
+    key: Array | None = None,
+    pvalue: str = "bootstrap",
+    replicates: int = 1999,
+    data: Any = None,
+    design: Any = None,
+    max_units: int | None = None,
+) -> Any:
+    """Test that the data came from the fitted model. A tuple of samples gets a test for each.
+
+    Args:
+        fit: A `Fit`; or, with `data`, a distribution that was chosen without looking at it. A
+            fit whose likelihood is highest at an end of a parameter's range is tested there.
+        statistic: "ks" (Kolmogorov-Smirnov), "cvm" (Cramér-von Mises), "ad" (Anderson-Darling)
+            or "gini". A list of them gives a dict of `Test`s, from one set of refits.
+        key: A random key, for any p-value that is simulated.
+        pvalue: "bootstrap" refits the model to simulated samples. "textbook" takes the
+            parameters as known, and so is too large if they were estimated. It is a formula for
+            a complete sample, and for "gini"; otherwise it too is simulated.
+        design, max_units: As for `bootstrap`.
+
+    >>> law, times = rj.Exponential(1.0), [0.1, 0.4, 0.5]
+    >>> test = rj.goodness_of_fit(law, "ks", data=times, pvalue="textbook")
+    >>> round(float(test.statistic), 4), round(float(test.pvalue), 4)
+    (0.6065, 0.135)
+    """
+    names = (statistic,) if isinstance(statistic, str) else tuple(statistic)
+    for name in names or (None,):
+        require_choice("statistic", name, STATISTICS)
+    require_choice("pvalue", pvalue, ("bootstrap", "textbook"))
+    dist, samples = _hypothesis(fit, data)
+    if not is_univariate(dist):
+        raise ValueError("these tests are of one life: test each with fit.dist.marginal(i), data=")
+    if "gini" in names:
+        _require_spacings(samples)
+    shape, tables = samples[0].batch_shape, tuple(sample._table() for sample in samples)
+
+    if pvalue == "textbook" and all(_has_formula(name, s) for name in names for s in samples):
+        values, pvalues = for_each(_by_formula, shape, (dist, tables), names=names)
+    else:
+        if key is None:
+            reason = "pvalue='textbook' has no formula for censored data"
+            reason = reason if pvalue == "textbook" else "the p-value comes from a bootstrap"
+            raise ValueError(f"{reason}, so it needs a key: pass key=jax.random.key(0)")
+        replicates = as_whole("replicates", replicates)
+        refitted = isinstance(fit, Fit) and pvalue == "bootstrap"
+        own = (
+            *(dist, tables, parametric_samplers(dist, samples, design, max_units)),
+            fit._replace(data=None, _tables=()) if refitted else None,
+        )
+        values, pvalues, failed, spoiled = in_turn(
+            _by_simulation, shape, as_key(key), own, names=names, replicates=replicates
+        )
+        warn_of_failures(failed, replicates, "the p-value is conditional on a fit's success")
+        pvalues = unless_spoiled(spoiled, pvalues)
+    if not shape and not is_traced(values) and np.any(np.isnan(values)):
+        warn("a statistic is NaN, as the data's own distribution could not be estimated")
+
+    sample = slice(None) if isinstance(dist, tuple) else 0
+    tests = {
+        name: Test(values[..., sample, index], pvalues[..., sample, index])
+        for index, name in enumerate(names)
+    }
+    if "gini" in names:
+        tests["gini"] = _checked_gini(tests["gini"], tables, isinstance(dist, tuple))
+    return tests[statistic] if isinstance(statistic, str) else tests
+
+
+def _hypothesis(fit: Any, data: Any) -> tuple[Any, Tables]:
+    """The distribution and the samples, with the same batch axes."""
+    if data is None:
+        if not isinstance(fit, Fit):
+            raise ValueError(
+                f"give a result of rj.fit, or a distribution and data=; got {brief(fit)}"
+            )
+        return _law_to_test(fit), samples_of(fit)
+    if isinstance(fit, Fit):
+        raise ValueError("a fit has its own data. To test it on other data, pass fit.dist")
+    dist, samples = paired(fit, data)
+    shape = np.broadcast_shapes(batch_shape(dist), *(sample.batch_shape for sample in samples))
+    for (_, member), sample in zip(members(dist), samples, strict=True):
+        require_filled(member)
+        if not shape:
+            require_possible(member, sample)
+    return broadcast(dist, shape), tuple(sample._broadcast(shape) for sample in samples)
+
+
+def _law_to_test(fit: Fit) -> Any:
+    require_fit("fit", fit, limits=True)
+    if not is_traced(fit.ok) and np.all(fit.ok):
+        return fit.dist
+    dist = for_each(_fitted_law, fit.batch_shape, (fit._replace(data=None),))
+    if not fit.batch_shape and not is_traced(dist) and not in_domain(dist):
+        require_fit("fit", fit)
+    return dist
+
+
+def _fitted_law(fit: Fit) -> Any:
+    return best_law(fit._found, supremum(fit))
+
+
+def _checked_gini(test: Test, tables: Tables, several: bool) -> Test:
+    """NaN for a sample whose spacings float32 cannot hold."""
+    long = max(table.lower.shape[-1] for table in tables) > _MOST_SPACINGS_IN_FLOAT32
+    if float_dtype() == np.float64 or not long:
+        return test
+    rows = jnp.stack([jnp.sum(t.failed & (t.count > 0), axis=-1) for t in tables], axis=-1)
+    message = (
+        "float32 cannot resolve so many spacings, so the Gini test is NaN; use rj.enable_x64()"
+    )
+    return nan_with_warning(
+        (rows if several else rows[..., 0]) > _MOST_SPACINGS_IN_FLOAT32, test, message
+    )
+
+
+def is_univariate(dist: Any) -> bool:
+    return all(isinstance(member, Distribution) for _, member in members(dist))
+
+
+def _require_spacings(samples: Tables) -> None:
+    for sample in samples:
+        if sample._has_intervals:
+            raise ValueError("the Gini test needs exact failure times, but the data has intervals")
+        if not sample.batch_shape:
+            require("the Gini test", sample.n_failures > 1, "needs at least 2 failures")
+
+
+def _has_formula(name: str, data: LifeData) -> bool:
+    if name == "gini" or data._scheme is Scheme.COMPLETE:
+        return True
+    if is_traced(data) or data._scheme is Scheme.POISSON:
+        return False
+    exact = np.equal(data.lower, data.upper)
+    exposed = True if data.entry is None else np.less(data.entry, data.upper)
+    return bool(np.all((exact & exposed) | np.equal(data.count, 0)))
+
+
+def observed(dist: Any, tables: Tables, *, names: tuple[str, ...]) -> Array:
+    """The statistics, with a row for each sample."""
+    return jnp.stack(
+        [
+            nan_unless(is_possible(d, table) & in_domain(d), statistics(d, table, names))
+            for (_, d), table in zip(members(dist), tables, strict=True)
+        ]
+    )
+
+
+def _by_formula(dist: Any, tables: Tables, *, names: tuple[str, ...]) -> tuple[Array, Array]:
+    values = observed(dist, tables, names=names)
+    failures = jnp.stack([table.n_failures for table in tables])
+    pvalues = [
+        jax.vmap(lambda value, n, name=name: textbook_pvalue(name, value, n))(column, failures)
+        for name, column in zip(names, values.T, strict=True)
+    ]
+    return values, nan_unless(~jnp.isnan(values), jnp.stack(pvalues, axis=-1))
+
+
+def _by_simulation(
+    key: Array,
+    dist: Any,
+    tables: Tables,
+    samplers: tuple[Sampler, ...],
+    fit: Fit | None,
+    *,
+    names: tuple[str, ...],
+    replicates: int,
+) -> tuple[Array, Array, Array, Array]:
+    gini, ks = (np.array([name == each for name in names]) for each in ("gini", "ks"))
+    # Ties are judged on a scale of order 1, and the largest distance shrinks with the sample.
+    scale = jnp.where(ks, jnp.sqrt(jnp.stack([table.n_units for table in tables]))[:, None], 1.0)
+
+    def comparable(values: Array, tables: Tables) -> Array:
+        """The spread of Gini's statistic depends on the failures, whose number may vary."""
+        failures = jnp.stack([table.n_failures for table in tables])[:, None]
+        centred = (values - 0.5) * jnp.sqrt(jnp.maximum(failures - 1.0, 0.0))
+        return jnp.where(gini, centred, scale * values)
+
+    def analyse(tables: Tables) -> tuple[Array, Array]:
+        law, imprecise = dist, jnp.asarray(False)
+        if fit is not None:
+            again = refit(fit, tables)
+            top = supremum(again)
+            law, imprecise = best_law(again._found, top), top.imprecise
+        return comparable(observed(law, tables, names=names), tables), imprecise
+
+    values = observed(dist, tables, names=names)
+    draws, imprecise = replicate(key, samplers, dist, replicates, analyse)
+    seen = comparable(values, tables)
+    greater, less = simulated_pvalue(seen, draws), simulated_pvalue(-seen, -draws)
+    pvalues = jnp.where(gini, pvalue_from_tails(less, greater, "two-sided"), greater)
+    failed = jnp.sum(jnp.any(jnp.isnan(draws) & ~jnp.isnan(seen), axis=(1, 2)))
+    return values, pvalues, failed, is_spoiled(imprecise)
+
+
+def simulated_pvalue(seen: Array, draws: Array) -> Array:
+    """The share at least as large, with the observed value counted in and NaN left out."""
+    # Grouped data repeats its own value, and rounding must not break such ties.
+    slack = epsilon() ** 0.5 * jnp.minimum(jnp.abs(seen) + epsilon() ** 0.25, 1.0)
+    usable = jnp.sum(~jnp.isnan(draws), axis=0)
+    share = (1.0 + jnp.sum(draws >= seen - slack, axis=0)) / (1.0 + usable)
+    return nan_unless(~jnp.isnan(seen) & (usable > 0), share)

@@ -1,0 +1,1 @@
+"""Exact small-sample inference where only rates are unknown."""

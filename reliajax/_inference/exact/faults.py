@@ -1,0 +1,63 @@
+"""Reasons to give no answer that show only in the numbers, and so inside compiled code."""
+
+import enum
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._runtime.batching import nan_unless
+
+USE_PIVOTS = "Use the generalized pivots, .pivots(key), which take any quantity"
+_USE_MLE = 'Use method="mle"'
+
+
+class Fault(enum.Enum):
+    NO_UMVUE = f"has no known UMVUE in this model. {_USE_MLE}"
+    TOO_FEW_FAILURES = f"has no UMVUE with too few failures, as here. {_USE_MLE}"
+    NOT_A_WHOLE_POWER = (
+        "has no UMVUE under Bartholomew sampling, where among powers of the rate only the whole "
+        f"positive ones have one. {_USE_MLE}"
+    )
+    PAST_THE_EXPOSURE = (
+        f"has no sensible UMVUE at a time whose A(t) exceeds the test's exposure. {_USE_MLE}"
+    )
+    INACCURATE = (
+        f"has a UMVUE that cannot be computed accurately here, for its terms cancel. {_USE_MLE}"
+    )
+    NO_FAILURES = "has no estimate from a test with no failures. Use .interval for a bound"
+    NO_MATCHING_MEAN = f"has no moment estimate: no rate gives the sample's mean. {_USE_MLE}"
+    NOT_MONOTONE = (
+        "has no exact interval or test: it is not a monotone function of one rate, or of the "
+        f"ratio of two. {USE_PIVOTS}"
+    )
+    OUT_OF_REACH = "takes the given value at no rate"
+    UNDEFINED = "is NaN at rates that the data allow"
+
+
+_FAULTS = list(Fault)
+
+
+def first_fault(*checks: tuple[Any, Fault]) -> Array:
+    """For each entry, the code of the first check that does not hold, or 0."""
+    code = jnp.zeros((), jnp.int32)
+    for holds, fault in reversed(checks):
+        code = jnp.where(holds, code, _FAULTS.index(fault) + 1)
+    return code
+
+
+def withheld(result: Any, ok: Array, code: Array) -> tuple[Any, Array]:
+    """The result with NaN in each entry that has a fault, and one of the faults."""
+    result = jax.tree.map(lambda leaf: jnp.asarray(leaf, float_dtype()), result)
+    return nan_unless(ok & (code == 0), result), jnp.max(code, initial=0)
+
+
+def raise_if_single(code: Array, quantity: Any) -> None:
+    """One concrete analysis raises. A batched or traced one keeps its NaN."""
+    if is_traced(code) or code.ndim or not code:
+        return
+    fault = _FAULTS[int(code) - 1]
+    curable = fault is Fault.INACCURATE and float_dtype() == "float32"
+    raise ValueError(f"{quantity!r} {fault.value}{', or call rj.enable_x64() first' * curable}")

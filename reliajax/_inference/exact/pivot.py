@@ -1,0 +1,146 @@
+"""The sampling law of one log rate, or of the log ratio of two.
+
+With u for that unknown, u + log_scale is the log of a gamma variable, or the logit of a beta
+one. Poisson and binomial tails are the same laws, with a shape raised by 1 on one side.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._core.arrays import epsilon
+from reliajax._core.record import Record, static
+from reliajax._numerics.special.incomplete_beta import log_beta_quantile, log_beta_tails
+from reliajax._numerics.special.incomplete_gamma import log_gamma_quantile, log_gamma_tails
+from reliajax._numerics.special.logspace import softplus
+
+Shapes = tuple[Array, ...]
+
+
+class CriticalRegion(NamedTuple):
+    """A test rejects where `statistic` is below `lower` or above `upper`."""
+
+    statistic: Array
+    lower: Array
+    upper: Array
+
+
+class Sizes(NamedTuple):
+    """The chances of rejecting in favour of a greater, and of a lesser, unknown."""
+
+    greater: Array
+    less: Array
+
+
+def _tails(shapes: Shapes, w: Array) -> tuple[Array, Array]:
+    """The CDF and the survival function, where a shape of 0 sends the law to an end."""
+    safe = [jnp.where(shape == 0, 1.0, shape) for shape in shapes]
+    if len(shapes) == 1:
+        cdf, sf = log_gamma_tails(safe[0], w)
+    else:
+        cdf, sf = log_beta_tails(safe[0], safe[1], -softplus(-w), -softplus(w))
+    return jnp.where(shapes[0] == 0, 1.0, jnp.exp(cdf)), jnp.where(
+        shapes[-1] == 0, 1.0, jnp.exp(sf)
+    )
+
+
+def _sided(shapes: Shapes, counts: bool, like: Array) -> Shapes:
+    """The shapes for a lower and for an upper bound, along a new last axis."""
+    raised = ((0.0, 1.0), (1.0, 0.0)) if counts else ((0.0, 0.0),) * 2
+    return tuple(
+        jnp.asarray(shape, like.dtype)[..., None] + jnp.array(more)
+        for shape, more in zip(shapes, raised, strict=False)
+    )
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def pivot_bounds(shapes: Shapes, counts: bool, below: Array, above: Array) -> Array:
+    """Along a last axis, the two values of u + log_scale that leave these chances outside."""
+    chances = jnp.stack(jnp.broadcast_arrays(below, above), axis=-1)
+    shapes, upper = _sided(shapes, counts, chances), jnp.array([False, True])
+    endless = (chances == 0) | (jnp.where(upper, shapes[-1], shapes[0]) == 0)
+    chances = jnp.where(chances == 0, 0.5, chances)
+    tail, rest = jnp.log(chances), jnp.log1p(-chances)
+    logs = jnp.where(upper, rest, tail), jnp.where(upper, tail, rest)
+    safe = [jnp.where(shape == 0, 1.0, shape) for shape in shapes]
+    if len(shapes) == 1:
+        bounds = log_gamma_quantile(safe[0], *logs)
+    else:
+        bounds = jnp.subtract(*log_beta_quantile(safe[0], safe[1], *logs))
+    return jnp.where(endless, jnp.where(upper, jnp.inf, -jnp.inf), bounds)
+
+
+class Pivot(Record):
+    """For a ratio of rates, the numerator's shape comes first."""
+
+    shapes: Shapes
+    log_scale: Array
+    counts: bool = static()
+
+    def statistic(self, u: Array) -> Array:
+        """Chi-squared or F at the true u; or the count."""
+        if self.counts:
+            return self.shapes[0] + jnp.zeros_like(u)
+        factor = 2.0 if len(self.shapes) == 1 else self.shapes[1] / self.shapes[0]
+        return factor * jnp.exp(u + self.log_scale)
+
+    def pvalues(self, u: Array) -> Sizes:
+        if not self.counts:
+            return Sizes(*_tails(self.shapes, u + self.log_scale))
+        cdf, sf = _tails(_sided(self.shapes, True, u), (u + self.log_scale)[..., None])
+        return Sizes(cdf[..., 0], sf[..., 1])
+
+    def region(self, u: Array, sizes: Sizes) -> CriticalRegion:
+        """In terms of the total, the ratio of totals, or the count."""
+        if self.counts:
+            return CriticalRegion(self.statistic(u), *self._accepted_counts(u, sizes))
+        bounds = jnp.exp(pivot_bounds(self.shapes, False, *sizes) - u[..., None])
+        observed = jnp.exp(self.log_scale) + jnp.zeros_like(u)
+        return CriticalRegion(observed, bounds[..., 0], bounds[..., 1])
+
+    def power(self, u: Array, actual: Array, sizes: Sizes) -> Array:
+        if not self.counts:
+            shifted = pivot_bounds(self.shapes, False, *sizes) + (actual - u)[..., None]
+            cdf, sf = _tails(_sided(self.shapes, False, u), shifted)
+            return cdf[..., 0] + sf[..., 1]
+        lower, upper = self._accepted_counts(u, sizes)
+        most = self._most_counts(u)
+        edges = jnp.stack([jnp.maximum(lower - 1.0, 0.0), jnp.minimum(upper + 1.0, most)])
+        beyond = self._with_count(edges).pvalues(actual)
+        too_few = jnp.where(lower > 0, beyond.less[0], 0.0)
+        return too_few + jnp.where(upper < most, beyond.greater[1], 0.0)
+
+    def _with_count(self, count: Array) -> "Pivot":
+        """Another outcome. Two counts keep their sum, on which the test is conditional."""
+        rest = (sum(self.shapes) - count,) * (len(self.shapes) - 1)
+        return self._replace(shapes=(count, *rest))
+
+    def _most_counts(self, u: Array) -> Array:
+        if len(self.shapes) == 2:
+            return self.shapes[0] + self.shapes[1] + jnp.zeros_like(u)
+        mean = jnp.exp(u + self.log_scale)
+        return jnp.ceil(mean + 40.0 * jnp.sqrt(mean) + 200.0)
+
+    def _accepted_counts(self, u: Array, sizes: Sizes) -> tuple[Array, Array]:
+        """The least and the greatest, by bisection."""
+        pivot, u, sizes = jax.lax.stop_gradient((self, u, sizes))
+
+        def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+            below, above = bracket
+            middle = jnp.ceil(0.5 * (below + above))
+            p = pivot._with_count(jnp.clip(middle, 0.0, most)).pvalues(u)
+            past = jnp.stack([p.less[0] > sizes.less, p.greater[1] <= sizes.greater])
+            past |= middle == above
+            return jnp.where(past, below, middle), jnp.where(past, middle, above)
+
+        def is_open(bracket: tuple[Array, Array]) -> Array:
+            return jnp.any(bracket[1] - bracket[0] > jnp.maximum(1.0, 4 * epsilon() * bracket[1]))
+
+        most = pivot._most_counts(u)
+        ones = jnp.ones((2, *u.shape))
+        _, first = jax.lax.while_loop(is_open, halve, (-ones, ones * (most + 1.0)))
+        lower = jnp.where(sizes.less == 0, 0.0, first[0])
+        return lower, jnp.where(sizes.greater == 0, jnp.inf, first[1] - 1.0)

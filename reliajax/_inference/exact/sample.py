@@ -1,0 +1,194 @@
+"""One sample, reduced to its sufficient statistics, and the conditions under which it can be."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import epsilon, float_dtype, is_traced, require
+from reliajax._core.record import Record, static
+from reliajax._core.warnings import warn_if
+from reliajax._data.life_data import LifeData
+from reliajax._designs.base import Scheme
+from reliajax._designs.independent import Complete
+from reliajax._designs.progressive import TypeII
+from reliajax._distributions.base import Distribution
+from reliajax._likelihood.inputs import is_possible, require_possible
+from reliajax._model.parametric import broadcast, in_domain, sites
+from reliajax._model.point import Point
+from reliajax._numerics.derivatives import total
+from reliajax._runtime.batching import bucket, gate_gradient
+from reliajax._runtime.compile import for_each
+
+_USE_FIT = 'Use rj.fit, whose intervals with method="profile" are good in small samples'
+_LARGEST_ROUNDING = 0.06  # in standard errors; later steps add up to half as much again
+_IMPRECISE = (
+    "float32 cannot place the rate within a tenth of its standard error, so exact inference "
+    "gives NaN for such samples. Call rj.enable_x64() first"
+)
+
+
+class Sample(Record):
+    """θ·total is Gamma(shape); or, if `poisson`, `shape` is a Poisson count with that mean."""
+
+    family: Distribution  # with a stand-in for the rate
+    log_total: Array
+    shape: Array
+    mean: Array
+    ok: Array
+    poisson: bool = static()
+    complete: bool = static()
+    gamma_type: bool = static()  # and ν is not known to be 1
+
+    @property
+    def log_mle(self) -> Array:
+        return jnp.log(self.shape) - self.log_total
+
+    @property
+    def log_typical(self) -> Array:
+        """A rate that suits the data, and is positive even if nothing failed."""
+        return jnp.log(self.weight) - self.log_total
+
+    @property
+    def weight(self) -> Array:
+        """Roughly 1 over the variance of the log rate."""
+        return jnp.maximum(self.shape, 1.0) if self.poisson else self.shape
+
+    def at(self, log_rate: Array) -> Distribution:
+        return self.family._with_log_rate(log_rate)
+
+
+def summarised(model: Distribution, data: LifeData, batch_shape: tuple[int, ...]) -> Sample:
+    """Raises where the theory does not hold, unless only traced or batched numbers show it."""
+    _require_only_rate_unknown(model)
+    family = with_stand_in_rate(model)
+    kind = {
+        "poisson": data._scheme is Scheme.POISSON,
+        "complete": _is_complete(data),
+        "gamma_type": known_gamma_shape(family) != 1.0,
+    }
+    _require_known_law(model, data, kind["gamma_type"] and not kind["complete"])
+    table = data._table()._broadcast(batch_shape)
+    if not batch_shape and not is_traced(data):
+        require_possible(family, data)
+        whole = data.count == np.round(data.count)
+        require("count", whole, "must be whole for exact inference; rj.fit takes weights")
+        table = table._padded(bucket(len(table.lower)))
+    own = broadcast(family, batch_shape), table
+    sample, imprecise = for_each(_reduce, batch_shape, own, planned_failures(data), **kind)
+    if imprecise is not None:
+        imprecise = warn_if(imprecise, _IMPRECISE)
+        sample = sample._replace(ok=sample.ok & ~imprecise)
+    if not batch_shape and not is_traced(sample) and not sample.ok:
+        raise ValueError(
+            f"{data!r} says nothing exact about the rate of {model!r}: it has no failures, or its "
+            "total exposure is zero or not finite"
+        )
+    return sample
+
+
+def with_stand_in_rate(model: Distribution) -> Distribution:
+    return model._replace(**{str(model._rate_field): np.ones(())})
+
+
+def planned_failures(data: LifeData) -> float | None:
+    """The number of failures, where the design fixes it. Then a batch shares its quantiles."""
+    if data._scheme is Scheme.POISSON:
+        return None
+    number = data.design.n if isinstance(data.design, Complete) else getattr(data.design, "r", None)
+    return float(number) if isinstance(number, int) else None
+
+
+def known_gamma_shape(family: Distribution) -> float | None:
+    """ν, unless it is traced or differs within a batch."""
+    with jax.ensure_compile_time_eval():
+        nu = family._gamma_shape()
+    if nu is None:
+        return 1.0
+    return None if is_traced(nu) or len(values := np.unique(nu)) != 1 else float(values[0])
+
+
+def _require_only_rate_unknown(model: Distribution) -> None:
+    if model._laws():
+        raise ValueError(f"there is no exact inference with life-stress laws. {_USE_FIT}")
+    if model._rate_field is None:
+        raise ValueError(
+            f"{type(model).__name__} declares no rate θ with S = exp(−θ A(x)), or with A(X) "
+            f"gamma, so it has no exact inference. {_USE_FIT}"
+        )
+    if others := [s.path for s in sites(model) if not s.known and s.path != model._rate_field]:
+        raise ValueError(
+            f"exact inference needs every parameter but {model._rate_field!r} to be known, and "
+            f"{model!r} leaves {', '.join(map(repr, others))} unknown. {_USE_FIT}"
+        )
+
+
+def _require_known_law(model: Distribution, data: LifeData, incomplete_gamma: bool) -> None:
+    if data._scheme is Scheme.OTHER:
+        source = "of no stated design" if data.design is None else type(data.design).__name__
+        raise ValueError(
+            f"there is no exact inference under Type I, hybrid, interval or random censoring, and "
+            f"this data is {source}. {_USE_FIT}. If the test ran to a set number of failures, say "
+            "so with LifeData.complete, LifeData.type_ii or LifeData.progressive"
+        )
+    if incomplete_gamma:
+        raise ValueError(
+            f"{type(model).__name__} is a gamma-type family, which has exact inference only for "
+            f"complete samples. {_USE_FIT}"
+        )
+
+
+def _is_complete(data: LifeData) -> bool:
+    if data._scheme is not Scheme.FAILURE_CENSORED:
+        return data._scheme is Scheme.COMPLETE
+    return isinstance(data.design, TypeII) and data.design.n == data.design.r
+
+
+def _reduce(
+    family: Distribution, data: LifeData, planned: Any, **kind: bool
+) -> tuple[Sample, Array | None]:
+    """The sample, and in float32 whether rounding spoils it."""
+    family, data = jax.tree.map(lambda leaf: jnp.asarray(leaf, float_dtype()), (family, data))
+    ok = in_domain(family) & is_possible(family, data) & jnp.all(data.count % 1 == 0)
+    family, data = gate_gradient(ok, (family, data))
+    log_total = log_total_exposure(family, data)
+    failures = total(data.count * data.failed)
+    if planned is not None:
+        ok &= jnp.abs(failures - planned) <= 4 * epsilon() * planned
+        failures = jnp.asarray(planned, float_dtype())
+    ok &= ~jnp.isnan(log_total) & (kind["poisson"] | (failures > 0))
+    nu = family._gamma_shape()
+    shape = failures * (1.0 if nu is None else nu)
+    mean = total(jnp.where(data.count > 0, data.count * data.lower, 0.0)) / total(data.count)
+    sample = Sample(family, jnp.where(ok, log_total, 0.0), shape, mean, ok, **kind)
+    if float_dtype() == np.float64:
+        return sample, None
+    return sample, ok & _is_imprecise(*jax.lax.stop_gradient((sample, data)))
+
+
+def _is_imprecise(sample: Sample, data: LifeData) -> Array:
+    """The log rate is off by the rounding of two logarithms, and by that of the times."""
+    nudged = data._replace(lower=data.lower * (1.0 - epsilon()))
+    from_times = jnp.abs(log_total_exposure(sample.family, nudged) - sample.log_total)
+    from_logs = epsilon() * (jnp.abs(sample.log_total) + jnp.abs(jnp.log(sample.weight)))
+    return ~(0.5 * (from_times + from_logs) * jnp.sqrt(sample.weight) <= _LARGEST_ROUNDING)
+
+
+def log_total_exposure(family: Distribution, data: Any) -> Array:
+    """log Σ count·(A(lower) − A(entry)) of one sample. NaN unless it is finite."""
+    live = data.count > 0
+
+    def log_exposure(x: Array) -> Array:
+        t = Point.at(jnp.where(live, x, -jnp.inf))
+        return family._anywhere(family._log_exposure, t, -jnp.inf, jnp.inf)
+
+    logs = log_exposure(data.lower)
+    top = jax.lax.stop_gradient(jnp.max(logs))
+    exposures = jnp.exp(logs - top)
+    if data.entry is not None:
+        exposures -= jnp.exp(log_exposure(data.entry) - top)
+    summed = total(data.count * exposures)
+    usable = (summed > 0) & jnp.isfinite(top)
+    return jnp.where(usable, top + jnp.log(jnp.where(usable, summed, 1.0)), jnp.nan)

@@ -1,0 +1,1 @@
+"""Point estimation, with Wald and profile intervals."""

@@ -1,0 +1,63 @@
+"""What the criteria other than the likelihood have in common."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._data.life_data import LifeData
+from reliajax._inference.fit.estimation import (
+    Estimation,
+    Tables,
+    likelihood_of_tables,
+    summarise,
+)
+from reliajax._inference.fit.status import Status
+from reliajax._likelihood.coordinates.coordinates import Space
+from reliajax._numerics.derivatives import row_sum, total
+from reliajax._numerics.eigen import inverse_root
+from reliajax._numerics.optimize.newton import Objective, Optimum
+from reliajax._runtime.batching import gate_gradient
+
+
+def uncensored(table: LifeData) -> Any:
+    """Whether each row is an exact failure that was watched from the start, or padding."""
+    plain = table.lower == table.upper
+    if table.entry is not None:
+        plain = plain & ((table.entry == -np.inf) | (table.entry == 0))
+    return plain | (table.count == 0)
+
+
+def concluded(
+    space: Space, tables: Tables, optimum: Optimum, status: Array, root: Array
+) -> Estimation:
+    """The result, with the log-likelihood of the data at the estimate."""
+    arguments = gate_gradient(status == Status.OK, (space, tables))
+    loglik = total(likelihood_of_tables(optimum.point, arguments))
+    return summarise(space, optimum, status, root, loglik)
+
+
+def sandwich_root(
+    objective: Objective, optimum: Optimum, arguments_at: Callable[[Any], Any], noise: Any
+) -> Array:
+    """A root of the estimate's covariance, by the delta method.
+
+    `arguments_at(shocks)` gives the objective's arguments when the data is disturbed by
+    independent shocks, a pytree like `noise`, which holds their variances.
+    """
+
+    def gradient(shocks: Any) -> Array:
+        arguments = arguments_at(shocks)
+        return jax.jacfwd(lambda point: total(objective(list(point), arguments)))(optimum.point)
+
+    effects = jax.jacrev(gradient)(jax.tree.map(jnp.zeros_like, noise))
+    pairs = zip(jax.tree.leaves(effects), jax.tree.leaves(noise), strict=True)
+    # Not a matrix product, which jaxlib 0.12.1 miscompiles for one parameter and many rows.
+    meat = sum(row_sum((effect * variance)[:, None] * effect) for effect, variance in pairs)
+    with jax.default_matmul_precision("highest"):
+        bread = inverse_root(optimum.curvature)
+        # R Rᵀ = M⁻¹ makes M R a root of M.
+        return bread @ bread.T @ meat @ inverse_root(meat)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""The profile likelihood of a quantity."""

@@ -1,0 +1,73 @@
+"""Intervals and tests from the delta method."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from reliajax._inference.fit.estimation import Estimation, length
+from reliajax._inference.results import Interval, Test, normal_test
+from reliajax._quantities.base import Quantity
+from reliajax._quantities.links import LINKS, Link
+from reliajax._runtime.batching import gate_gradient, nan_unless
+
+
+class Linearised(NamedTuple):
+    """A quantity at the estimate, and its value and standard error on the scale of a link."""
+
+    estimate: Array
+    centre: Array
+    stderr: Array
+    link: Link
+
+
+def plug_in(found: Estimation, quantity: Quantity) -> Array:
+    space, point = found.guarded()
+    return nan_unless(found.ok, gate_gradient(found.ok, quantity)(space.place(point)))
+
+
+def linearise(found: Estimation, quantity: Quantity, link: str | None) -> Linearised:
+    space, point = found.guarded()
+    quantity = gate_gradient(found.ok, quantity)
+    dist = space.place(point)
+    natural = quantity._link(dist)
+    scale = LINKS[link or natural]
+
+    def linked(dist: Any) -> Array:
+        return quantity._linked(dist) if link in (None, natural) else scale.forward(quantity(dist))
+
+    centre, linear = jax.linearize(lambda point: linked(space.place(point)), point)
+    shifts = jax.vmap(linear, 1, -1)(jnp.where(found.ok, found.root, 0.0))
+    # At an end of its range, as R(0) is, a quantity does not depend on the parameters.
+    stderr = length(jnp.where(jnp.isinf(centre)[..., None], 0.0, shifts))
+    estimate, centre, stderr = nan_unless(found.ok, (quantity(dist), centre, stderr))
+    return Linearised(estimate, centre, stderr, scale)
+
+
+def standard_error(found: Estimation, quantity: Quantity) -> Array:
+    return linearise(found, quantity, "identity").stderr
+
+
+def wald_interval(
+    found: Estimation, quantity: Quantity, tail: Array, *, side: str, link: str | None
+) -> Interval:
+    local = linearise(found, quantity, link)
+    margin = -ndtri(gate_gradient(found.ok, tail)) * local.stderr
+    return on_own_scale(local, local.centre - margin, local.centre + margin, side)
+
+
+def on_own_scale(local: Linearised, lower: Array, upper: Array, side: str) -> Interval:
+    """An interval from its bounds on the scale of the link."""
+    lower = jnp.where(jnp.isnan(upper), jnp.nan, -jnp.inf) if side == "upper" else lower
+    upper = jnp.where(jnp.isnan(lower), jnp.nan, jnp.inf) if side == "lower" else upper
+    return Interval(local.estimate, local.link.inverse(lower), local.link.inverse(upper))
+
+
+def wald_test(
+    found: Estimation, quantity: Quantity, null: Array, *, alternative: str, link: str | None
+) -> Test:
+    local = linearise(found, quantity, link)
+    distance = local.centre - local.link.forward(gate_gradient(found.ok, null))
+    return normal_test(distance / local.stderr, alternative)

@@ -1,0 +1,1 @@
+"""From files, frames and the bundled data sets to `LifeData`."""

@@ -1,0 +1,42 @@
+"""What the user said about a table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from reliajax._core.arrays import require_choice
+
+ColumnChoice = str | int | None  # a name, a position from 0, None to detect it, or False for none
+OUTCOME_ROLES = ("state", "failed", "censored")
+ROLES = ("time", "entry", "lower", "upper", *OUTCOME_ROLES, "count", "removed")
+
+
+class Choices(NamedTuple):
+    time: ColumnChoice = None
+    state: ColumnChoice = None
+    failed: ColumnChoice = None
+    censored: ColumnChoice = None
+    count: ColumnChoice = None  # type: ignore[assignment]
+    lower: ColumnChoice = None
+    upper: ColumnChoice = None
+    entry: ColumnChoice = None
+    removed: ColumnChoice = None
+    covariates: Sequence[str] = ()
+    states: Mapping[Any, str] | None = None
+    decimal: str | None = None
+    drop_missing: bool = False
+
+    def columns(self) -> dict[str, Any]:
+        """The roles that were given a column, or False."""
+        return {role: getattr(self, role) for role in ROLES if getattr(self, role) is not None}
+
+    def checked(self) -> "Choices":
+        require_choice("decimal", self.decimal, (None, ".", ","))
+        named = {role for role, column in self.columns().items() if column is not False}
+        if len(named & set(OUTCOME_ROLES)) > 1:
+            raise ValueError("give only one of state=, failed= and censored=")
+        if ("lower" in named) != ("upper" in named) or {"time", "lower"} <= named:
+            raise ValueError("give either time=, or both lower= and upper=")
+        names = [self.covariates] if isinstance(self.covariates, str) else list(self.covariates)
+        if not all(isinstance(name, str) for name in names):
+            raise ValueError(f"the names of covariates must be strings, got {names}")
+        return self._replace(covariates=names)

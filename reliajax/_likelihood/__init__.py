@@ -1,0 +1,1 @@
+"""The objective that all inference sees, and the likelihood of each kind of data."""

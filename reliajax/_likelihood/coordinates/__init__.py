@@ -1,0 +1,1 @@
+"""The map between a model's holes and unconstrained coordinates."""

@@ -1,0 +1,1 @@
+"""New samples of life data that are like an observed one."""

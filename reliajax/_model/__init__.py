@@ -1,0 +1,1 @@
+"""Parameters, their domains, holes and covariate models."""

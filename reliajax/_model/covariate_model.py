@@ -1,0 +1,290 @@
+"""The base of the life-stress laws."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._core.arrays import is_traced, require, require_choice
+from reliajax._core.record import _brief
+from reliajax._model.domains import REAL, Domain
+from reliajax._model.feature_spreads import feature_spreads
+from reliajax._model.fields import Declaration
+from reliajax._model.parametric import Parametric, is_open, sites
+from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._model.temperature import (
+    UNITS,
+    above_absolute_zero,
+    in_kelvin,
+    warn_unless_kelvin,
+)
+
+BOLTZMANN = 1.380649e-23 / 1.602176634e-19  # in eV per kelvin; both are exact in the SI
+
+# As the value of a covariate, this leaves its terms in the law, to be evaluated later.
+LATER: Any = object()
+
+UNIT_FRAME = Frame(0.0, 1.0)  # type: ignore[arg-type]
+
+
+class Term(NamedTuple):
+    """One coefficient, and the feature of a covariate that it multiplies."""
+
+    coefficient: str
+    covariate: str
+    form: str  # "linear": x; "power": −log x; "thermal": 1/(kx). A rate negates the last two
+    unit: str | None = None  # of a temperature. With none stated, x is the covariate itself
+
+
+class Law(Parametric):
+    """Makes a parameter depend on covariates.
+
+    On the scale of its domain's link (the log, if it is positive) the parameter is
+    intercept + Σ coefficient × feature. The terms, and so the fields, belong to the instance.
+    """
+
+    def _define(self, terms: Iterable[Term], acts_on: str | None, values: dict[str, Any]) -> None:
+        """For constructors. `values` holds the intercept and the coefficients."""
+        require_choice("acts_on", acts_on, (None, "life", "rate"))
+        terms = tuple(terms)
+        for term in terms:
+            require_choice("unit", term.unit, (None, *UNITS))
+            if not isinstance(term.covariate, str) or not term.covariate:
+                raise ValueError(
+                    f"{type(self).__name__} takes the name of a covariate, such as 'kelvin'; "
+                    f"got {term.covariate!r}"
+                )
+        for name, value in values.items():
+            if isinstance(value, Parametric):
+                raise ValueError(f"{name} must be a number, Shared or left out; got {value!r}")
+        self._set(**_layout(terms, acts_on), **values)
+        self.__post_init__()
+
+    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        return [self.__dict__[name] for name in self._leaf_names], (self._terms, self._acts_on)
+
+    @classmethod
+    def _unflatten(cls, structure: Any, leaves: Iterable[Any]) -> Self:
+        law = object.__new__(cls)
+        law._set(**_layout(*structure))
+        law._set(**dict(zip(law._leaf_names, leaves, strict=True)))
+        return law
+
+    @property
+    def _terms(self) -> tuple[Term, ...]:
+        return self.__dict__["_terms"]
+
+    @property
+    def _acts_on(self) -> str | None:
+        return self.__dict__["_acts_on"]
+
+    @property
+    def _intercept(self) -> Any:
+        return self.__dict__["intercept"]
+
+    def __mul__(self, other: "Law") -> "Law":
+        """The law in which both stresses act. It has one intercept."""
+        if not isinstance(other, Law):
+            return NotImplemented
+        if len(senses := {self._acts_on, other._acts_on} - {None}) > 1:
+            raise ValueError("a law that acts on life cannot multiply one that acts on a rate")
+        given = [law._intercept for law in (self, other) if law._intercept is not None]
+        if len(given) > 1:
+            raise ValueError("a product of laws has one intercept: give it in one factor only")
+        pairs = [(t, getattr(law, t.coefficient)) for law in (self, other) for t in law._terms]
+        names = [term.coefficient for term, _ in pairs]
+        terms = [
+            t._replace(coefficient=f"{t.coefficient}_{t.covariate}")
+            if names.count(t.coefficient) > 1
+            else t
+            for t, _ in pairs
+        ]
+        if len({(t.covariate, t.form) for t in terms}) < len(terms):
+            raise ValueError(f"{self!r} and {other!r} hold the same term twice")
+        values = [given[0] if given else None, *(value for _, value in pairs)]
+        return Law._unflatten((tuple(terms), senses.pop() if senses else None), values)
+
+    def __repr__(self) -> str:
+        known = ((n, v) for n in self._leaf_names if (v := getattr(self, n)) is not None)
+        shown = [*map(repr, self._covariate_names()), *(f"{n}={_brief(v)}" for n, v in known)]
+        units = self._units()
+        if len(self._covariate_names()) == 1:
+            shown += [f"unit={unit!r}" for unit in units.values()]
+        elif units:
+            shown.append(f"unit={units!r}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _filling(self, owner: Any, field: str) -> Self:
+        """This law as the value of a family's parameter, which settles its signs."""
+        if field not in owner._declared or owner._declared[field].domain.ndim:
+            raise ValueError(f"a life-stress law cannot fill {type(owner).__name__}'s {field}")
+        if self._acts_on is not None:
+            return self
+        power = owner._declared[field].rate_power
+        if callable(power):
+            power = power(owner._replace(**dict.fromkeys(owner._declared, 1.0)))
+        hastens = field in ("rate", *getattr(owner, "_hastening", ())) or (power or 0) > 0
+        return self._replace(_acts_on="rate" if hastens else "life")
+
+    # ---- Values
+
+    def _covariate_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(term.covariate for term in self._terms))
+
+    def _units(self) -> dict[str, str]:
+        """The units that were stated, by covariate."""
+        return {term.covariate: term.unit for term in self._terms if term.unit}
+
+    def _keeping(self, names: Iterable[str]) -> Self:
+        """With only the terms in these covariates."""
+        kept = set(names)
+        terms = tuple(term for term in self._terms if term.covariate in kept)
+        values = [self._intercept, *(getattr(self, term.coefficient) for term in terms)]
+        return self._unflatten((terms, self._acts_on), values)
+
+    def _check_covariates(self, covariates: Mapping[str, Any]) -> None:
+        for name in self._covariate_names():
+            if name not in covariates:
+                raise ValueError(
+                    f"{type(self).__name__} needs the covariate {name!r}, "
+                    f"but the covariates given are {sorted(covariates)}"
+                )
+
+    def _requirements(self, covariates: Mapping[str, Any]) -> Iterator[tuple[str, Any, str, Any]]:
+        """For each term, the arguments of `require` that check its covariate."""
+        for term in self._terms:
+            values = covariates[term.covariate]
+            if term.form == "thermal" or term.unit:
+                least, requirement = above_absolute_zero(term.unit)
+            elif term.form == "power":
+                least = 0.0
+                requirement = "must be positive and finite, as the law takes its logarithm"
+            else:
+                least, requirement = -math.inf, "must be finite"
+            allowed = (values > least) & (values < math.inf)
+            yield f"covariate {term.covariate!r}", allowed, requirement, values
+
+    def _check_condition(self, condition: Mapping[str, Any]) -> None:
+        """Raise if a concrete value, of those covariates that are given, is impossible."""
+        for requirement in self._keeping(condition)._requirements(condition):
+            require(*requirement)
+        # A traced value is most often the library's own copy of one that was already checked.
+        self._check_units({n: v for n, v in condition.items() if not is_traced(v)}, tested=False)
+
+    def _check_units(self, covariates: Mapping[str, Any], tested: bool = True) -> None:
+        """Warn of a temperature that has no stated unit, and does not seem to be in kelvin."""
+        for term in self._keeping(covariates)._terms:
+            if term.form == "thermal" and term.unit is None:
+                warn_unless_kelvin(term.covariate, covariates[term.covariate], tested)
+
+    def _feature(self, term: Term, covariates: Mapping[str, Any]) -> Array:
+        x = in_kelvin(jnp.asarray(covariates[term.covariate]), term.unit)
+        if term.form == "linear":
+            return x
+        x = jnp.where(x > 0, x, jnp.nan)
+        feature = -jnp.log(x) if term.form == "power" else (1.0 / BOLTZMANN) / x
+        return -feature if self._acts_on == "rate" else feature
+
+    def _effect(self, covariates: Mapping[str, Any]) -> Any:
+        """Σ coefficient × feature."""
+        return sum(getattr(self, t.coefficient) * self._feature(t, covariates) for t in self._terms)
+
+    def _predictor(self, covariates: Mapping[str, Any]) -> Any:
+        """The linear predictor, or a shorter law if some covariates are `LATER`."""
+        self._check_covariates(covariates)
+        later = {name for name in self._covariate_names() if covariates[name] is LATER}
+        now = self._keeping(set(self._covariate_names()) - later)
+        now._check_condition(covariates)
+        linear = self._intercept + now._effect(covariates)
+        return self._keeping(later)._replace(intercept=linear) if later else linear
+
+    # ---- Search coordinates
+    # A fit searches over the value at a typical condition, and the change per standard deviation
+    # of each feature. So a covariate such as 20000 ± 10 is as easy as a centred one.
+
+    def _frames(self, sketch: Sketch, host: Frame) -> dict[str, Frame]:
+        """The frame of each feature; and under "intercept", `host`: that of their sum."""
+        if not self._terms:
+            return {"intercept": host}
+        typical, open_ = typical_condition(sketch), self._open_slopes()
+        features = jnp.stack([self._feature(term, sketch.covariates) for term in self._terms])
+        estimated = [i for i, term in enumerate(self._terms) if term.coefficient in open_]
+        spreads = feature_spreads(features, sketch, estimated)
+        return {"intercept": host} | {
+            term.coefficient: Frame(self._feature(term, typical), spread)
+            for term, spread in zip(self._terms, spreads, strict=True)
+        }
+
+    def _typical_effect(self, frames: dict[str, Frame]) -> Any:
+        names = [term.coefficient for term in self._terms]
+        return sum(getattr(self, name) * frames[name].centre for name in names)
+
+    def _shared_frame(self, field: str, frames: dict[str, Frame]) -> Frame:
+        """For a coefficient that other laws share, and so cannot be centred."""
+        host = frames["intercept"]
+        if field != "intercept":
+            return Frame(jnp.zeros(()), host.spread / frames[field].spread)
+        free = [frames[name] for name in self._open_slopes()]
+        return Frame(host.centre, host.spread * sum((abs(c) / s for c, s in free), 1.0))
+
+    def _place(self, coordinates: dict[str, Array], frames: dict[str, Frame]) -> Self:
+        host = frames["intercept"]
+        slopes = {
+            name: coordinate * host.spread / frames[name].spread
+            for name, coordinate in coordinates.items()
+            if name != "intercept"
+        }
+        law = self._replace(**slopes)
+        if "intercept" not in coordinates:
+            return law
+        return law._with_level(host.centre + host.spread * coordinates["intercept"], frames)
+
+    def _with_level(self, level: Array, frames: dict[str, Frame]) -> Self:
+        """With the intercept that makes the linear predictor `level` at the typical condition."""
+        return self._replace(intercept=level - self._typical_effect(frames))
+
+    def _locate(self, frames: dict[str, Frame]) -> dict[str, Array]:
+        host = frames["intercept"]
+        values = {name: getattr(self, name) * frame.spread for name, frame in frames.items()}
+        values["intercept"] = self._intercept + self._typical_effect(frames) - host.centre
+        return {name: value / host.spread for name, value in values.items()}
+
+    def _open_slopes(self) -> list[str]:
+        return [t.coefficient for t in self._terms if is_open(getattr(self, t.coefficient))]
+
+    def _flat(self) -> Self:
+        """With 0 for each slope that is a hole."""
+        return self._replace(**dict.fromkeys(self._open_slopes(), jnp.zeros(())))
+
+    def _start_at(self, value: Array, domain: Domain, sketch: Sketch) -> Self:
+        """Fill the holes so that the parameter is `value` at the typical condition."""
+        frames = self._frames(sketch, UNIT_FRAME)
+        slopes, law = self._open_slopes(), self._flat()
+        gap = domain.locate(value, UNIT_FRAME) - law._typical_effect(frames)
+        if is_open(self._intercept):
+            return law._replace(intercept=gap)
+        # The least change in the slopes, each in units of its feature's spread, that closes it.
+        reach = {name: frames[name].centre / frames[name].spread for name in slopes}
+        step = (gap - self._intercept) / sum((r**2 for r in reach.values()), 1.0)
+        return law._replace(**{n: step * reach[n] / frames[n].spread for n in slopes})
+
+
+def require_condition(model: Any, condition: Mapping[str, Any]) -> None:
+    """Check a condition against a model while it is still concrete, before a kernel traces it."""
+    for site in sites(model):
+        if hasattr(site.owner, "_check_condition"):
+            site.owner._check_condition(condition)
+
+
+def typical_condition(sketch: Sketch) -> dict[str, Array]:
+    """The mean covariates of the failures, which is where the data say most."""
+    return {n: jnp.sum(sketch.covariate_weights * v) for n, v in sketch.covariates.items()}
+
+
+def _layout(terms: tuple[Term, ...], acts_on: str | None) -> dict[str, Any]:
+    """What a record of fixed fields would have on its class."""
+    names = ("intercept", *(term.coefficient for term in terms))
+    declared = dict.fromkeys(names, Declaration(REAL))
+    return {"_terms": terms, "_acts_on": acts_on, "_leaf_names": names, "_declared": declared}

@@ -1,0 +1,49 @@
+"""The units in which a search measures the slopes of a life-stress law.
+
+A search that travels dozens of units concludes that there is no maximum. So a unit must be
+about the largest slope that the data could call for, and it is the failures that limit that.
+A survivor far out on a covariate stops counting once the slope has the right sign.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from reliajax._core.arrays import epsilon
+from reliajax._model.sample_summary import Sketch
+from reliajax._numerics.eigen import symmetric_eigen
+
+# Mildly correlated features keep their own spreads, up to this variance inflation factor.
+_HARMLESS_INFLATION = 25.0
+
+
+def feature_spreads(features: Array, sketch: Sketch, estimated: list[int]) -> Array:
+    """A spread for each row of `features`. Those indexed by `estimated` may be near-collinear."""
+    weights = sketch.covariate_weights
+    # Measured from one of the values, a constant feature has no spread from rounding.
+    reference = features[:, jnp.argmax(weights)]
+    offsets = features - reference[:, None]
+    deviations = offsets - jnp.sum(weights * offsets, axis=1, keepdims=True)
+    rounding = 16 * epsilon() * jnp.abs(reference)
+    spreads = jnp.sqrt(jnp.sum(weights * deviations**2, axis=1))
+    varies = spreads > rounding
+    if len(estimated) > 1:
+        slopes = jnp.array(estimated)
+        scores = deviations / jnp.where(varies, spreads, jnp.inf)[:, None]
+        inflation = _variance_inflation(scores[slopes], weights) / _HARMLESS_INFLATION
+        spreads = spreads.at[slopes].divide(jnp.sqrt(jnp.maximum(inflation, 1.0)))
+
+    # Where all failures share one value, the survivors at other values set the unit.
+    apart = jnp.where(jnp.abs(offsets) > rounding[:, None], sketch.count, 0.0)
+    units_apart = jnp.sum(apart, axis=1)
+    logs = jnp.log(jnp.where(apart > 0, jnp.abs(offsets), 1.0))
+    typical_offset = jnp.exp(jnp.sum(apart * logs, axis=1) / jnp.maximum(units_apart, epsilon()))
+    size = jnp.where(reference == 0, 1.0, jnp.abs(reference))
+    return jnp.where(varies, spreads, jnp.where(units_apart > 0, typical_offset, size))
+
+
+def _variance_inflation(scores: Array, weights: Array) -> Array:
+    """The diagonal of the inverse correlation matrix, leaving out any exact collinearity."""
+    correlation = jnp.matmul(scores * weights, scores.T, precision="highest")
+    eigenvalues, eigenvectors = symmetric_eigen(correlation)
+    resolved = eigenvalues > epsilon() ** 0.75
+    return jnp.sum(eigenvectors**2 / jnp.where(resolved, eigenvalues, jnp.inf), axis=1)

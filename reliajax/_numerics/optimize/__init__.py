@@ -1,0 +1,1 @@
+"""Maximisers and root finders."""

@@ -1,0 +1,57 @@
+"""The multivariate normal CDF, by Genz's separation of variables on a fixed rule."""
+
+import functools
+import itertools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import logsumexp
+
+from reliajax._numerics.special.normal import log_ndtr, ndtri_exp
+
+_NODES_AN_AXIS = {1: 801, 2: 101, 3: 41}  # of a product rule; more axes take Sobol points
+_SOBOL_POINTS = 2**16
+_FAR = 1e4  # stands in for an infinite bound
+
+
+def log_orthant_probability(bounds: Array, corr: Array) -> Array:
+    """log P(Z ≤ bounds) for standard normal Z with these correlations. Both broadcast."""
+    size = bounds.shape[-1]
+    shape = jnp.broadcast_shapes(bounds.shape[:-1], corr.shape[:-2])
+    bounds = jnp.broadcast_to(bounds, (*shape, size)).reshape(-1, size)
+    corr = jnp.broadcast_to(corr, (*shape, size, size)).reshape(-1, size, size)
+    return jax.lax.map(lambda pair: _one(*pair), (bounds, corr)).reshape(shape)
+
+
+def _one(bounds: Array, corr: Array) -> Array:
+    order = jnp.argsort(bounds)  # the tightest bound first keeps the integrand flat
+    limits, root = jnp.clip(bounds[order], -_FAR, _FAR), jnp.linalg.cholesky(corr[order][:, order])
+    log_nodes, log_terms = (jnp.asarray(a.astype(root.dtype)) for a in _rule(len(bounds) - 1))
+    scores: list[Array] = []
+    for axis, limit in enumerate(limits):
+        shift = sum(root[axis, earlier] * score for earlier, score in enumerate(scores))
+        log_mass = log_ndtr((limit - shift) / root[axis, axis])
+        log_terms += log_mass
+        if axis < len(log_nodes):
+            scores.append(ndtri_exp(log_mass + log_nodes[axis]))
+    return jnp.where(jnp.any(bounds == -jnp.inf), -jnp.inf, jnp.minimum(logsumexp(log_terms), 0.0))
+
+
+@functools.cache
+def _rule(axes: int) -> tuple[np.ndarray, np.ndarray]:
+    """The logs of nodes in the unit cube, by axis, and the logs of their weights."""
+    if axes not in _NODES_AN_AXIS:
+        from scipy.stats import qmc  # slow to import
+
+        points = qmc.Sobol(axes, scramble=False).random(_SOBOL_POINTS) + 0.5 / _SOBOL_POINTS
+        return np.log(points.T), np.full(_SOBOL_POINTS, -np.log(_SOBOL_POINTS))
+    # The tanh-sinh rule, which is indifferent to the singularities at both ends.
+    steps = np.linspace(-3.0, 3.0, _NODES_AN_AXIS[axes])
+    logit = np.pi * np.sinh(steps)
+    log_nodes = -np.logaddexp(0.0, -logit)
+    log_weights = np.log(np.cosh(steps)) + 2.0 * log_nodes - logit
+    log_weights -= np.log(np.sum(np.exp(log_weights)))
+    picks = np.array(list(itertools.product(range(len(steps)), repeat=axes))).T
+    return log_nodes[picks], log_weights[picks].sum(axis=0)

@@ -1,0 +1,1 @@
+"""Functions of a distribution to infer."""

@@ -1,0 +1,1 @@
+"""Compiling, batching, precision and devices."""

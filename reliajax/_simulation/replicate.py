@@ -1,0 +1,105 @@
+"""One replicate of a study: its data, its analysis, and the truth that it is judged against."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from reliajax._core.arrays import as_floats, brief, float_dtype
+from reliajax._designs.base import Design
+from reliajax._inference.results import Interval, Test
+from reliajax._likelihood.coordinates.coordinates import like, members
+from reliajax._model.parametric import batch_shape
+from reliajax._quantities.standard import as_quantity
+
+Analysis = Callable[..., Any]
+_ONLY_NAME = "result"
+
+
+class Experiment(NamedTuple):
+    """All that decides a study's replicates."""
+
+    key: Array
+    truth: Any
+    designs: tuple[Design, ...]
+    analyse: Analysis
+    pass_truth: bool
+    replicates: int
+
+
+def checked_setting(truth: Any, design: Any) -> tuple[Any, tuple[Design, ...]]:
+    """The truth, and one design for each of its members, with every array size settled."""
+    truth = tuple(truth) if isinstance(truth, list) else truth
+    dists = [dist for _, dist in members(truth)]
+    designs = tuple(design) if isinstance(design, tuple | list) else (design,) * len(dists)
+    if len(designs) != len(dists):
+        raise ValueError(f"{len(dists)} distributions need as many designs, got {len(designs)}")
+    for each, dist in zip(designs, dists, strict=True):
+        if not isinstance(each, Design):
+            raise ValueError(
+                f"design must be a design, such as rj.TypeII(50, 30); got {brief(each)}"
+            )
+        each._check(dist)
+    if batch_shape((*dists, *designs)):
+        raise ValueError("the truth and the design must have no batch axes; see rj.study_grid")
+    return truth, tuple(each._sized_for(dist) for each, dist in zip(designs, dists, strict=True))
+
+
+def simulate(key: Array, truth: Any, designs: tuple[Design, ...]) -> tuple[Array, Any]:
+    """The key for the analysis, and the data."""
+    analysis_key, *keys = jax.random.split(key, 1 + len(designs))
+    triples = zip(designs, keys, members(truth), strict=True)
+    return analysis_key, like(truth, [each.sample(k, dist) for each, k, (_, dist) in triples])
+
+
+def labelled(results: Any) -> dict[str, dict[str, Array]]:
+    """What `analyse` returned, as arrays by method and by role."""
+    results = results if isinstance(results, Mapping) else {_ONLY_NAME: results}
+    if not results:
+        raise ValueError("analyse returned an empty dict")
+    return {name: _roles(name, result) for name, result in results.items()}
+
+
+def _roles(name: str, result: Any) -> dict[str, Array]:
+    roles = result._asdict() if isinstance(result, Interval | Test) else {"estimate": result}
+    if not all(isinstance(v, Array | np.ndarray | np.number | int | float) for v in roles.values()):
+        raise ValueError(
+            f"analyse must give an array, an Interval or a Test for each name, but {name!r} is "
+            f"a {type(result).__name__}"
+        )
+    arrays = jnp.broadcast_arrays(*(jnp.asarray(v, float_dtype()) for v in roles.values()))
+    return dict(zip(roles, arrays, strict=True))
+
+
+def true_values(target: Any, truth: Any, shapes: Mapping[str, Any]) -> dict[str, np.ndarray | None]:
+    """The value that each method aims at. `shapes` has the layout of `labelled`."""
+    if isinstance(target, Mapping):
+        if unknown := [name for name in target if name not in shapes]:
+            raise ValueError(f"target names {unknown}, but analyse returns {list(shapes)}")
+        values = {name: _true_value(target.get(name), truth) for name in shapes}
+    else:
+        values = dict.fromkeys(shapes, _true_value(target, truth))
+    for name, roles in shapes.items():
+        value = values[name]
+        if "estimate" not in roles:
+            values[name] = None
+        elif value is not None and value.shape not in ((), roles["estimate"].shape):
+            raise ValueError(
+                f"the target has the shape {value.shape}, but {name!r} has "
+                f"{roles['estimate'].shape}. Give a dict with a target for each name"
+            )
+    return values
+
+
+def _true_value(target: Any, truth: Any) -> np.ndarray | None:
+    if target is None:
+        return None
+    if isinstance(target, str) or callable(target):
+        target = as_quantity(target, truth)(truth)
+    value = as_floats("target", target)
+    if np.any(np.isnan(value)):
+        raise ValueError(f"the target is NaN at the truth {truth!r}")
+    return value

@@ -1,0 +1,118 @@
+"""Running a study's replicates, a chunk at a time, on every device."""
+
+import collections
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.extend.core
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from reliajax._core.arrays import as_whole
+from reliajax._runtime.batching import block_width, bucket
+from reliajax._runtime.blocks import core_count, even_block, in_order
+from reliajax._runtime.compile import Workload, compiler_options
+from reliajax._simulation.replicate import Experiment, labelled, simulate
+
+Outputs = dict[str, dict[str, np.ndarray]]  # by method, then by role
+
+_AXIS = "replicates"
+_KERNELS_KEPT = 16
+_kernels: collections.OrderedDict[str, Any] = collections.OrderedDict()
+
+
+class Runner:
+    """`analyse` is traced anew for every study, and kernels are cached by the program's text.
+
+    So a loop over truths compiles once, and a changed global variable is never missed.
+    """
+
+    def __init__(self, experiment: Experiment, chunk_size: int | None) -> None:
+        self._replicates = experiment.replicates
+        self.arguments = (
+            np.asarray(jax.random.key_data(experiment.key)),
+            experiment.truth,
+            experiment.designs,
+        )
+        generator = jax.random.key_impl(experiment.key)
+        names: list[str] = []
+
+        @jax.jit
+        def replicate(index: Array, key_data: Array, truth: Any, designs: Any) -> list[Any]:
+            key = jax.random.fold_in(jax.random.wrap_key_data(key_data, impl=generator), index)
+            extra = (truth,) if experiment.pass_truth else ()
+            results = labelled(experiment.analyse(*simulate(key, truth, designs), *extra))
+            names[:] = results
+            return list(results.values())  # a dict would come back sorted
+
+        traced = replicate.trace(np.uint32(0), *self.arguments)
+        self.shapes = dict(zip(names, traced.out_info, strict=True))
+        devices = jax.devices()
+        # Several devices must take their chunks in one order, and they use the cores already.
+        self._workers = core_count() if len(devices) == 1 else 1
+        if chunk_size is None:
+            widest = block_width(_largest_array(traced.jaxpr.jaxpr))
+            even = even_block(experiment.replicates, len(devices) * self._workers, widest)
+            chunk_size = min(bucket(even, smallest=1), widest)
+        size = as_whole("chunk_size", chunk_size)
+        self._stride = size * len(devices)
+
+        def chunk(first: Array, arguments: Any) -> list[Any]:
+            indices = first + jnp.arange(size, dtype=jnp.uint32)
+            return jax.vmap(lambda index: replicate(index, *arguments))(indices)
+
+        self.kernel = (
+            jax.jit(chunk) if len(devices) == 1 else _on_every_device(chunk, size, devices)
+        )
+        self._lowered = self.kernel.lower(np.uint32(0), self.arguments)
+
+    def compile(self) -> None:
+        program = f"{self._lowered.as_text()}{self._lowered.in_tree}{self._lowered.out_tree}"
+        digest = hashlib.sha256(program.encode()).hexdigest()
+        if digest not in _kernels:
+            _kernels[digest] = self._lowered.compile(compiler_options(Workload.HEAVY))
+        _kernels.move_to_end(digest)
+        self._compiled = _kernels[digest]
+        while len(_kernels) > _KERNELS_KEPT:
+            _kernels.popitem(last=False)
+
+    def chunks(self, start: int, stop: int) -> Iterator[tuple[int, Outputs]]:
+        """How many replicates are done, and the outputs of the latest."""
+
+        def run(first: int) -> tuple[int, Outputs]:
+            wanted = min(self._stride, stop - first)
+            outputs = self._compiled(np.uint32(first), self.arguments)
+            outputs = jax.tree.map(lambda leaf: np.asarray(leaf)[:wanted], outputs)
+            return first + wanted, dict(zip(self.shapes, outputs, strict=True))
+
+        return in_order(run, range(start, stop, self._stride), self._workers)
+
+
+def joined(chunks: list[Outputs]) -> Outputs:
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *chunks)
+
+
+def _on_every_device(chunk: Any, size: int, devices: list[Any]) -> Any:
+    """Each device takes the next `size` replicates, and every host gets all the outputs."""
+    mesh = Mesh(np.array(devices), (_AXIS,))
+
+    def own_chunk(first: Array, arguments: Any) -> list[Any]:
+        return chunk(first + jax.lax.axis_index(_AXIS).astype(jnp.uint32) * size, arguments)
+
+    everywhere, split = PartitionSpec(), PartitionSpec(_AXIS)
+    spread = jax.shard_map(
+        own_chunk, mesh=mesh, in_specs=everywhere, out_specs=split, check_vma=False
+    )
+    replicated = NamedSharding(mesh, everywhere)
+    return jax.jit(spread, in_shardings=replicated, out_shardings=replicated)
+
+
+def _largest_array(jaxpr: Any) -> int:
+    """The most elements in any array of one replicate, which sets how many fit in memory."""
+    sizes = [getattr(out.aval, "size", 1) for step in jaxpr.eqns for out in step.outvars]
+    inner = map(_largest_array, jax.extend.core.subjaxprs(jaxpr))
+    return max([1, *sizes, *inner])

@@ -1,1 +1,0 @@
-"""Life data and test designs. Private: import the names from `reliajax`."""

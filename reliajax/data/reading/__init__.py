@@ -1,1 +1,0 @@
-"""From the files and frames that people have, to `LifeData`."""

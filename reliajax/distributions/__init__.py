@@ -1,1 +1,0 @@
-"""Lifetime distributions. Private: import the names from `reliajax`."""

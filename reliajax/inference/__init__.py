@@ -1,1 +1,0 @@
-"""Likelihoods and estimators. Private: import the names from `reliajax`."""

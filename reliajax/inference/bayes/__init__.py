@@ -1,1 +1,0 @@
-"""Priors, posteriors and Bayes estimates. Private: import the names from `reliajax`."""

@@ -1,1 +1,0 @@
-"""Exact small-sample inference where only rates are unknown. Private: import from `reliajax`."""

@@ -1,1 +1,0 @@
-"""Special functions, quadrature, roots and Newton steps. Private; knows no statistics."""

@@ -1,1 +1,0 @@
-"""Functions of a distribution to infer. Private: import the names from `reliajax`."""

@@ -1,1 +1,0 @@
-"""Monte Carlo studies and test planning. Private: import the names from `reliajax`."""
