@@ -1,5 +1,6 @@
 """Write api.md from the signatures and docstrings: `python docs/make_api.py`."""
 
+import ast
 import enum
 import inspect
 from pathlib import Path
@@ -9,23 +10,28 @@ import reliajax as rj
 
 # The first prefix that matches an object's module gives its section.
 SECTIONS = {
-    "distributions.families": "[Families](distributions.md)",
-    "distributions._multivariate": "[Families](distributions.md)",
-    "distributions.combinators": "[Combinators](combinators.md)",
-    "distributions": "Distributions, holes and life-stress laws",
-    "data.designs": "[Designs](data.md)",
-    "data": "[Data](data.md)",
-    "quantities": "[Quantities](fitting.md#quantities)",
-    "inference.exact": "[Exact inference](exact.md)",
-    "inference.bayes": "[Bayesian inference](bayes.md)",
-    "inference.resampling": "[Bootstrap](bootstrap.md)",
-    "inference.checking": "[Model checking](model-checking.md)",
-    "inference.nonparametric": "[Model checking](model-checking.md)",
-    "inference": "[Fitting](fitting.md)",
-    "studies": "[Studies](studies.md) and [planning](planning.md)",
+    "_distributions.families": "[Families](distributions.md)",
+    "_distributions.multivariate": "[Families](distributions.md)",
+    "_distributions.combinators": "[Combinators](combinators.md)",
+    "_distributions": "Distributions, holes and life-stress laws",
+    "_model": "Distributions, holes and life-stress laws",
+    "_designs": "[Designs](data.md)",
+    "_data": "[Data](data.md)",
+    "_io": "[Data](data.md)",
+    "datasets": "[Data](data.md)",
+    "_quantities": "[Quantities](fitting.md#quantities)",
+    "_inference.exact": "[Exact inference](exact.md)",
+    "_inference.bayes": "[Bayesian inference](bayes.md)",
+    "_inference.bootstrap": "[Bootstrap](bootstrap.md)",
+    "_inference.checking": "[Model checking](model-checking.md)",
+    "_inference.nonparametric": "[Model checking](model-checking.md)",
+    "_inference": "[Fitting](fitting.md)",
+    "_likelihood": "[Fitting](fitting.md)",
+    "_simulation": "[Studies](studies.md) and [planning](planning.md)",
+    "_planning": "[Studies](studies.md) and [planning](planning.md)",
     "plot": "[Plots](plots.md)",
-    "numerics": "[Precision](jax.md#precision)",
-    "reliajax": "[Precision](jax.md#precision)",  # AccuracyWarning names no inner module
+    "_core": "[Precision](jax.md#precision)",
+    "_runtime": "[Precision](jax.md#precision)",
 }
 
 
@@ -63,16 +69,24 @@ def members(cls: type) -> list[tuple[str, Any]]:
     ]
 
 
+def imported_from() -> dict[str, str]:
+    """The private module that defines each name of `reliajax`."""
+    tree = ast.parse(Path(rj.__file__).read_text("utf-8"))
+    imports = (node for node in tree.body if isinstance(node, ast.ImportFrom))
+    return {a.name: node.module.removeprefix("reliajax.") for node in imports for a in node.names}
+
+
 def reference() -> str:
     public = [(name, getattr(rj, name)) for name in rj.__all__]
     for module in ("datasets", "plot"):
         names = getattr(rj, module).__all__
         public += [(f"{module}.{name}", getattr(getattr(rj, module), name)) for name in names]
+    homes = imported_from()
     sections: dict[str, list[str]] = {title: [] for title in SECTIONS.values()}
     for name, thing in public:
         if inspect.ismodule(thing):
             continue
-        module = thing.__module__.removeprefix("reliajax.")
+        module = homes.get(name, name)
         rows = sections[
             next(title for prefix, title in SECTIONS.items() if module.startswith(prefix))
         ]

@@ -1,7 +1,7 @@
 """Reliability inference from censored life tests, in JAX.
 
-The public API is the names in `__all__`. Every module whose name starts with an underscore, and
-the packages that hold them, are private.
+The public API is the names in `__all__`. Every package or module whose name starts with an
+underscore is private.
 """
 
 from reliajax import datasets, plot
@@ -258,3 +258,8 @@ __all__ = [
     "total_time_on_test",
     "turnbull",
 ]
+
+# Printed names and pickles then stay the same when a class moves between private modules.
+for _name in __all__:
+    if isinstance(_public := globals()[_name], type):
+        _public.__module__ = __name__

@@ -24,8 +24,6 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 class AccuracyWarning(RuntimeWarning):
     """A number could not be computed reliably, or does not fit JAX's floating-point type."""
 
-    __module__ = "reliajax"
-
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the line where the user called the library, however deep this call is."""

@@ -89,7 +89,7 @@ class ConstantStress(Design):
         require_filled(dist)
         if varied := sorted((dist._profile_names() - {"step"}) & set(self._stress_names)):
             raise ValueError(f"{varied[0]!r} cannot be held constant and also change in steps")
-        for law in dist._laws():
+        for law in dist._covariate_models():
             law._check_units(self.stresses)
         for design, life in self._lives(dist):
             design._check(life)

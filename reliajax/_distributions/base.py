@@ -81,7 +81,7 @@ class Distribution(ClosedForms):
     def at(self, **covariates: ArrayLike) -> Self:
         """The distribution under these conditions, where life-stress laws give parameters."""
         require_filled(self)
-        needed = {name for law in self._laws() for name in law._covariate_names()}
+        needed = {name for law in self._covariate_models() for name in law._covariate_names()}
         needed |= self._profile_names()
         if unused := sorted(set(covariates) - needed):
             raise ValueError(

@@ -13,14 +13,14 @@ from jax import Array
 
 from reliajax._distributions.guesses import blind_guesses, cross
 from reliajax._distributions.support import inner_point, is_fixed
-from reliajax._model.covariate_model import UNIT_FRAME, Law
+from reliajax._model.covariate_model import UNSTANDARDISED, CovariateModel
 from reliajax._model.parametric import (
     Parametric,
     batch_shape,
     is_open,
 )
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._model.sample_summary import SampleSummary, Standardisation
 from reliajax._numerics.special.logspace import log1mexp, log_neg_log
 from reliajax._numerics.special.wide_log import wide_log
 
@@ -33,7 +33,9 @@ class Family(Parametric):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(**{n: c._filling(self, n) for n, c in self._children() if isinstance(c, Law)})
+        self._set(
+            **{n: c._filling(self, n) for n, c in self._children() if isinstance(c, CovariateModel)}
+        )
 
     # ---- The support
 
@@ -124,14 +126,16 @@ class Family(Parametric):
 
     # ---- Search coordinates
 
-    def _frame(self, sketch: Sketch) -> Frame:
-        return sketch.log_frame if self._on_log_scale else sketch.frame
+    def _frame(self, summary: SampleSummary) -> Standardisation:
+        return summary.log_frame if self._on_log_scale else summary.frame
 
-    def _sketch_for(self, child: str, sketch: Sketch) -> Sketch:
+    def _summary_for(self, child: str, summary: SampleSummary) -> SampleSummary:
         """The data as the component at this relative path should see them."""
-        return sketch
+        return summary
 
-    def _follow(self, frame: Frame, below: "Family", its: Frame) -> Frame:
+    def _follow(
+        self, frame: Standardisation, below: "Family", its: Standardisation
+    ) -> Standardisation:
         """The frame of a family anywhere below this one, given this one's unanchored parameters."""
         return its
 
@@ -144,14 +148,14 @@ class Family(Parametric):
         """
         return self._rate_field
 
-    def _to_anchor(self, frame: Frame) -> Array:
+    def _to_anchor(self, frame: Standardisation) -> Array:
         return self._log_rate() + self._anchor_shift(frame)
 
-    def _from_anchor(self, coordinate: Array, frame: Frame) -> Self:
+    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
         """Fill the anchored parameter, when all others are filled."""
         return self._with_log_rate(coordinate - self._anchor_shift(frame))
 
-    def _anchor_shift(self, frame: Frame) -> Array:
+    def _anchor_shift(self, frame: Standardisation) -> Array:
         centre = (Point.from_log if self._on_log_scale else Point.at)(frame.centre)
         return self._log_exposure(centre) - self._log_gamma_shape()
 
@@ -166,7 +170,7 @@ class Family(Parametric):
         """Whether a fit should try all its starts, and not stop at the first maximum."""
         return any(child._multimodal for _, child in self._components())
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         """Starting values for this family's own parameters, bar the rate.
 
         Each is a scalar, or a vector with an entry for each of several starts, best first.
@@ -175,46 +179,46 @@ class Family(Parametric):
         """
         names = [n for n in self._open_fields() if n != self._rate_field]
         domains = {name: self._declared[name].domain for name in names}
-        return blind_guesses(domains, self._frame(sketch), self._on_log_scale)
+        return blind_guesses(domains, self._frame(summary), self._on_log_scale)
 
-    def _starts(self, sketch: Sketch) -> Self:
+    def _starts(self, summary: SampleSummary) -> Self:
         """This model with its holes filled: one start, or a batch of them along one axis."""
         filled = self._map_children(
             lambda path, child: (
-                child._starts(self._sketch_for(path, sketch))
+                child._starts(self._summary_for(path, summary))
                 if isinstance(child, Family)
                 else child
             )
         )
-        guesses = self._guess(sketch)
+        guesses = self._guess(summary)
         own = {n: jnp.asarray(guesses[n]) for n in self._open_fields() if n in guesses}
         filled = cross(filled, own)
         if self._rate_field in self._open_fields() and self._rate_field not in own:
-            filled = filled._with_matching_rate(sketch)
+            filled = filled._with_matching_rate(summary)
         laws = {
-            name: law._start_at(getattr(filled, name), self._declared[name].domain, sketch)
+            name: law._start_at(getattr(filled, name), self._declared[name].domain, summary)
             for name, law in self._children()
-            if isinstance(law, Law)
+            if isinstance(law, CovariateModel)
         }
         return filled._replace(**laws)
 
-    def _with_matching_rate(self, sketch: Sketch) -> Self:
+    def _with_matching_rate(self, summary: SampleSummary) -> Self:
         """The rate's closed-form estimate, given the other parameters."""
         plain = self._replace(**{str(self._rate_field): None})
-        typical = {n: jnp.average(v, weights=sketch.count) for n, v in sketch.covariates.items()}
+        typical = {n: jnp.average(v, weights=summary.count) for n, v in summary.covariates.items()}
         plain = plain._at(typical)
         rows = (slice(None),) + (None,) * len(batch_shape(plain))
 
         def log_exposure(t: Point) -> Array:
             return plain._log_exposure(Point(t.x[rows], t.log[rows]))
 
-        logs = log_exposure(sketch.time)
+        logs = log_exposure(summary.time)
         top = jnp.max(logs, axis=0)
-        total = jnp.sum(sketch.count[rows] * jnp.exp(logs - top), axis=0)
-        if sketch.entry is not None and sketch.entered is not None:
-            before = sketch.entered[rows] * jnp.exp(log_exposure(sketch.entry) - top)
+        total = jnp.sum(summary.count[rows] * jnp.exp(logs - top), axis=0)
+        if summary.entry is not None and summary.entered is not None:
+            before = summary.entered[rows] * jnp.exp(log_exposure(summary.entry) - top)
             total = jnp.maximum(total - jnp.sum(before, axis=0), 1e-4 * total)
-        log_rate = jnp.log(sketch.failure_count / total) - top + plain._log_gamma_shape()
+        log_rate = jnp.log(summary.failure_count / total) - top + plain._log_gamma_shape()
         return self._with_log_rate(log_rate)
 
     def _open_fields(self) -> list[str]:
@@ -233,10 +237,10 @@ class Family(Parametric):
     def _components(self) -> list[tuple[str, "Family"]]:
         return [(path, child) for path, child in self._children() if isinstance(child, Family)]
 
-    def _laws(self) -> list[Law]:
+    def _covariate_models(self) -> list[CovariateModel]:
         """The life-stress laws that still need covariates."""
-        own = [child for _, child in self._children() if isinstance(child, Law)]
-        return own + [law for _, child in self._components() for law in child._laws()]
+        own = [child for _, child in self._children() if isinstance(child, CovariateModel)]
+        return own + [law for _, child in self._components() for law in child._covariate_models()]
 
     def _profile_names(self) -> set[str]:
         """The stresses that change over time, which `_held_at` can hold constant."""
@@ -253,12 +257,12 @@ class Family(Parametric):
         logs = {}
 
         def evaluated(path: str, child: Any) -> Any:
-            if not isinstance(child, Law):
+            if not isinstance(child, CovariateModel):
                 return child._at(covariates)
-            if isinstance(predictor := child._predictor(covariates), Law):
+            if isinstance(predictor := child._predictor(covariates), CovariateModel):
                 return predictor
             domain = self._declared[path].domain
-            value = domain.place(predictor, UNIT_FRAME)
+            value = domain.constrain(predictor, UNSTANDARDISED)
             if domain.link == "log":
                 logs[path] = value, predictor
             return value

@@ -33,7 +33,7 @@ def require_filled(dist: Any) -> None:
 def require_distribution(dist: Any) -> None:
     """As `require_filled`, and no parameter may wait for covariates."""
     require_filled(dist)
-    if laws := dist._laws():
+    if laws := dist._covariate_models():
         names = dict.fromkeys(name for law in laws for name in law._covariate_names())
         example = ", ".join(f"{name}=..." for name in names)
         raise ValueError(f"{dist!r} depends on covariates: choose them with .at({example})")

@@ -9,12 +9,14 @@ import numpy as np
 from jax import Array
 
 from reliajax._model.parametric import map_batch_axes, sites
-from reliajax._model.sample_summary import Frame
+from reliajax._model.sample_summary import Standardisation
 
 _MOST_BLIND_GUESSES = 256
 
 
-def blind_guesses(domains: Mapping[str, Any], frame: Frame, on_log_scale: bool) -> dict[str, Any]:
+def blind_guesses(
+    domains: Mapping[str, Any], frame: Standardisation, on_log_scale: bool
+) -> dict[str, Any]:
     """Combinations of the sizes that parameters of unknown meaning could have."""
     size = frame.centre if on_log_scale else jnp.log(frame.spread)
     steepness = -jnp.log(frame.spread) if on_log_scale else 1.0
@@ -25,7 +27,7 @@ def blind_guesses(domains: Mapping[str, Any], frame: Frame, on_log_scale: bool) 
         grid = np.random.default_rng(0).integers(len(options), size=shape)
     modest = jnp.array([0.0, 1.0, -1.0, 0.3, -0.3, 2.0, -2.0])
     return {
-        name: domain.place((options if domain.link == "log" else modest)[picks], frame)
+        name: domain.constrain((options if domain.link == "log" else modest)[picks], frame)
         for (name, domain), picks in zip(domains.items(), grid.T, strict=True)
     }
 

@@ -43,7 +43,7 @@ def paired(model: Any, data: Any) -> tuple[Any, tuple[LifeData, ...]]:
         raise ValueError("a tuple of samples needs a tuple of models, one for each")
     models, samples = zip(*map(_with_table, models, data if several else (data,)), strict=True)
     for member, sample in zip(models, samples, strict=True):
-        for law in member._laws():
+        for law in member._covariate_models():
             law._check_covariates(sample.covariates)
             law._check_units(sample.covariates)
     warn_of_lone_sharing(models, samples)
@@ -113,7 +113,7 @@ def row_faults(model: Distribution, data: LifeData) -> Iterator[Fault]:
         if is_fixed(start) and start >= 0:
             in_time &= (entry >= 0) | (entry == -np.inf)
         yield Fault(live & ~in_time, "entry", "must lie between 0 and the unit's own time", entry)
-    for law in model._laws():
+    for law in model._covariate_models():
         for column, allowed, requirement, values in law._requirements(data.covariates):
             yield Fault(live & ~allowed, column, requirement, values)
 

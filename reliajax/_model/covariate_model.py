@@ -13,7 +13,7 @@ from reliajax._model.domains import REAL, Domain
 from reliajax._model.feature_spreads import feature_spreads
 from reliajax._model.fields import Declaration
 from reliajax._model.parametric import Parametric, is_open, sites
-from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._model.sample_summary import SampleSummary, Standardisation
 from reliajax._model.temperature import (
     UNITS,
     above_absolute_zero,
@@ -26,7 +26,7 @@ BOLTZMANN = 1.380649e-23 / 1.602176634e-19  # in eV per kelvin; both are exact i
 # As the value of a covariate, this leaves its terms in the law, to be evaluated later.
 LATER: Any = object()
 
-UNIT_FRAME = Frame(0.0, 1.0)  # type: ignore[arg-type]
+UNSTANDARDISED = Standardisation(0.0, 1.0)  # type: ignore[arg-type]
 
 
 class Term(NamedTuple):
@@ -38,7 +38,7 @@ class Term(NamedTuple):
     unit: str | None = None  # of a temperature. With none stated, x is the covariate itself
 
 
-class Law(Parametric):
+class CovariateModel(Parametric):
     """Makes a parameter depend on covariates.
 
     On the scale of its domain's link (the log, if it is positive) the parameter is
@@ -84,9 +84,9 @@ class Law(Parametric):
     def _intercept(self) -> Any:
         return self.__dict__["intercept"]
 
-    def __mul__(self, other: "Law") -> "Law":
+    def __mul__(self, other: "CovariateModel") -> "CovariateModel":
         """The law in which both stresses act. It has one intercept."""
-        if not isinstance(other, Law):
+        if not isinstance(other, CovariateModel):
             return NotImplemented
         if len(senses := {self._acts_on, other._acts_on} - {None}) > 1:
             raise ValueError("a law that acts on life cannot multiply one that acts on a rate")
@@ -104,7 +104,7 @@ class Law(Parametric):
         if len({(t.covariate, t.form) for t in terms}) < len(terms):
             raise ValueError(f"{self!r} and {other!r} hold the same term twice")
         values = [given[0] if given else None, *(value for _, value in pairs)]
-        return Law._unflatten((tuple(terms), senses.pop() if senses else None), values)
+        return CovariateModel._unflatten((tuple(terms), senses.pop() if senses else None), values)
 
     def __repr__(self) -> str:
         known = ((n, v) for n in self._leaf_names if (v := getattr(self, n)) is not None)
@@ -204,32 +204,32 @@ class Law(Parametric):
     # A fit searches over the value at a typical condition, and the change per standard deviation
     # of each feature. So a covariate such as 20000 ± 10 is as easy as a centred one.
 
-    def _frames(self, sketch: Sketch, host: Frame) -> dict[str, Frame]:
+    def _frames(self, summary: SampleSummary, host: Standardisation) -> dict[str, Standardisation]:
         """The frame of each feature; and under "intercept", `host`: that of their sum."""
         if not self._terms:
             return {"intercept": host}
-        typical, open_ = typical_condition(sketch), self._open_slopes()
-        features = jnp.stack([self._feature(term, sketch.covariates) for term in self._terms])
+        typical, open_ = typical_condition(summary), self._open_slopes()
+        features = jnp.stack([self._feature(term, summary.covariates) for term in self._terms])
         estimated = [i for i, term in enumerate(self._terms) if term.coefficient in open_]
-        spreads = feature_spreads(features, sketch, estimated)
+        spreads = feature_spreads(features, summary, estimated)
         return {"intercept": host} | {
-            term.coefficient: Frame(self._feature(term, typical), spread)
+            term.coefficient: Standardisation(self._feature(term, typical), spread)
             for term, spread in zip(self._terms, spreads, strict=True)
         }
 
-    def _typical_effect(self, frames: dict[str, Frame]) -> Any:
+    def _typical_effect(self, frames: dict[str, Standardisation]) -> Any:
         names = [term.coefficient for term in self._terms]
         return sum(getattr(self, name) * frames[name].centre for name in names)
 
-    def _shared_frame(self, field: str, frames: dict[str, Frame]) -> Frame:
+    def _shared_frame(self, field: str, frames: dict[str, Standardisation]) -> Standardisation:
         """For a coefficient that other laws share, and so cannot be centred."""
         host = frames["intercept"]
         if field != "intercept":
-            return Frame(jnp.zeros(()), host.spread / frames[field].spread)
+            return Standardisation(jnp.zeros(()), host.spread / frames[field].spread)
         free = [frames[name] for name in self._open_slopes()]
-        return Frame(host.centre, host.spread * sum((abs(c) / s for c, s in free), 1.0))
+        return Standardisation(host.centre, host.spread * sum((abs(c) / s for c, s in free), 1.0))
 
-    def _place(self, coordinates: dict[str, Array], frames: dict[str, Frame]) -> Self:
+    def _constrain(self, coordinates: dict[str, Array], frames: dict[str, Standardisation]) -> Self:
         host = frames["intercept"]
         slopes = {
             name: coordinate * host.spread / frames[name].spread
@@ -241,11 +241,11 @@ class Law(Parametric):
             return law
         return law._with_level(host.centre + host.spread * coordinates["intercept"], frames)
 
-    def _with_level(self, level: Array, frames: dict[str, Frame]) -> Self:
+    def _with_level(self, level: Array, frames: dict[str, Standardisation]) -> Self:
         """With the intercept that makes the linear predictor `level` at the typical condition."""
         return self._replace(intercept=level - self._typical_effect(frames))
 
-    def _locate(self, frames: dict[str, Frame]) -> dict[str, Array]:
+    def _unconstrain(self, frames: dict[str, Standardisation]) -> dict[str, Array]:
         host = frames["intercept"]
         values = {name: getattr(self, name) * frame.spread for name, frame in frames.items()}
         values["intercept"] = self._intercept + self._typical_effect(frames) - host.centre
@@ -258,11 +258,11 @@ class Law(Parametric):
         """With 0 for each slope that is a hole."""
         return self._replace(**dict.fromkeys(self._open_slopes(), jnp.zeros(())))
 
-    def _start_at(self, value: Array, domain: Domain, sketch: Sketch) -> Self:
+    def _start_at(self, value: Array, domain: Domain, summary: SampleSummary) -> Self:
         """Fill the holes so that the parameter is `value` at the typical condition."""
-        frames = self._frames(sketch, UNIT_FRAME)
+        frames = self._frames(summary, UNSTANDARDISED)
         slopes, law = self._open_slopes(), self._flat()
-        gap = domain.locate(value, UNIT_FRAME) - law._typical_effect(frames)
+        gap = domain.unconstrain(value, UNSTANDARDISED) - law._typical_effect(frames)
         if is_open(self._intercept):
             return law._replace(intercept=gap)
         # The least change in the slopes, each in units of its feature's spread, that closes it.
@@ -278,9 +278,9 @@ def require_condition(model: Any, condition: Mapping[str, Any]) -> None:
             site.owner._check_condition(condition)
 
 
-def typical_condition(sketch: Sketch) -> dict[str, Array]:
+def typical_condition(summary: SampleSummary) -> dict[str, Array]:
     """The mean covariates of the failures, which is where the data say most."""
-    return {n: jnp.sum(sketch.covariate_weights * v) for n, v in sketch.covariates.items()}
+    return {n: jnp.sum(summary.covariate_weights * v) for n, v in summary.covariates.items()}
 
 
 def _layout(terms: tuple[Term, ...], acts_on: str | None) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._model.sample_summary import Frame
+from reliajax._model.sample_summary import Standardisation
 
 
 class Domain:
@@ -26,13 +26,13 @@ class Domain:
         """One for each coordinate, to follow the parameter's name in labels."""
         return ("",)
 
-    def place(self, coordinate: Array, frame: Frame) -> Array:
+    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
         return coordinate
 
-    def locate(self, value: Array, frame: Frame) -> Array:
+    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
         return value
 
-    def common_frame(self, frames: Sequence[Frame]) -> Frame:
+    def common_frame(self, frames: Sequence[Standardisation]) -> Standardisation:
         """The frame of a shared parameter, given those of its sites."""
         return frames[0]
 
@@ -56,10 +56,10 @@ class Positive(Domain):
     def contains(self, value: Any) -> Any:
         return (value > 0) & (value < np.inf)
 
-    def place(self, coordinate: Array, frame: Frame) -> Array:
+    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
         return jnp.exp(coordinate)
 
-    def locate(self, value: Array, frame: Frame) -> Array:
+    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
         return jnp.log(value)
 
 
@@ -71,10 +71,10 @@ class EqualEntries(Positive):
     def __init__(self, size: int) -> None:
         self.size = size
 
-    def place(self, coordinate: Array, frame: Frame) -> Array:
+    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
         return jnp.repeat(jnp.exp(coordinate), self.size)
 
-    def locate(self, value: Array, frame: Frame) -> Array:
+    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
         return jnp.mean(jnp.log(value), keepdims=True)
 
     def independent(self, value: Array) -> Array:
@@ -87,10 +87,10 @@ class EqualEntries(Positive):
 class Location(Domain):
     """A real number on the scale of the times, or of their logs for a family of positive times."""
 
-    def place(self, coordinate: Array, frame: Frame) -> Array:
+    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
         return frame.centre + frame.spread * coordinate
 
-    def locate(self, value: Array, frame: Frame) -> Array:
+    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
         return (value - frame.centre) / frame.spread
 
 
@@ -101,10 +101,10 @@ class Probability(Domain):
     def contains(self, value: Any) -> Any:
         return (value > 0) & (value < 1)
 
-    def place(self, coordinate: Array, frame: Frame) -> Array:
+    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
         return jax.nn.sigmoid(coordinate)
 
-    def locate(self, value: Array, frame: Frame) -> Array:
+    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
         return jnp.log(value) - jnp.log1p(-value)
 
 

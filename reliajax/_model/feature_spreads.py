@@ -9,16 +9,16 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.arrays import epsilon
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.eigen import symmetric_eigen
 
 # Mildly correlated features keep their own spreads, up to this variance inflation factor.
 _HARMLESS_INFLATION = 25.0
 
 
-def feature_spreads(features: Array, sketch: Sketch, estimated: list[int]) -> Array:
+def feature_spreads(features: Array, summary: SampleSummary, estimated: list[int]) -> Array:
     """A spread for each row of `features`. Those indexed by `estimated` may be near-collinear."""
-    weights = sketch.covariate_weights
+    weights = summary.covariate_weights
     # Measured from one of the values, a constant feature has no spread from rounding.
     reference = features[:, jnp.argmax(weights)]
     offsets = features - reference[:, None]
@@ -33,7 +33,7 @@ def feature_spreads(features: Array, sketch: Sketch, estimated: list[int]) -> Ar
         spreads = spreads.at[slopes].divide(jnp.sqrt(jnp.maximum(inflation, 1.0)))
 
     # Where all failures share one value, the survivors at other values set the unit.
-    apart = jnp.where(jnp.abs(offsets) > rounding[:, None], sketch.count, 0.0)
+    apart = jnp.where(jnp.abs(offsets) > rounding[:, None], summary.count, 0.0)
     units_apart = jnp.sum(apart, axis=1)
     logs = jnp.log(jnp.where(apart > 0, jnp.abs(offsets), 1.0))
     typical_offset = jnp.exp(jnp.sum(apart * logs, axis=1) / jnp.maximum(units_apart, epsilon()))

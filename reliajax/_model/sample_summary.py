@@ -14,7 +14,7 @@ from reliajax._numerics.derivatives import total
 GUMBEL_SD = 1.2825498301618641  # of the log of an exponential variable: π/√6
 
 
-class Frame(NamedTuple):
+class Standardisation(NamedTuple):
     """The origin and the unit that make a search coordinate of order one."""
 
     centre: Array
@@ -22,7 +22,7 @@ class Frame(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Sketch:
+class SampleSummary:
     """One sample as right-censored rows, each interval standing at its middle.
 
     Every time lies inside the support, also in rows of count 0.
@@ -47,12 +47,12 @@ class Sketch:
         return jnp.log(total(self.count) / self.failure_count)
 
     @cached_property
-    def log_frame(self) -> Frame:
+    def log_frame(self) -> Standardisation:
         """About the mean and standard deviation of the log failure times."""
         return self.frame_of(self.time.log, logs=True)
 
     @cached_property
-    def frame(self) -> Frame:
+    def frame(self) -> Standardisation:
         """About the mean and standard deviation of the failure times."""
         return self.frame_of(self.time.x, logs=False)
 
@@ -76,7 +76,7 @@ class Sketch:
     def weibull_shape(self) -> Array:
         return GUMBEL_SD / self.log_frame.spread
 
-    def or_all_failed(self) -> "Sketch":
+    def or_all_failed(self) -> "SampleSummary":
         """For a sample that may have no failures, but shares its parameters with others."""
         none = self.failure_count == 0
         return dataclasses.replace(self, failures=jnp.where(none, self.count, self.failures))
@@ -85,7 +85,7 @@ class Sketch:
         """The least of these values, one for each row, among the failures."""
         return jnp.min(jnp.where(self.failures > 0, values, jnp.inf))
 
-    def frame_of(self, values: Array, logs: bool) -> Frame:
+    def frame_of(self, values: Array, logs: bool) -> Standardisation:
         """The frame of any increasing function of the times. `logs` says that it has no unit."""
         centre = total(self.failures * values) / self.failure_count
         deviation = values - centre
@@ -97,4 +97,4 @@ class Sketch:
         room = 2.0 + jnp.log(total(self.count) / self.failure_count + 30.0)
         spread = jnp.maximum(unit * jnp.sqrt(variance), GUMBEL_SD * reach / room)
         tied = spread <= 8 * epsilon() * jnp.abs(centre)
-        return Frame(centre, jnp.where(tied, 0.5 * unit, spread))
+        return Standardisation(centre, jnp.where(tied, 0.5 * unit, spread))

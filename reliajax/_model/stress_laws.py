@@ -7,11 +7,11 @@ logit of a probability. The physical laws change sign on a rate, so that a posit
 
 from typing import Any
 
-from reliajax._model.covariate_model import Law, Term
+from reliajax._model.covariate_model import CovariateModel, Term
 from reliajax._model.fields import Value
 
 
-class Arrhenius(Law):
+class Arrhenius(CovariateModel):
     """log life = intercept + energy/(kT), or log rate = intercept − energy/(kT).
 
     Args:
@@ -38,7 +38,7 @@ class Arrhenius(Law):
         self._define([Term("energy", covariate, "thermal", unit)], acts_on, values)
 
 
-class InversePower(Law):
+class InversePower(CovariateModel):
     """log life = intercept − power·log v, or log rate = intercept + power·log v.
 
     Args:
@@ -58,7 +58,7 @@ class InversePower(Law):
         self._define([Term("power", covariate, "power")], acts_on, values)
 
 
-class Eyring(Law):
+class Eyring(CovariateModel):
     """log life = intercept + energy/(kT) − power·log T; a rate has the opposite signs.
 
     Args:
@@ -87,7 +87,7 @@ class Eyring(Law):
         self._define(terms, acts_on, {"intercept": intercept, "energy": energy, "power": power})
 
 
-class LogLinear(Law):
+class LogLinear(CovariateModel):
     """log parameter = intercept + Σ coefficient × covariate, for a life and a rate alike.
 
     Each coefficient has its covariate's name. Give it as a keyword to make it known or `Shared`.
@@ -102,7 +102,11 @@ class LogLinear(Law):
         for name in (*covariates, *coefficients):
             if not isinstance(name, str):
                 raise ValueError(f"LogLinear takes the names of covariates; got {name!r}")
-            if name in ("intercept", "self") or name.startswith("_") or hasattr(Law, name):
+            if (
+                name in ("intercept", "self")
+                or name.startswith("_")
+                or hasattr(CovariateModel, name)
+            ):
                 raise ValueError(f"a covariate cannot be named {name!r}; rename it")
             if covariates.count(name) > 1:
                 raise ValueError(f"LogLinear names the covariate {name!r} twice")

@@ -10,7 +10,7 @@ from jax import Array
 
 from reliajax._core.arrays import namespace
 from reliajax._model.domains import Domain, EqualEntries, Positive
-from reliajax._model.sample_summary import Frame
+from reliajax._model.sample_summary import Standardisation
 
 
 class PositiveVector(Positive):
@@ -44,13 +44,13 @@ class Correlation(Domain):
     def suffixes(self, owner: Any) -> tuple[str, ...]:
         return tuple(f".{i}.{j}" for i, j in itertools.combinations(range(owner.dimension), 2))
 
-    def place(self, coordinate: Array, frame: Frame) -> Array:
+    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
         size = (1 + math.isqrt(1 + 8 * len(coordinate))) // 2
         rows = jnp.eye(size).at[np.triu_indices(size, 1)].set(jnp.sinh(coordinate)).T
         rows /= jnp.linalg.norm(rows, axis=1, keepdims=True)
         return jnp.where(np.eye(size, dtype=bool), 1.0, jnp.sum(rows[:, None] * rows, axis=-1))
 
-    def locate(self, value: Array, frame: Frame) -> Array:
+    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
         root = jnp.linalg.cholesky(value)
         return jnp.arcsinh(self.independent((root / jnp.diagonal(root)[:, None]).T))
 
@@ -70,12 +70,12 @@ class _EqualCorrelations(Correlation):
     def suffixes(self, owner: Any) -> tuple[str, ...]:
         return ("",)
 
-    def place(self, coordinate: Array, frame: Frame) -> Array:
+    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
         # The coordinate is half the log of the ratio of the matrix's two eigenvalues.
         excess = jnp.expm1(2.0 * coordinate[0])
         return jnp.where(np.eye(self.size, dtype=bool), 1.0, excess / (excess + self.size))
 
-    def locate(self, value: Array, frame: Frame) -> Array:
+    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
         mean = jnp.mean(super().independent(value), keepdims=True)
         return 0.5 * (jnp.log1p((self.size - 1) * mean) - jnp.log1p(-mean))
 

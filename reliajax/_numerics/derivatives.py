@@ -17,7 +17,7 @@ Terms = Callable[[list[Array]], Any]
 class Quadratic(NamedTuple):
     value: Array
     gradient: Array
-    curvature: Array  # minus the Hessian
+    neg_hessian: Array  # minus the Hessian
 
 
 def total(terms: Any) -> Array:
@@ -68,8 +68,8 @@ def quadratic_model(terms: Terms, point: Array) -> Quadratic:
     second = [column[1 : i + 2] for i, column in enumerate(_columns(linear, variables))]
     value, *gradient = map(total, first)
     lower = [[-total(entry) for entry in row] for row in second]
-    curvature = [[lower[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
-    return Quadratic(value, jnp.stack(gradient), jnp.array(curvature))
+    neg_hessian = [[lower[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
+    return Quadratic(value, jnp.stack(gradient), jnp.array(neg_hessian))
 
 
 def _columns(linear: Callable[..., Any], variables: Sequence[Array]) -> list[Any]:

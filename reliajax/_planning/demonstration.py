@@ -104,7 +104,11 @@ def demonstration(
 
 
 def _check_model(model: Any) -> None:
-    if not isinstance(model, Distribution) or model._laws() or len(hole_names(model)) != 1:
+    if (
+        not isinstance(model, Distribution)
+        or model._covariate_models()
+        or len(hole_names(model)) != 1
+    ):
         raise ValueError(
             "a demonstration needs a model with exactly one hole and no life-stress law, such as "
             f"rj.Weibull(shape=2.0) or rj.Exponential(); got {brief(model)}"

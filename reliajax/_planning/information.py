@@ -18,10 +18,10 @@ from reliajax._designs.census import cumhazard_at
 from reliajax._designs.independent import Inspection
 from reliajax._designs.timeline import timeline
 from reliajax._distributions.base import Distribution
-from reliajax._likelihood.coordinates.coordinates import holes, members
+from reliajax._model.holes import holes, members
 from reliajax._model.parametric import in_domain, map_sites, sites
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Frame
+from reliajax._model.sample_summary import Standardisation
 from reliajax._numerics.eigen import inverse_root
 from reliajax._runtime.batching import gate_gradient
 
@@ -52,13 +52,15 @@ def origin(model: Any) -> Array:
 def moved(model: Any, truth: Any, step: Array) -> Any:
     """The truth, with the parameters that are holes in `model` moved by `step`."""
     values = {site.path: site.value for site in sites(truth)}
-    unit, position = Frame(jnp.zeros(()), jnp.ones(())), 0
+    unit, position = Standardisation(jnp.zeros(()), jnp.ones(())), 0
     for hole in holes(model):
         size = math.prod(hole.shape)
         own, position = step[position : position + size], position + size
         for path in (site.path for site in hole.sites):
             if hole.shape:
-                values[path] = hole.domain.place(hole.domain.locate(values[path], unit) + own, unit)
+                values[path] = hole.domain.constrain(
+                    hole.domain.unconstrain(values[path], unit) + own, unit
+                )
             else:
                 values[path] = values[path] + own[0]
     return map_sites(truth, lambda site: values[site.path])

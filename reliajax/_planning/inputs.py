@@ -6,8 +6,8 @@ from typing import Any
 from reliajax._core.arrays import brief, is_traced, require
 from reliajax._designs.base import Design
 from reliajax._distributions.base import Distribution
-from reliajax._likelihood.coordinates.coordinates import holes, members
-from reliajax._model.covariate_model import Law
+from reliajax._model.covariate_model import CovariateModel
+from reliajax._model.holes import holes, members
 from reliajax._model.parametric import Site, batch_shape, map_sites, sites
 
 
@@ -64,7 +64,9 @@ def _with_holes_of(model: Any, truth: Any) -> Any:
     values = {site.path: site.value for site in sites(truth)}
     owners = {site.path: site.owner for site in sites(truth)}
     for site in sites(model):
-        if isinstance(site.owner, Law) and _features(site.owner) != _features(owners[site.path]):
+        if isinstance(site.owner, CovariateModel) and _features(site.owner) != _features(
+            owners[site.path]
+        ):
             raise ValueError(
                 "model must be the truth with holes in it, but the covariates, units or acts_on "
                 f"of its {site.owner!r} are not those of {owners[site.path]!r}"

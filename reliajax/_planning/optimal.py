@@ -12,7 +12,7 @@ from reliajax._core.arrays import brief, epsilon, is_traced, require
 from reliajax._designs.base import Design
 from reliajax._designs.constant_stress import ConstantStress
 from reliajax._distributions.support import line_from_time, point_from_line
-from reliajax._likelihood.coordinates.coordinates import members
+from reliajax._model.holes import members
 from reliajax._model.parametric import batch_shape, broadcast, map_sites, sites
 from reliajax._planning.information import (
     covariance_root,

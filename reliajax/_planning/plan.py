@@ -16,7 +16,7 @@ from reliajax._designs.records import UpperRecords
 from reliajax._inference.fit.estimation import length
 from reliajax._inference.fit.wald import Linearised, on_own_scale
 from reliajax._inference.results import Interval, tail_probability
-from reliajax._likelihood.coordinates.coordinates import holes, like
+from reliajax._model.holes import holes, like
 from reliajax._model.parametric import batch_shape, broadcast
 from reliajax._planning.information import (
     covariance_root,

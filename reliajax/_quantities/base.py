@@ -102,7 +102,9 @@ class _AtCondition(_Derived):
 
 
 def _conditions_of(dist: Any) -> set[str]:
-    return {name for law in dist._laws() for name in law._covariate_names()} | dist._profile_names()
+    return {
+        name for law in dist._covariate_models() for name in law._covariate_names()
+    } | dist._profile_names()
 
 
 class _Function(Quantity):

@@ -79,7 +79,7 @@ def select(condition: jax.Array, if_true: Any, if_false: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
 
-def stored(value: jax.Array) -> jax.Array:
+def fusion_barrier(value: jax.Array) -> jax.Array:
     """`value` unchanged, but computed once. For floats, flags and small integers.
 
     On a CPU, XLA copies all arithmetic but a quotient into every kernel that uses its result,

@@ -11,7 +11,7 @@ from jax import Array
 from reliajax._core.arrays import as_floats, brief, float_dtype
 from reliajax._designs.base import Design
 from reliajax._inference.results import Interval, Test
-from reliajax._likelihood.coordinates.coordinates import like, members
+from reliajax._model.holes import like, members
 from reliajax._model.parametric import batch_shape
 from reliajax._quantities.standard import as_quantity
 

@@ -14,7 +14,7 @@ from reliajax._inference.nonparametric.curve import SurvivalCurve
 from reliajax._inference.nonparametric.positions import plotting_positions
 from reliajax._inference.nonparametric.product_limit import kaplan_meier
 from reliajax._inference.nonparametric.turnbull import turnbull
-from reliajax._likelihood.coordinates.coordinates import members
+from reliajax._model.holes import members
 from reliajax._quantities.base import Quantity
 from reliajax.plot._axes import plain, require_single
 
@@ -74,7 +74,9 @@ def groups(source: Any, data: Any = None, split: bool = True) -> list[Group]:
                 "plot one life of a multivariate fit: pass fit.dist.marginal(i) and its data"
             )
         sample = as_life_data(sample)
-        parts = _by_condition(dist, sample) if split and dist._laws() else [({}, sample)]
+        parts = (
+            _by_condition(dist, sample) if split and dist._covariate_models() else [({}, sample)]
+        )
         for condition, part in parts:
             words = [f"sample {index}"] * several + [f"{n} = {v:g}" for n, v in condition.items()]
             bounds = _bounds_of(fit, index if several else None, condition)
@@ -93,7 +95,9 @@ def _bounds_of(fit: Fit, member: int | None, condition: dict[str, float]) -> Any
 
 
 def _by_condition(dist: Distribution, data: LifeData) -> list[tuple[dict[str, float], LifeData]]:
-    names = list(dict.fromkeys(name for law in dist._laws() for name in law._covariate_names()))
+    names = list(
+        dict.fromkeys(name for law in dist._covariate_models() for name in law._covariate_names())
+    )
     rows = np.column_stack([data.covariates[name] for name in names])
     conditions = np.unique(rows[np.asarray(data.count) > 0], axis=0)
     if len(conditions) > _MOST_CONDITIONS:

@@ -65,7 +65,7 @@ def life_stress(
     fit, at = checked_fit(fit), at or {}
     if isinstance(fit.dist, tuple):
         raise ValueError("life_stress takes a fit of one sample")
-    needed = {n for law in fit.dist._laws() for n in law._covariate_names()}
+    needed = {n for law in fit.dist._covariate_models() for n in law._covariate_names()}
     free = sorted((needed | (fit.dist._profile_names() - {"step"})) - set(at))
     if len(free) != 1 or covariate not in (None, *free):
         raise ValueError(

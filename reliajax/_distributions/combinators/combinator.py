@@ -12,9 +12,9 @@ from reliajax._core.arrays import brief
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.closed_forms import gate_parameters
 from reliajax._distributions.support import is_fixed
-from reliajax._model.covariate_model import Law
+from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log1mexp
 from reliajax._runtime.batching import gate_gradient
 
@@ -93,14 +93,14 @@ class Combinator(Distribution):
 
     # ---- Starting values
 
-    def _with_guesses(self, guesses: Mapping[str, Any], sketch: Sketch) -> Self:
+    def _with_guesses(self, guesses: Mapping[str, Any], summary: SampleSummary) -> Self:
         """Fill this combinator's own holes, when its components have none left."""
         filled = self._replace(**{name: guesses[name] for name in self._open_fields()})
         if self._rate_field in self._open_fields():
-            filled = filled._with_matching_rate(sketch)
+            filled = filled._with_matching_rate(summary)
         for name in self._open_fields():
-            if isinstance(law := getattr(self, name), Law):
-                start = law._start_at(getattr(filled, name), self._declared[name].domain, sketch)
+            if isinstance(law := getattr(self, name), CovariateModel):
+                start = law._start_at(getattr(filled, name), self._declared[name].domain, summary)
                 filled = filled._replace(**{name: start})
         return filled
 

@@ -14,8 +14,8 @@ from reliajax._distributions.combinators.incidence import cumulative_incidence
 from reliajax._distributions.combinators.initial_partitions import Runs
 from reliajax._distributions.combinators.multi_component import (
     AtLastTime,
-    Several,
-    SharedSketch,
+    MultiComponent,
+    SharedSummary,
     extreme,
     seen_by,
 )
@@ -25,7 +25,7 @@ from reliajax._distributions.ends import PowerTail, shares_of_sum, sum_of_tails
 from reliajax._distributions.guards import compiled_method
 from reliajax._distributions.support import is_unbounded
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log1mexp_neg_exp
 from reliajax._runtime.batching import gate_gradient
 
@@ -33,7 +33,7 @@ from reliajax._runtime.batching import gate_gradient
 _RUNS = (Runs("last", (1,)), Runs("last", (2,)), Runs("last", (3,)), Runs("last", (4, 6)))
 
 
-class CompetingRisks(Several):
+class CompetingRisks(MultiComponent):
     """The first of independent lives, one for each cause of failure: a series system.
 
     As a model it fits failures whose causes are unknown. For known causes, see `split_by_cause`.
@@ -139,16 +139,16 @@ class CompetingRisks(Several):
         possible = ~jnp.isnan(chances[0]) & (as_floats("times", times) > self.support[0])
         return jnp.where(possible, drawn, -1)
 
-    def _view(self, index: int) -> type[SharedSketch]:
+    def _view(self, index: int) -> type[SharedSummary]:
         return AtLastTime
 
-    def _starts(self, sketch: Sketch) -> Self:
+    def _starts(self, summary: SampleSummary) -> Self:
         def start(allotted: Array, _: Array) -> Any:
             # To one cause, the failures from the others are survivors.
-            sketches = [reweighted(sketch, own, jnp.abs(sketch.count - own)) for own in allotted]
-            pairs = zip(self.components, sketches, strict=True)
+            summaries = [reweighted(summary, own, jnp.abs(summary.count - own)) for own in allotted]
+            pairs = zip(self.components, summaries, strict=True)
             return self._replace(
                 components=tuple(likeliest_start(m, seen_by(m, own)) for m, own in pairs)
             )
 
-        return self._starts_from(start, sketch, _RUNS)
+        return self._starts_from(start, summary, _RUNS)

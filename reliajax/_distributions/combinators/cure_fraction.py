@@ -18,7 +18,7 @@ from reliajax._distributions.combinators.tails import Tails, log_average
 from reliajax._distributions.ends import PowerTail
 from reliajax._model.fields import Value, component, probability
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log1mexp
 
 # For each start, the survivors that are still to fail, as a multiple of the failures seen.
@@ -86,23 +86,23 @@ class CureFraction(Combinator):
 
     # ---- Starting values
 
-    def _sketch_for(self, child: str, sketch: Sketch) -> Sketch:
-        return self._as_base_sees(sketch, 0.0) if child == "base" else sketch
+    def _summary_for(self, child: str, summary: SampleSummary) -> SampleSummary:
+        return self._as_base_sees(summary, 0.0) if child == "base" else summary
 
-    def _as_base_sees(self, sketch: Sketch, frail: Any) -> Sketch:
+    def _as_base_sees(self, summary: SampleSummary, frail: Any) -> SampleSummary:
         """`frail` is the share of the survivors that will fail."""
-        survivors = frail * (sketch.count - sketch.failures)
-        return restricted(reweighted(sketch, sketch.failures, survivors), self.base.support)
+        survivors = frail * (summary.count - summary.failures)
+        return restricted(reweighted(summary, summary.failures, survivors), self.base.support)
 
-    def _starts(self, sketch: Sketch) -> Self:
-        units = jnp.sum(sketch.count)
-        survivors = jnp.maximum(units - sketch.failure_count, 0.01 * units)
+    def _starts(self, summary: SampleSummary) -> Self:
+        units = jnp.sum(summary.count)
+        survivors = jnp.maximum(units - summary.failure_count, 0.01 * units)
 
         def starts(multiple: Array) -> Any:
-            wanted = multiple * sketch.failure_count
+            wanted = multiple * summary.failure_count
             frail = wanted / (wanted + survivors)
-            base = starts_of(self.base, self._as_base_sees(sketch, frail))
+            base = starts_of(self.base, self._as_base_sees(summary, frail))
             cured = (1.0 - frail) * survivors / units
-            return self._replace(base=base)._with_guesses({"cured": cured}, sketch)
+            return self._replace(base=base)._with_guesses({"cured": cured}, summary)
 
         return starts_for_each(starts, jnp.array(_STILL_TO_FAIL))

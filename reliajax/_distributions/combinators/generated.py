@@ -14,7 +14,7 @@ from reliajax._distributions.support import is_fixed
 from reliajax._model.fields import component
 from reliajax._model.parametric import is_open
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import GUMBEL_SD, Sketch
+from reliajax._model.sample_summary import GUMBEL_SD, SampleSummary
 from reliajax._numerics.special.logspace import log1mexp
 
 
@@ -98,16 +98,16 @@ class Generated(Combinator):
 
     # ---- Starting values
 
-    def _starts(self, sketch: Sketch) -> Self:
+    def _starts(self, summary: SampleSummary) -> Self:
         def starts(trial: dict[str, Array]) -> Any:
             known = self._replace(**trial)
-            base = starts_of(self.base, known._as_base_sees(sketch))
-            return self._replace(base=base)._with_guesses(trial, sketch)
+            base = starts_of(self.base, known._as_base_sees(summary))
+            return self._replace(base=base)._with_guesses(trial, summary)
 
         trials = {n: jnp.array(v) for n, v in self._trials.items() if is_open(getattr(self, n))}
         return starts_for_each(starts, trials) if trials else starts({})
 
-    def _as_base_sees(self, sketch: Sketch) -> Sketch:
+    def _as_base_sees(self, summary: SampleSummary) -> SampleSummary:
         """The sample moved and stretched to about where the base alone would have put it.
 
         The log cumulative hazard is taken as linear in the (log) time, as a Weibull law's is.
@@ -115,9 +115,9 @@ class Generated(Combinator):
         start, end = self.support
         plain = is_fixed(start) and is_fixed(end) and start in (0, -math.inf) and end == math.inf
         if not plain or has_open_support(self):
-            return sketch
-        centre, spread = self._frame(sketch)
-        share = sketch.failure_count / jnp.sum(sketch.count)
+            return summary
+        centre, spread = self._frame(summary)
+        share = summary.failure_count / jnp.sum(summary.count)
         levels = jnp.log(-jnp.log1p(-share * jnp.array([0.15, 0.45, 0.85])))
         seen = self._base_log_cumhazard(levels)
         stretch = (levels[2] - levels[0]) / (seen[2] - seen[0])
@@ -128,7 +128,7 @@ class Generated(Combinator):
                 return Point.from_log(centre + shift + stretch * (t.log - centre))
             return Point.at(centre + shift + stretch * (t.x - centre))
 
-        return retimed(sketch, move)
+        return retimed(summary, move)
 
 
 def _times(log_rate: Array, log_factor: Array) -> Array:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 
 _GROUPS = 12  # a fit searches from no more starts than this
 _BINS_EACH = 10
@@ -27,7 +27,7 @@ class Runs(NamedTuple):
     lengths: tuple[int, ...]
 
 
-class Allotments(NamedTuple):
+class InitialPartitions(NamedTuple):
     failures: Array  # of shape (ways, components, rows)
     survivors: Array
     groups: np.ndarray  # whether each way is in each group, of shape (groups, ways)
@@ -40,16 +40,18 @@ class _Way(NamedTuple):
     run: tuple[str, int, int] = ("first", 0, 0)  # its place, length and stretch
 
 
-def allotments(sketch: Sketch, size: int, alike: bool, runs: Sequence[Runs]) -> Allotments:
+def allotments(
+    summary: SampleSummary, size: int, alike: bool, runs: Sequence[Runs]
+) -> InitialPartitions:
     """For `size` components, which are `alike` if they can trade places."""
     broad = _broad_ways(size, alike, _GROUPS - len(runs))
     ways = broad + _narrow_ways(size, alike, runs, _GROUPS - len(runs))
     groups, owners, focus, wanted = zip(*ways, strict=True)
 
-    order = jnp.argsort(sketch.time.x)
-    ranks = jnp.cumsum(sketch.failures[order])
+    order = jnp.argsort(summary.time.x)
+    ranks = jnp.cumsum(summary.failures[order])
     reached, total = jnp.zeros_like(ranks).at[order].set(ranks), ranks[-1]
-    spans = jnp.stack([reached - sketch.failures, reached]) / total
+    spans = jnp.stack([reached - summary.failures, reached]) / total
 
     # A survivor is spread over the bins still to come.
     edges = np.linspace(0.0, 1.0, _BINS_EACH * size + 1)
@@ -59,9 +61,9 @@ def allotments(sketch: Sketch, size: int, alike: bool, runs: Sequence[Runs]) -> 
     owned = jnp.asarray(np.array(owners)[:, None, :] == np.arange(size)[:, None], ranks.dtype)
     shares = owned @ ((after - before) * total).T, owned @ ahead.T
 
-    low, high = _run_ends(sketch.time.x[order], ranks, wanted)[..., None]
+    low, high = _run_ends(summary.time.x[order], ranks, wanted)[..., None]
     before, after = jnp.clip(spans[:, None], low, high)
-    taken = (after - before) * total / jnp.where(sketch.failures > 0, sketch.failures, 1.0)
+    taken = (after - before) * total / jnp.where(summary.failures > 0, summary.failures, 1.0)
     awaited = (high - after + 1e-6 * (high == 1.0)) / (1.0 - spans[1] + 1e-6)
     is_focus = (np.array(focus)[:, None] == np.arange(size))[..., None]
 
@@ -69,9 +71,9 @@ def allotments(sketch: Sketch, size: int, alike: bool, runs: Sequence[Runs]) -> 
         part = jnp.clip(part, 0.0, 1.0)[:, None]
         return broad * (1.0 - part) + is_focus * whole * part
 
-    return Allotments(
-        with_run(shares[0], sketch.failures, taken),
-        with_run(shares[1], 1.0, awaited) * (sketch.count - sketch.failures),
+    return InitialPartitions(
+        with_run(shares[0], summary.failures, taken),
+        with_run(shares[1], 1.0, awaited) * (summary.count - summary.failures),
         np.unique(groups)[:, None] == np.array(groups),
     )
 

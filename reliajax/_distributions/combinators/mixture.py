@@ -12,20 +12,20 @@ from reliajax._distributions.combinators.initial_partitions import Runs
 from reliajax._distributions.combinators.multi_component import (
     AtFirstFailure,
     AtLastFailure,
-    Several,
-    SharedSketch,
+    MultiComponent,
+    SharedSummary,
     extreme,
     seen_by,
 )
 from reliajax._distributions.combinators.starts import likeliest_start, reweighted
 from reliajax._distributions.combinators.tails import log_average, log_sum
 from reliajax._distributions.ends import VANISHING, PowerTail, sum_of_tails
-from reliajax._model.covariate_model import Law
+from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.domains import Domain
 from reliajax._model.fields import Shared, Value, parameter
 from reliajax._model.parametric import is_open
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._model.sample_summary import SampleSummary, Standardisation
 
 _RUNS = (
     Runs("first", (2, 3, 4)),
@@ -49,17 +49,17 @@ class _Simplex(Domain):
     def suffixes(self, owner: Any) -> tuple[str, ...]:
         return tuple(f".{index}" for index in range(len(owner.components) - 1))
 
-    def place(self, coordinate: Array, frame: Frame) -> Array:
+    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
         return jax.nn.softmax(jnp.append(coordinate, 0.0))
 
-    def locate(self, value: Array, frame: Frame) -> Array:
+    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
         return jnp.log(value[:-1]) - jnp.log(value[-1])
 
     def independent(self, value: Array) -> Array:
         return value[:-1]
 
 
-class Mixture(Several):
+class Mixture(MultiComponent):
     """A population in which the share `weights[k]` of the units follow `components[k]`.
 
     The weights are one parameter: a vector that sums to 1, along the last axis.
@@ -68,7 +68,7 @@ class Mixture(Several):
     weights: Value = parameter(_Simplex())
 
     def __post_init__(self) -> None:
-        if isinstance(self.weights, Law):
+        if isinstance(self.weights, CovariateModel):
             raise ValueError("Mixture's weights are a vector, which no life-stress law can give")
         super().__post_init__()
 
@@ -162,19 +162,19 @@ class Mixture(Several):
         weights = self.weights if is_open(self.weights) else jnp.asarray(self.weights)[order]
         return super()._in_order(order)._replace(weights=weights)
 
-    def _view(self, index: int) -> type[SharedSketch]:
+    def _view(self, index: int) -> type[SharedSummary]:
         # The starts of alike components give early runs to the first, and late ones to the last.
         ends = {0: AtFirstFailure, len(self.components) - 1: AtLastFailure} if self._alike else {}
-        return ends.get(index, SharedSketch)
+        return ends.get(index, SharedSummary)
 
-    def _starts(self, sketch: Sketch) -> Self:
+    def _starts(self, summary: SampleSummary) -> Self:
         def start(*allotment: Array) -> Any:
             components = tuple(
-                likeliest_start(member, seen_by(member, reweighted(sketch, failures, survivors)))
+                likeliest_start(member, seen_by(member, reweighted(summary, failures, survivors)))
                 for member, failures, survivors in zip(self.components, *allotment, strict=True)
             )
             units = jnp.sum(allotment[0] + allotment[1], axis=-1)
             weights = units / jnp.sum(units) if is_open(self.weights) else self.weights
             return self._replace(components=components, weights=weights)
 
-        return self._starts_from(start, sketch, _RUNS)
+        return self._starts_from(start, summary, _RUNS)

@@ -19,11 +19,11 @@ from reliajax._distributions.ends import VANISHING, PowerTail
 from reliajax._distributions.support import is_fixed, is_unbounded
 from reliajax._model.fields import component
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._model.sample_summary import SampleSummary, Standardisation
 from reliajax._runtime.batching import select
 
 
-class SharedSketch(Sketch):
+class SharedSummary(SampleSummary):
     """A sample as one of several components sees it: any one failure may be another's."""
 
 
@@ -31,23 +31,23 @@ class SharedSketch(Sketch):
 # coordinates, where the search crawls or seems to run away. These views move the centre to it.
 
 
-class AtFirstFailure(SharedSketch):
-    def frame_of(self, values: Array, logs: bool) -> Frame:
+class AtFirstFailure(SharedSummary):
+    def frame_of(self, values: Array, logs: bool) -> Standardisation:
         return super().frame_of(values, logs)._replace(centre=self.earliest(values))
 
 
-class AtLastFailure(SharedSketch):
-    def frame_of(self, values: Array, logs: bool) -> Frame:
+class AtLastFailure(SharedSummary):
+    def frame_of(self, values: Array, logs: bool) -> Standardisation:
         return super().frame_of(values, logs)._replace(centre=-self.earliest(-values))
 
 
-class AtLastTime(SharedSketch):
-    def frame_of(self, values: Array, logs: bool) -> Frame:
+class AtLastTime(SharedSummary):
+    def frame_of(self, values: Array, logs: bool) -> Standardisation:
         end = jnp.max(jnp.where(self.count > 0, values, -jnp.inf))
         return super().frame_of(values, logs)._replace(centre=end)
 
 
-class Several(Combinator):
+class MultiComponent(Combinator):
     components: tuple[Any, ...] = component()
 
     @property
@@ -122,30 +122,34 @@ class Several(Combinator):
         """The log of each component's share of a failure at `t`, up to a common term."""
         raise NotImplementedError
 
-    def _view(self, index: int) -> type[SharedSketch]:
+    def _view(self, index: int) -> type[SharedSummary]:
         """Where this component's search coordinates are centred."""
-        return SharedSketch
+        return SharedSummary
 
-    def _sketch_for(self, child: str, sketch: Sketch) -> Sketch:
+    def _summary_for(self, child: str, summary: SampleSummary) -> SampleSummary:
         children = dict(self._children())
         # Under covariates, the extreme times belong to extreme conditions.
-        view = SharedSketch if sketch.covariates else self._view(list(children).index(child))
-        return seen_by(children[child], sketch, view)
+        view = SharedSummary if summary.covariates else self._view(list(children).index(child))
+        return seen_by(children[child], summary, view)
 
     def _starts_from(
-        self, start: Callable[[Array, Array], Any], sketch: Sketch, runs: Sequence[Runs]
+        self, start: Callable[[Array, Array], Any], summary: SampleSummary, runs: Sequence[Runs]
     ) -> Any:
         """The likeliest start(failures, survivors) from each group of allotments."""
-        *units, groups = allotments(sketch, len(self.components), self._alike, runs)
-        return likeliest_of(starts_for_each(lambda way: start(*way), units), sketch, groups)
+        *units, groups = allotments(summary, len(self.components), self._alike, runs)
+        return likeliest_of(starts_for_each(lambda way: start(*way), units), summary, groups)
 
 
-def has_several(model: Any) -> bool:
-    return isinstance(model, Several) or any(has_several(m) for _, m in model._components())
+def has_multiple_components(model: Any) -> bool:
+    return isinstance(model, MultiComponent) or any(
+        has_multiple_components(m) for _, m in model._components()
+    )
 
 
-def seen_by(member: Any, sketch: Sketch, view: type[SharedSketch] = SharedSketch) -> Sketch:
-    fields = {field.name: getattr(sketch, field.name) for field in dataclasses.fields(sketch)}
+def seen_by(
+    member: Any, summary: SampleSummary, view: type[SharedSummary] = SharedSummary
+) -> SampleSummary:
+    fields = {field.name: getattr(summary, field.name) for field in dataclasses.fields(summary)}
     return restricted(view(**fields), member.support)
 
 

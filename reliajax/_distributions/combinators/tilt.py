@@ -13,7 +13,7 @@ from jax import Array
 
 from reliajax._distributions.combinators.tails import Tails, log_exprel
 from reliajax._numerics.special.log_gamma import polynomial
-from reliajax._runtime.batching import stored
+from reliajax._runtime.batching import fusion_barrier
 
 _DEGREES = np.arange(2, 22, 2)
 _BERNOULLI = np.array([1, -1, 1, -1, 5, -691, 7, -3617, 43867, -174611]) / np.array(
@@ -33,7 +33,7 @@ def _tilted(c: float, log_p: Array, log_complement: Array) -> Array:
     p = jnp.exp(log_p)
     quotient = np.cumsum((_SERIES * c**_DEGREES)[::-1])[::-1]
     rise = 0.5 * c + (1.0 + p) * polynomial(quotient.tolist(), p * p)
-    return stored(log_p - jnp.exp(log_complement) * rise)
+    return fusion_barrier(log_p - jnp.exp(log_complement) * rise)
 
 
 @_tilted.defjvp
@@ -47,7 +47,7 @@ def _tilted_jvp(
 def _derivative(c: float, order: int, log_p: Array) -> Array:
     """Of L(cG) in log G."""
     y = c * jnp.exp(log_p)
-    return stored(y * (0.5 + y * polynomial((_SERIES * _DEGREES**order).tolist(), y * y)))
+    return fusion_barrier(y * (0.5 + y * polynomial((_SERIES * _DEGREES**order).tolist(), y * y)))
 
 
 @_derivative.defjvp

@@ -12,7 +12,7 @@ from reliajax._distributions.families.summaries import EVERYWHERE, stretched_tai
 from reliajax._distributions.families.transformed import Transformed
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._model.sample_summary import SampleSummary, Standardisation
 from reliajax._numerics.special.hyperbolic import hyperbolic
 from reliajax._numerics.special.logspace import log_expm1
 
@@ -49,21 +49,21 @@ class _SinhNormal(Transformed):
     def _cgf_range(self) -> Range:
         return stretched_tail(2.0 * self._exponent, 0.5 / (self.alpha**2 * self.beta))
 
-    def _matching_alpha(self, sketch: Sketch, beta: Any, nu: Any) -> Array:
+    def _matching_alpha(self, summary: SampleSummary, beta: Any, nu: Any) -> Array:
         """For each start, the alpha that gives the failures their expected mean square of z."""
-        angles = nu * (sketch.time.log[:, None] - jnp.log(jnp.atleast_1d(beta)))
+        angles = nu * (summary.time.log[:, None] - jnp.log(jnp.atleast_1d(beta)))
         # A survivor counts only as far as it lies past the median.
-        counted = (sketch.failures[:, None] > 0) | (angles > 0)
-        squares = jnp.where(counted, sketch.count[:, None] * hyperbolic(angles).sinh ** 2, 0.0)
-        mean, deviation = NORMAL.failures(sketch.thinning)
-        square = jnp.sum(squares, axis=0) / (sketch.failure_count * (mean**2 + deviation**2))
-        alpha = jnp.maximum(2.0 * jnp.sqrt(square), 0.5 * nu * sketch.log_frame.spread)
+        counted = (summary.failures[:, None] > 0) | (angles > 0)
+        squares = jnp.where(counted, summary.count[:, None] * hyperbolic(angles).sinh ** 2, 0.0)
+        mean, deviation = NORMAL.failures(summary.thinning)
+        square = jnp.sum(squares, axis=0) / (summary.failure_count * (mean**2 + deviation**2))
+        alpha = jnp.maximum(2.0 * jnp.sqrt(square), 0.5 * nu * summary.log_frame.spread)
         return alpha.reshape(jnp.broadcast_shapes(jnp.shape(beta), jnp.shape(nu)))
 
-    def _middle_of_range(self, sketch: Sketch) -> Array:
+    def _middle_of_range(self, summary: SampleSummary) -> Array:
         """Where a large alpha puts log beta: the log times then gather at two ends."""
-        last = jnp.max(jnp.where(sketch.count > 0, sketch.time.log, -jnp.inf))
-        return 0.5 * (sketch.earliest(sketch.time.log) + last)
+        last = jnp.max(jnp.where(summary.count > 0, summary.time.log, -jnp.inf))
+        return 0.5 * (summary.earliest(summary.time.log) + last)
 
 
 class BirnbaumSaunders(_SinhNormal):
@@ -86,10 +86,10 @@ class BirnbaumSaunders(_SinhNormal):
         square = self.alpha**2
         return 6.0 * square * (93.0 * square + 40.0) / (5.0 * square + 4.0) ** 2
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
-        medians = jnp.stack([self._guess_line(sketch)[0], self._middle_of_range(sketch)])
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+        medians = jnp.stack([self._guess_line(summary)[0], self._middle_of_range(summary)])
         beta = self._known_or("beta", jnp.exp(medians))
-        return {"alpha": self._matching_alpha(sketch, beta, 0.5), "beta": beta}
+        return {"alpha": self._matching_alpha(summary, beta, 0.5), "beta": beta}
 
 
 class NuBirnbaumSaunders(_SinhNormal):
@@ -108,23 +108,23 @@ class NuBirnbaumSaunders(_SinhNormal):
     def _exponent(self) -> Any:
         return self.nu
 
-    def _log_reach(self, frame: Frame) -> Array:
+    def _log_reach(self, frame: Standardisation) -> Array:
         """The log of the alpha that puts z = 1 one spread past the median."""
         angle = self.nu * frame.spread
         return log_expm1(2.0 * angle) - angle
 
-    def _to_anchor(self, frame: Frame) -> Array:
+    def _to_anchor(self, frame: Standardisation) -> Array:
         return jnp.log(self.alpha) - self._log_reach(frame)
 
-    def _from_anchor(self, coordinate: Array, frame: Frame) -> Self:
+    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
         return self._replace(alpha=jnp.exp(coordinate + self._log_reach(frame)))
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
-        mu, sigma = self._guess_line(sketch)
-        middle, spread = self._middle_of_range(sketch), sketch.log_frame.spread
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+        mu, sigma = self._guess_line(summary)
+        middle, spread = self._middle_of_range(summary), summary.log_frame.spread
         beta = self._known_or("beta", jnp.exp(jnp.stack([mu, middle, mu])))
         nu = jnp.stack([0.6 / sigma, 2.0 / spread, 2.0 / sigma])
         if (alpha := self._given("alpha")) is not None:
             nu = jnp.arcsinh(0.5 * alpha) / jnp.stack([sigma, spread, 2.0 * sigma])
         nu = self._known_or("nu", nu)
-        return {"alpha": self._matching_alpha(sketch, beta, nu), "beta": beta, "nu": nu}
+        return {"alpha": self._matching_alpha(summary, beta, nu), "beta": beta, "nu": nu}

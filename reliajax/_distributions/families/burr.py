@@ -16,7 +16,7 @@ from reliajax._distributions.families.summaries import (
 )
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus, softplus, softplus_pair
 from reliajax._numerics.special.wide_log import wide_log
 
@@ -59,9 +59,9 @@ class BurrXII(HazardDistribution):
     def _mode(self) -> Array:
         return self.scale * root_of_positive((self.c - 1.0) / (self.c * self.k + 1.0), self.c)
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         # Near the log-logistic law, then toward the Pareto limit, then toward the Weibull one.
-        centre, spread = sketch.log_frame
+        centre, spread = summary.log_frame
         return {
             "c": jnp.array([1.8, 5.0, 1.3]) / spread,
             "scale": jnp.exp(centre + jnp.array([0.2, -0.9, 2.0]) * spread),

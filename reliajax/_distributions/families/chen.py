@@ -13,7 +13,7 @@ from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import EVERYWHERE
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.elementary import expm1
 from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus
 from reliajax._numerics.special.wide_log import wide_log
@@ -52,16 +52,16 @@ class Chen(HazardDistribution):
     def _cgf_range(self) -> Range:
         return EVERYWHERE
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         # The beta at which log H climbs across the data as steeply as a Weibull law's would.
-        centre, spread = sketch.log_frame
-        early, late = centre - spread, jnp.maximum(jnp.max(sketch.time.log), centre + spread)
-        climb = sketch.weibull_shape * (late - early)
+        centre, spread = summary.log_frame
+        early, late = centre - spread, jnp.maximum(jnp.max(summary.time.log), centre + spread)
+        climb = summary.weibull_shape * (late - early)
 
         def halve(step: int, log_beta: Array) -> Array:
             beta = jnp.exp(log_beta)
             gentle = log_expm1_exp(beta * late) - log_expm1_exp(beta * early) < climb
             return log_beta + jnp.where(gentle, 4.0, -4.0) * 0.5**step
 
-        log_beta = jax.lax.fori_loop(0, 9, halve, jnp.log(sketch.weibull_shape) - 7.5)
+        log_beta = jax.lax.fori_loop(0, 9, halve, jnp.log(summary.weibull_shape) - 7.5)
         return {"beta": jnp.exp(log_beta)}

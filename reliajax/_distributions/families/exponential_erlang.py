@@ -14,7 +14,7 @@ from reliajax._distributions.families.draws import differentiable_draws
 from reliajax._distributions.families.summaries import log_factorial
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.log_gamma import polynomial
 from reliajax._numerics.special.logspace import log1mexp, softplus
 
@@ -105,7 +105,7 @@ class ExponentialErlang(Distribution):
         stage = 1.0 / (1.0 - 1j * t / self.theta)
         return (self.theta * stage + stage**self._stages) / (1.0 + self.theta)
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         # The mean life is 1/θ where it is short, and m/θ where it is long.
-        mean = jnp.sum(sketch.count * sketch.time.x) / sketch.failure_count
+        mean = jnp.sum(summary.count * summary.time.x) / summary.failure_count
         return {"theta": 1.0 / mean + (self._stages - 1) / (1.0 + mean)}

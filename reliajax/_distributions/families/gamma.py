@@ -11,7 +11,7 @@ from reliajax._distributions.families.gamma_type import GammaType, shape_for_spr
 from reliajax._distributions.families.summaries import log_rising
 from reliajax._model import fields as declare
 from reliajax._model.fields import Value
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 
 
 class Gamma(GammaType):
@@ -50,5 +50,5 @@ class Gamma(GammaType):
         ratio = t / self.rate
         return jnp.exp(self.shape * (1j * jnp.arctan(ratio) - 0.5 * jnp.log1p(ratio * ratio)))
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
-        return {"shape": shape_for_spread(sketch.log_frame.spread, sketch)}
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+        return {"shape": shape_for_spread(summary.log_frame.spread, summary)}

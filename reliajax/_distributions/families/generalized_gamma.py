@@ -7,7 +7,7 @@ from jax import Array
 from reliajax._distributions.families.gamma_type import FreePower
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.wide_log import wide_log
 
 
@@ -31,6 +31,6 @@ class GeneralizedGamma(FreePower):
     def _log_z(self, t: Point) -> Array:
         return self.power * (t.log - self._log_of("scale", wide_log))
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
-        shape, power = self._guess_pair(sketch, self._given("shape"), self._given("power"))
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+        shape, power = self._guess_pair(summary, self._given("shape"), self._given("power"))
         return {"shape": shape, "power": power}

@@ -13,7 +13,7 @@ from reliajax._distributions.families.summaries import EVERYWHERE
 from reliajax._model import fields as declare
 from reliajax._model.fields import Value
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import GUMBEL_SD, Frame, Sketch
+from reliajax._model.sample_summary import GUMBEL_SD, SampleSummary, Standardisation
 from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus
 from reliajax._numerics.special.wide_log import wide_log
 
@@ -50,13 +50,13 @@ class Gompertz(HazardDistribution):
     def _mode(self) -> Array:
         return jnp.maximum(-wide_log(self.shape), 0.0) / self.rate
 
-    def _frame(self, sketch: Sketch) -> Frame:
+    def _frame(self, summary: SampleSummary) -> Standardisation:
         # log H is nearly linear in the time itself, so the mean is the place to anchor it.
-        mean, deviation = sketch.frame
-        return Frame(jnp.log(mean), deviation / mean)
+        mean, deviation = summary.frame
+        return Standardisation(jnp.log(mean), deviation / mean)
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
-        mean, deviation = sketch.frame
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+        mean, deviation = summary.frame
         if (shape := self._given("shape")) is not None:
-            return {"rate": jnp.log1p(jnp.exp(-sketch.thinning) / shape) / (mean + deviation)}
+            return {"rate": jnp.log1p(jnp.exp(-summary.thinning) / shape) / (mean + deviation)}
         return {"rate": GUMBEL_SD * jnp.maximum(1.0 / deviation - 1.0 / mean, 0.2 / deviation)}

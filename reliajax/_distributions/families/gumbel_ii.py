@@ -9,7 +9,7 @@ from reliajax._distributions.families.standard_laws import LARGEST_EXTREME
 from reliajax._distributions.families.transformed import LogLocationScale
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._model.sample_summary import SampleSummary, Standardisation
 from reliajax._numerics.special.wide_log import wide_log
 
 
@@ -37,14 +37,14 @@ class GumbelII(LogLocationScale):
     def _mode(self) -> Array:
         return self._time_at(-jnp.log1p(1.0 / self.beta))
 
-    def _to_anchor(self, frame: Frame) -> Array:
+    def _to_anchor(self, frame: Standardisation) -> Array:
         return self._standardised(Point.from_log(frame.centre))
 
-    def _from_anchor(self, coordinate: Array, frame: Frame) -> Self:
+    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
         return self._replace(theta=jnp.exp(self.beta * frame.centre - coordinate))
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
-        mu, sigma = self._guess_line(sketch, sigma=self._given("beta", jnp.reciprocal))
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+        mu, sigma = self._guess_line(summary, sigma=self._given("beta", jnp.reciprocal))
         if (log_theta := self._given("theta", jnp.log)) is not None:
             # No steeper than leaves z moderate at the centre of the data.
             sigma = jnp.maximum(sigma, jnp.abs(mu) / (1.0 + jnp.abs(log_theta)))

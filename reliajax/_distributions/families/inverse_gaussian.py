@@ -19,7 +19,7 @@ from reliajax._distributions.families.standard_laws import NORMAL
 from reliajax._distributions.families.summaries import EVERYWHERE
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import LOG_2, log1mexp, softplus
 from reliajax._numerics.special.normal import hazard_excess, log_mills_ratio, log_ndtr
 
@@ -113,13 +113,13 @@ class InverseGaussian(Distribution):
     def _cf(self, t: Array) -> Array:
         return jnp.exp(self._cgf(1j * t))
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         # The estimates from a complete sample, moved up and widened for the survivors.
-        mean, deviation = NORMAL.failures(sketch.thinning)
-        shift = jnp.minimum(-mean / deviation * sketch.log_frame.spread, 2.0)
-        mu = self._known_or("mu", sketch.frame.centre * jnp.exp(shift))
-        ratio = sketch.time.x / mu
-        weight = jnp.where(ratio > 1.0, sketch.count, sketch.failures)
-        square = jnp.sum(weight * (ratio - 1.0) * (1.0 - 1.0 / ratio)) / sketch.failure_count
-        square = jnp.maximum(square / (mean**2 + deviation**2), 0.1 * sketch.log_frame.spread**2)
+        mean, deviation = NORMAL.failures(summary.thinning)
+        shift = jnp.minimum(-mean / deviation * summary.log_frame.spread, 2.0)
+        mu = self._known_or("mu", summary.frame.centre * jnp.exp(shift))
+        ratio = summary.time.x / mu
+        weight = jnp.where(ratio > 1.0, summary.count, summary.failures)
+        square = jnp.sum(weight * (ratio - 1.0) * (1.0 - 1.0 / ratio)) / summary.failure_count
+        square = jnp.maximum(square / (mean**2 + deviation**2), 0.1 * summary.log_frame.spread**2)
         return {"mu": mu, "lam": mu / square}

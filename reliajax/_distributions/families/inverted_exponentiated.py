@@ -13,7 +13,7 @@ from reliajax._distributions.families.standard_laws import swap_tails
 from reliajax._distributions.families.summaries import HEAVY_TAIL
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import GUMBEL_SD, Sketch
+from reliajax._model.sample_summary import GUMBEL_SD, SampleSummary
 from reliajax._numerics.special.logspace import (
     LOG_2,
     log1mexp_neg_exp,
@@ -61,14 +61,14 @@ class _InvertedExponentiated(HazardDistribution):
     def _cgf_range(self) -> Range:
         return HEAVY_TAIL
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         # Where lam·g is large it is the slope of log H against −log g; and the density all but
         # vanishes before the time at which it is about 1.
-        rising = -self._log_g(sketch.time.log)
-        slope = GUMBEL_SD / sketch.frame_of(rising, logs=True).spread
+        rising = -self._log_g(summary.time.log)
+        slope = GUMBEL_SD / summary.frame_of(rising, logs=True).spread
         if (alpha := self._given("alpha")) is not None:
-            slope = jnp.log1p(alpha * jnp.sum(sketch.count))
-        return {"lam": (1.0 + slope) * jnp.exp(sketch.earliest(rising))}
+            slope = jnp.log1p(alpha * jnp.sum(summary.count))
+        return {"lam": (1.0 + slope) * jnp.exp(summary.earliest(rising))}
 
 
 class InvertedExponentiatedExponential(_InvertedExponentiated):

@@ -12,7 +12,7 @@ from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import EVERYWHERE, log_factorial, log_rising
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log1mexp, log1mexp_neg_exp, log_neg_log1mexp
 from reliajax._numerics.special.wide_log import wide_log
 
@@ -53,5 +53,5 @@ class Kumaraswamy(HazardDistribution):
     def _cgf_range(self) -> Range:
         return EVERYWHERE
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
-        return {"a": 1.0 / sketch.log_frame.spread}
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+        return {"a": 1.0 / summary.log_frame.spread}

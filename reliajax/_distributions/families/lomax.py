@@ -11,7 +11,7 @@ from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import HEAVY_TAIL, log_factorial, log_rising
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus, softplus
 
 
@@ -67,8 +67,8 @@ class Lomax(HazardDistribution):
     def _entropy(self) -> Array:
         return 1.0 + 1.0 / self.shape + jnp.log(self.scale) - jnp.log(self.shape)
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         # A very early failure can raise a second peak, at a scale near its own time.
-        centre, first = sketch.log_frame.centre, sketch.earliest(sketch.time.log)
-        late = jnp.log(sketch.frame.centre) + 1.5
+        centre, first = summary.log_frame.centre, summary.earliest(summary.time.log)
+        late = jnp.log(summary.frame.centre) + 1.5
         return {"scale": jnp.exp(jnp.stack([centre, first + 1.0, late]))}

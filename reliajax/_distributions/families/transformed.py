@@ -14,7 +14,7 @@ from reliajax._distributions.families.summaries import HEAVY_TAIL
 from reliajax._model.fields import Value, location, positive
 from reliajax._model.parametric import is_open
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Frame, Sketch
+from reliajax._model.sample_summary import SampleSummary, Standardisation
 
 
 class Transformed(Distribution):
@@ -53,16 +53,18 @@ class Transformed(Distribution):
     def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         return self._time_at(self._standard.sample(key, shape))
 
-    def _guess_line(self, sketch: Sketch, mu: Any = None, sigma: Any = None) -> tuple[Any, Any]:
+    def _guess_line(
+        self, summary: SampleSummary, mu: Any = None, sigma: Any = None
+    ) -> tuple[Any, Any]:
         """Guess mu and sigma in z = (x − mu)/sigma, or in log x. Either may be known."""
-        centre, spread = self._frame(sketch)
-        mean, deviation = self._standard.failures(sketch.thinning)
+        centre, spread = self._frame(summary)
+        mean, deviation = self._standard.failures(summary.thinning)
         if sigma is None:
             sigma = spread / deviation
             if self._standard is LARGEST_EXTREME:
                 # One very early failure would put the start far down a double exponential wall.
-                first = sketch.earliest(sketch.time.log if self._on_log_scale else sketch.time.x)
-                sigma = jnp.maximum(sigma, (centre - first) / jnp.log(sketch.failure_count + 20.0))
+                first = summary.earliest(summary.time.log if self._on_log_scale else summary.time.x)
+                sigma = jnp.maximum(sigma, (centre - first) / jnp.log(summary.failure_count + 20.0))
             if mu is not None:
                 sigma = jnp.maximum(sigma, jnp.abs(centre - mu) / (1.0 + jnp.abs(mean)))
         return centre - sigma * mean, sigma
@@ -79,14 +81,14 @@ class MuSigma(Transformed):
         # Censored data pins down z at its centre far better than it does mu.
         return "mu" if is_open(self.sigma) else None
 
-    def _to_anchor(self, frame: Frame) -> Array:
+    def _to_anchor(self, frame: Standardisation) -> Array:
         return (frame.centre - self.mu) / self.sigma
 
-    def _from_anchor(self, coordinate: Array, frame: Frame) -> Self:
+    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
         return self._replace(mu=frame.centre - self.sigma * coordinate)
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
-        mu, sigma = self._guess_line(sketch, self._given("mu"), self._given("sigma"))
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+        mu, sigma = self._guess_line(summary, self._given("mu"), self._given("sigma"))
         return {"mu": mu, "sigma": sigma}
 
 
@@ -181,13 +183,13 @@ class ShapeScale(LogLocationScale):
     def _anchored_field(self) -> str | None:
         return "scale" if is_open(self.shape) else None
 
-    def _to_anchor(self, frame: Frame) -> Array:
+    def _to_anchor(self, frame: Standardisation) -> Array:
         return self._standardised(Point.from_log(frame.centre))
 
-    def _from_anchor(self, coordinate: Array, frame: Frame) -> Self:
+    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
         return self._replace(scale=jnp.exp(frame.centre - coordinate / self.shape))
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         known = self._given("scale", jnp.log), self._given("shape", jnp.reciprocal)
-        mu, sigma = self._guess_line(sketch, *known)
+        mu, sigma = self._guess_line(summary, *known)
         return {"shape": 1.0 / sigma, "scale": jnp.exp(mu)}

@@ -17,7 +17,7 @@ from reliajax._distributions.families.summaries import (
 )
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import LOG_2
 
 
@@ -57,5 +57,5 @@ class Weibull(HazardDistribution):
     def _gini(self) -> Array:
         return -jnp.expm1(-LOG_2 / self.shape)
 
-    def _guess(self, sketch: Sketch) -> dict[str, Any]:
-        return {"shape": sketch.weibull_shape}
+    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+        return {"shape": summary.weibull_shape}

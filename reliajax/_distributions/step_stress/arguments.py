@@ -6,7 +6,7 @@ import numpy as np
 
 from reliajax._core.arrays import as_floats, brief, require
 from reliajax._distributions.base import Distribution
-from reliajax._model.covariate_model import Law
+from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.domains import Domain, EqualEntries, FiniteVector, Positive
 
 
@@ -64,7 +64,9 @@ def checked_steps(steps: Any, single: str | None) -> Any:
     return members if isinstance(steps, tuple | list) and not single else members[0]
 
 
-def check_profile(stresses: dict[str, Any], steps: int, laws: list[Law], holder: str) -> None:
+def check_profile(
+    stresses: dict[str, Any], steps: int, laws: list[CovariateModel], holder: str
+) -> None:
     """`laws` are those that may follow the stresses, and `holder` is where they are."""
     levels = next(iter(stresses.values())).shape[-1]
     if levels != steps:
@@ -82,11 +84,13 @@ def check_profile(stresses: dict[str, Any], steps: int, laws: list[Law], holder:
         law._check_units(stresses)
 
 
-def relative_law(law: Law, stresses: dict[str, Any], base: Distribution) -> Law:
+def relative_law(
+    law: CovariateModel, stresses: dict[str, Any], base: Distribution
+) -> CovariateModel:
     """A law for the tampering factors. They are ratios, so its intercept plays no part."""
     if missing := [name for name in law._covariate_names() if name not in stresses]:
         raise ValueError(f"the law of factors needs the level of {missing[0]!r} in stresses=")
-    if any(name in stresses for own in base._laws() for name in own._covariate_names()):
+    if any(name in stresses for own in base._covariate_models() for name in own._covariate_names()):
         raise ValueError("in a tampered model the stresses act through factors= alone")
     if law._intercept is not None and not np.array_equal(law._intercept, 0.0):
         raise ValueError("factors are relative to the first step, so their law takes no intercept")

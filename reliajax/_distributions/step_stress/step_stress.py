@@ -19,12 +19,12 @@ from reliajax._distributions.step_stress.summaries import as_ages, in_turn, step
 from reliajax._distributions.step_stress.tampered import ScaledHazard, ScaledTime
 from reliajax._distributions.step_stress.timelines import AddedHazards, CarriedAges
 from reliajax._distributions.support import is_fixed, is_unbounded
-from reliajax._model.covariate_model import LATER, Law
+from reliajax._model.covariate_model import LATER, CovariateModel
 from reliajax._model.domains import POSITIVE
 from reliajax._model.fields import Declaration, Value, component
 from reliajax._model.parametric import add_batch_axis, hole_names, is_open
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._model.stress_table import STRESS_TABLE, as_stress_table, by_name, described
 
 _TIMELINES: dict[str, type[AddedHazards | CarriedAges]] = {
@@ -92,16 +92,19 @@ class StepStress(Distribution):
             )
         self._set(factors=self._checked_factors(factors))
         if names:
-            holder, laws = "steps", self.steps._laws()
+            holder, laws = "steps", self.steps._covariate_models()
             if self._tampered:
-                holder, laws = "factors", [self.factors] if isinstance(factors, Law) else []
+                holder, laws = (
+                    "factors",
+                    [self.factors] if isinstance(factors, CovariateModel) else [],
+                )
             arguments.check_profile(self.stresses, self._count, laws, holder)
         self._declare().__post_init__()
 
     def _checked_factors(self, factors: Value) -> Value:
         if factors is not None and not self._tampered:
             raise ValueError(f"factors belong to the tampered models, not to {self.model!r}")
-        if isinstance(factors, Law):
+        if isinstance(factors, CovariateModel):
             return arguments.relative_law(factors, self.stresses, self.steps)
         if is_open(factors):
             return factors
@@ -116,7 +119,7 @@ class StepStress(Distribution):
         """Only the fields that this model uses are parameters; the others are no holes."""
         declared = {"changes": Declaration(arguments.ChangeTimes(self._earliest), False)}
         if self._tampered:
-            by_law = isinstance(self.factors, Law)
+            by_law = isinstance(self.factors, CovariateModel)
             declared["factors"] = Declaration(POSITIVE if by_law else arguments.Factors())
         if self._stress_names:
             declared["_levels"] = Declaration(STRESS_TABLE, False)
@@ -166,7 +169,7 @@ class StepStress(Distribution):
         return jnp.exp(law._effect(stresses) - law._effect(self.stresses)[..., :1])
 
     def _all_factors(self) -> Array:
-        if isinstance(self.factors, Law):
+        if isinstance(self.factors, CovariateModel):
             return self._factors_at(self.stresses)
         return jnp.concatenate([jnp.ones_like(self.factors[..., :1]), self.factors], axis=-1)
 
@@ -180,7 +183,7 @@ class StepStress(Distribution):
         start = start if is_fixed(start) else jnp.minimum(start, self.changes[..., 0])
         if is_unbounded(end) or not self._carries_age:
             return start, end
-        if hole_names(self) or self._laws():
+        if hole_names(self) or self._covariate_models():
             return start, math.inf
         timeline: Any = self._timeline()
         last = timeline.step_reaching(-math.log(np.finfo(np.float32).tiny))
@@ -227,16 +230,16 @@ class StepStress(Distribution):
 
     # ---- Covariates and constant stress
 
-    def _laws(self) -> list[Law]:
+    def _covariate_models(self) -> list[CovariateModel]:
         others = (
             law._keeping(set(law._covariate_names()) - set(self._stress_names))
-            for law in super()._laws()
+            for law in super()._covariate_models()
         )
         return [law for law in others if law._terms]
 
     def _at(self, covariates: Mapping[str, Any]) -> Self:
         """The stresses come from the profile, even if the data has a column of that name."""
-        if not self._laws():
+        if not self._covariate_models():
             return self
         return super()._at({**covariates, **dict.fromkeys(self._stress_names, LATER)})
 
@@ -280,16 +283,16 @@ class StepStress(Distribution):
 
     # ---- Starting values
 
-    def _sketch_for(self, child: str, sketch: Sketch) -> Sketch:
+    def _summary_for(self, child: str, summary: SampleSummary) -> SampleSummary:
         changes = jnp.asarray(self.changes)
         if self._stress_names:
-            step = jnp.sum(sketch.time.x[:, None] > changes, axis=-1)
+            step = jnp.sum(summary.time.x[:, None] > changes, axis=-1)
             levels = {name: jnp.asarray(row)[step] for name, row in self.stresses.items()}
-            return dataclasses.replace(sketch, covariates=sketch.covariates | levels)
+            return dataclasses.replace(summary, covariates=summary.covariates | levels)
         index = 0 if self._tampered else int(child.partition(".")[2])
         if self._has_ages and self.model != "failure-rate":
-            return as_ages(sketch, changes, index)
-        return sketch if self._tampered else within_step(sketch, changes, index)
+            return as_ages(summary, changes, index)
+        return summary if self._tampered else within_step(summary, changes, index)
 
     @property
     def _has_ages(self) -> bool:
@@ -297,20 +300,22 @@ class StepStress(Distribution):
         supports = (step.support for _, step in self._components())
         return all(is_fixed(s) and s == 0 and is_unbounded(e) for s, e in supports)
 
-    def _starts(self, sketch: Sketch) -> Self:
+    def _starts(self, summary: SampleSummary) -> Self:
         """First from what each step saw, and then as if the stress had no effect."""
         if self._stress_names:
-            return self._filled_from(lambda path: self._sketch_for(path, sketch), None)
+            return self._filled_from(lambda path: self._summary_for(path, summary), None)
         rates = jnp.ones(self._count)
         if self._tampered and self._has_ages:
-            rates = step_rates(sketch, jnp.asarray(self.changes))
-        separate = self._filled_from(lambda p: self._sketch_for(p, sketch), rates[1:] / rates[0])
-        return in_turn([separate, self._filled_from(lambda _: sketch, jnp.ones(self._count - 1))])
+            rates = step_rates(summary, jnp.asarray(self.changes))
+        separate = self._filled_from(lambda p: self._summary_for(p, summary), rates[1:] / rates[0])
+        return in_turn([separate, self._filled_from(lambda _: summary, jnp.ones(self._count - 1))])
 
     def _filled_from(self, sketch_for: Any, factors: Array | None) -> Self:
         filled = self._map_children(
             lambda path, child: (
-                child._flat() if isinstance(child, Law) else child._starts(sketch_for(path))
+                child._flat()
+                if isinstance(child, CovariateModel)
+                else child._starts(sketch_for(path))
             )
         )
         wanted = self._tampered and factors is not None and is_open(self.factors)

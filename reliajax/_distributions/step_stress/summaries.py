@@ -10,51 +10,51 @@ from jax import Array
 
 from reliajax._model.parametric import batch_shape, map_batch_axes, map_sites, sites
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 
 
-def within_step(sketch: Sketch, changes: Array, step: int) -> Sketch:
+def within_step(summary: SampleSummary, changes: Array, step: int) -> SampleSummary:
     """The units that reached a step, entering at its start and censored at its end.
 
     A step with no failures would have nothing to go by, so it sees the whole sample.
     """
     bounds = jnp.concatenate([jnp.array([-jnp.inf]), changes, jnp.array([jnp.inf])])
-    start, end, time = bounds[step], bounds[step + 1], sketch.time.x
-    empty = ~jnp.any((sketch.failures > 0) & (time > start) & (time <= end))
+    start, end, time = bounds[step], bounds[step + 1], summary.time.x
+    empty = ~jnp.any((summary.failures > 0) & (time > start) & (time <= end))
     start, end = jnp.where(empty, -jnp.inf, start), jnp.where(empty, jnp.inf, end)
-    entry = jnp.maximum(_entry(sketch, -jnp.inf), start)
-    count = jnp.where((time > start) & (entry <= end), sketch.count, 0.0)
+    entry = jnp.maximum(_entry(summary, -jnp.inf), start)
+    count = jnp.where((time > start) & (entry <= end), summary.count, 0.0)
     time, truncated = jnp.minimum(time, end), (count > 0) & (entry > -jnp.inf)
     return dataclasses.replace(
-        sketch,
+        summary,
         time=Point.at(time),
         count=count,
-        failures=jnp.where((count > 0) & (sketch.time.x <= end), sketch.failures, 0.0),
+        failures=jnp.where((count > 0) & (summary.time.x <= end), summary.failures, 0.0),
         entry=Point.at(jnp.where(truncated, entry, time)),
         entered=jnp.where(truncated, count, 0.0),
     )
 
 
-def step_rates(sketch: Sketch, changes: Array) -> Array:
+def step_rates(summary: SampleSummary, changes: Array) -> Array:
     """Failures per unit of time on test in each step, drawn a little toward the overall rate."""
-    spans = _time_in_steps(sketch.time.x, changes) - _time_in_steps(_entry(sketch, 0.0), changes)
-    exposure = jnp.sum(sketch.count[:, None] * spans, axis=0)
-    step = jnp.sum(sketch.time.x[:, None] > changes, axis=-1, keepdims=True)
-    failures = jnp.sum(sketch.failures[:, None] * (step == jnp.arange(len(exposure))), axis=0)
+    spans = _time_in_steps(summary.time.x, changes) - _time_in_steps(_entry(summary, 0.0), changes)
+    exposure = jnp.sum(summary.count[:, None] * spans, axis=0)
+    step = jnp.sum(summary.time.x[:, None] > changes, axis=-1, keepdims=True)
+    failures = jnp.sum(summary.failures[:, None] * (step == jnp.arange(len(exposure))), axis=0)
     steps = len(exposure)
     return (failures + 0.5 / steps) / (exposure + 0.5 / steps * exposure.sum() / failures.sum())
 
 
-def as_ages(sketch: Sketch, changes: Array, step: int) -> Sketch:
+def as_ages(summary: SampleSummary, changes: Array, step: int) -> SampleSummary:
     """The whole sample as if at one step's stress, were time to pass in step with `step_rates`."""
-    rates = step_rates(sketch, changes)
+    rates = step_rates(summary, changes)
 
     def age(time: Array) -> Array:
         return jnp.sum(_time_in_steps(time, changes) * (rates / rates[step]), axis=-1)
 
-    entry = None if sketch.entry is None else Point.at(age(sketch.entry.x))
-    time, first = Point.at(age(sketch.time.x)), age(sketch.first_failure)
-    return dataclasses.replace(sketch, time=time, entry=entry, first_failure=first)
+    entry = None if summary.entry is None else Point.at(age(summary.entry.x))
+    time, first = Point.at(age(summary.time.x)), age(summary.first_failure)
+    return dataclasses.replace(summary, time=time, entry=entry, first_failure=first)
 
 
 def in_turn(candidates: Sequence[Any]) -> Any:
@@ -78,10 +78,10 @@ def _cycled(array: Array, turn: np.ndarray) -> Array:
     return array[turn % len(array)]
 
 
-def _entry(sketch: Sketch, otherwise: float) -> Array:
-    if sketch.entry is None or sketch.entered is None:
-        return jnp.full_like(sketch.time.x, otherwise)
-    return jnp.where(sketch.entered > 0, sketch.entry.x, otherwise)
+def _entry(summary: SampleSummary, otherwise: float) -> Array:
+    if summary.entry is None or summary.entered is None:
+        return jnp.full_like(summary.time.x, otherwise)
+    return jnp.where(summary.entered > 0, summary.entry.x, otherwise)
 
 
 def _time_in_steps(time: Array, changes: Array) -> Array:

@@ -12,7 +12,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.arrays import float_dtype
-from reliajax._distributions import families
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.families.lognormal import LogNormal
 from reliajax._distributions.step_stress.stacking import FEW_STEPS, anywhere, pick, pick_step
@@ -154,7 +153,7 @@ def _speeds(steps: Distribution) -> Array | None:
     """How fast time passes in each step, if they differ in nothing else. It saves inversions."""
     varied = [site for site in sites(steps) if site.value.shape[-1 - site.declared.domain.ndim] > 1]
     # Only of our own families on positive times is it sure what these names mean.
-    ours = type(steps).__module__.startswith(families.__name__)
+    ours = type(steps).__module__ == "reliajax" and not steps._components()
     if len(varied) != 1 or not ours or not steps._on_log_scale:
         return None
     field, value = varied[0].path, varied[0].value

@@ -19,14 +19,15 @@ from reliajax._inference.bayes.lindley import Lindley
 from reliajax._inference.bayes.mode_search import survey
 from reliajax._inference.bayes.posterior import Posterior, PosteriorWarning
 from reliajax._inference.bayes.priors import broadcast_prior, checked_priors
-from reliajax._inference.bayes.rates import obstacle
+from reliajax._inference.bayes.rates import why_not_conjugate
 from reliajax._inference.bayes.rounding import has_unresolved_parameter
-from reliajax._inference.bayes.samplers import Effort, sample
+from reliajax._inference.bayes.samplers import SamplerConfig, sample
 from reliajax._inference.bayes.tails import explore_tails
 from reliajax._inference.bayes.target import Target, is_sound
 from reliajax._inference.fit.estimation import Tables
-from reliajax._likelihood.coordinates.coordinates import holes, is_multimodal, like, members
+from reliajax._likelihood.coordinates.coordinates import is_multimodal
 from reliajax._likelihood.inputs import paired, require_possible
+from reliajax._model.holes import holes, like, members
 from reliajax._model.parametric import batch_shape, broadcast
 from reliajax._runtime.batching import bucket
 from reliajax._runtime.compile import for_each
@@ -76,10 +77,10 @@ def bayes(
     if not holes(model):
         raise ValueError(f"{model!r} has nothing to estimate: leave a parameter out")
     priors = checked_priors(model, prior)
-    effort = Effort(
+    config = SamplerConfig(
         as_whole("chains", chains), as_whole("draws", draws, 16), as_whole("warmup", warmup, 20)
     )
-    obstacles = {h.name: obstacle(model, samples, h, priors[h.name]) for h in holes(model)}
+    obstacles = {h.name: why_not_conjugate(model, samples, h, priors[h.name]) for h in holes(model)}
     method = _chosen(method, model, obstacles, key)
 
     shapes = [batch_shape(model), *(each.batch_shape for each in (*samples, *priors.values()))]
@@ -110,7 +111,7 @@ def bayes(
     else:
         keys = jax.random.split(as_key(key), shape) if shape else as_key(key)
         rates = rates if method == "gibbs" else ()
-        engine = for_each(_draw, shape, (*own, keys), method=method, rates=rates, effort=effort)
+        engine = for_each(_draw, shape, (*own, keys), method=method, rates=rates, config=config)
         mixed = for_each(mixing, shape, (engine,))
     posterior = Posterior(model, like(model, samples), priors, engine, mixed, method)
     if not is_traced(posterior) and not np.all(jax.device_get(posterior).ok):
@@ -146,7 +147,7 @@ def _draw(
     *,
     method: str,
     rates: tuple[str, ...],
-    effort: Effort,
+    config: SamplerConfig,
 ) -> Draws:
     model, tables, priors = _not_differentiable((model, tables, priors))
     target = Target.of(model, tables, priors, rates)
@@ -154,7 +155,7 @@ def _draw(
     fault = or_else(found.fault, has_unresolved_parameter(target, found), Fault.IMPRECISE)
     fault = jnp.where(is_sound(model, tables, priors), fault, Fault.INVALID_INPUT)
     found = found._replace(fault=fault)
-    values, log_weights, divergences, missed = sample(method, key, target, found, effort)
+    values, log_weights, divergences, missed = sample(method, key, target, found, config)
     missed |= found.incomplete
     independent = method == "importance"
     return Draws(model, fault, values, log_weights, divergences, tails, missed, independent)

@@ -37,7 +37,7 @@ from reliajax._inference.bayes.rounding import has_unresolved_rate
 from reliajax._inference.bayes.tails import Tails, beyond_draws, gamma_tail, ray_points
 from reliajax._inference.bayes.target import Values, is_sound
 from reliajax._inference.fit.estimation import Tables
-from reliajax._likelihood.coordinates.coordinates import Hole, holes, members
+from reliajax._model.holes import Hole, holes, members
 from reliajax._numerics.special.incomplete_gamma import log_gamma_quantile
 from reliajax._numerics.special.log_gamma import log_gamma1p_and_peak
 from reliajax._numerics.special.normal import log_ndtr

@@ -25,8 +25,8 @@ from reliajax._inference.bayes.rounding import has_unresolved_parameter
 from reliajax._inference.bayes.tails import Tails, explore_tails
 from reliajax._inference.bayes.target import Target, Values, is_sound, log_prior
 from reliajax._inference.fit.estimation import Tables, estimate
-from reliajax._likelihood.coordinates.coordinates import holes
 from reliajax._likelihood.life.rows import sample_terms
+from reliajax._model.holes import holes
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.eigen import symmetric_eigen
 from reliajax._quantities.base import Quantity
@@ -49,8 +49,10 @@ class Lindley(Engine):
     def of(cls, model: Any, tables: Tables, priors: Any, *, rates: tuple[str, ...]) -> Self:
         """`rates` are conjugate, which spares the search for other modes along them."""
         found = estimate(model, tables, None)
-        space, point = found.guarded()
-        centre, linear = jax.linearize(lambda point: space.estimates(space.place(point)), point)
+        coordinates, point = found.guarded()
+        centre, linear = jax.linearize(
+            lambda point: coordinates.estimates(coordinates.constrain(point)), point
+        )
         axes = jax.vmap(linear, 1, -1)(found.root)
         target = Target.of(model, tables, priors, rates)
 
@@ -72,7 +74,7 @@ class Lindley(Engine):
 
         tails, surveyed = explore_tails(target, survey(target), minor_modes=True)
         modes = surveyed.modes
-        own = modes.nearest(target.locate(jax.lax.stop_gradient(centre))) if target.size else 0
+        own = modes.nearest(target.unconstrain(jax.lax.stop_gradient(centre))) if target.size else 0
         missed = surveyed.incomplete | (modes.log_shares[own] < np.log1p(-MATERIAL_SHARE))
         other = or_else(surveyed.fault, has_unresolved_parameter(target, surveyed), Fault.IMPRECISE)
         fault = jnp.where((other == Fault.NONE) | (other == Fault.NO_START), fault, other)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon
-from reliajax._distributions.combinators.multi_component import has_several
+from reliajax._distributions.combinators.multi_component import has_multiple_components
 from reliajax._inference.bayes.faults import Fault, or_else
 from reliajax._inference.bayes.modes import Modes, distinct_modes
 from reliajax._inference.bayes.propriety import (
@@ -21,7 +21,7 @@ from reliajax._inference.bayes.propriety import (
 from reliajax._inference.bayes.rates import are_proper
 from reliajax._inference.bayes.starts import expects_several_modes, starting_points
 from reliajax._inference.bayes.target import Target
-from reliajax._likelihood.coordinates.coordinates import members
+from reliajax._model.holes import members
 from reliajax._numerics.eigen import symmetric_eigen
 from reliajax._numerics.optimize.newton import Optimum, Outcome, maximize
 from reliajax._runtime.batching import select
@@ -54,7 +54,7 @@ class _Progress(NamedTuple):
 def survey(target: Target) -> Survey:
     """Not differentiable."""
     target = jax.lax.stop_gradient(target)
-    improper = improper_by_structure(target.space.model, target.priors)
+    improper = improper_by_structure(target.coordinates.model, target.priors)
     # Whether a rate's posterior has a positive shape does not depend on the other parameters.
     laws = target.rate_laws(target.values(jnp.zeros(target.size)))
     if target.size:
@@ -69,12 +69,14 @@ def survey(target: Target) -> Survey:
     rounding = 4.0 * epsilon() * (jnp.abs(best.value) + target.failures)
     fault = or_else(fault, ~jnp.isfinite(best.value), Fault.NO_START)
     most = _MANY_MODES if expects_several_modes(target) else _FEW_MODES
-    has_labels = any(has_several(member) for _, member in members(target.space.model))
+    has_labels = any(
+        has_multiple_components(member) for _, member in members(target.coordinates.model)
+    )
     modes = distinct_modes(ends, min(most, len(ends.value)), rounding, has_labels)
 
     unbounded, incomplete = jnp.asarray(False), modes.overflowed
     if target.improper_axes:
-        marginal = probes.value + jax.vmap(_log_volume)(probes.curvature, masks)
+        marginal = probes.value + jax.vmap(_log_volume)(probes.neg_hessian, masks)
         profile, marginal, outcome = (
             each.reshape(-1, len(DISTANCES)) for each in (probes.value, marginal, probes.outcome)
         )

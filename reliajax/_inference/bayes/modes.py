@@ -44,7 +44,7 @@ def distinct_modes(found: Optimum, most: int, rounding: Array, has_labels: bool)
     that model and prior treat alike. The first of them then stands for all.
     """
     converged = found.outcome == Outcome.MAXIMUM
-    eigenvalues, eigenvectors = jax.vmap(symmetric_eigen)(found.curvature)
+    eigenvalues, eigenvectors = jax.vmap(symmetric_eigen)(found.neg_hessian)
     eigenvalues = jnp.where(converged[:, None], eigenvalues, jnp.maximum(jnp.abs(eigenvalues), 1.0))
     eigenvalues = jnp.maximum(eigenvalues, _LEAST_CURVATURE)
     roots = eigenvectors / jnp.sqrt(eigenvalues)[:, None]

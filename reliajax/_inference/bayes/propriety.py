@@ -14,7 +14,7 @@ from reliajax._inference.bayes.points import LOG_CONCEIVABLE
 from reliajax._inference.bayes.priors import Flat, LogUniform, OnRate, PowerPrior, is_improper
 from reliajax._inference.bayes.rates import filled, owner_of
 from reliajax._inference.bayes.target import Target, Values, failures_in
-from reliajax._likelihood.coordinates.coordinates import Hole, holes, members
+from reliajax._model.holes import Hole, holes, members
 from reliajax._numerics.optimize.newton import Outcome
 
 # From the mode, along a coordinate. A limit such as the Lomax law's exponential one is reached
@@ -68,13 +68,15 @@ def has_improper_scale(target: Target, values: Values) -> Array:
     For a small rate θ = scale^power, the posterior of log θ goes as θ^(failures + 1/power). A
     Weibull law's power is −shape, so any shape below 1/failures is such a value.
     """
-    model, found = target.space.model, jnp.asarray(False)
+    model, found = target.coordinates.model, jnp.asarray(False)
     samples = {prefix: rows for (prefix, _), rows in zip(members(model), target.rows, strict=True)}
     for hole in target.free:
         site: Any = hole.sites[0]
         prior = target.priors[hole.name]
         flat = isinstance(prior, Flat) and prior.upper is None
-        alone = len(hole.sites) == 1 and site.prefix in samples and not site.owner._laws()
+        alone = (
+            len(hole.sites) == 1 and site.prefix in samples and not site.owner._covariate_models()
+        )
         if flat and alone and callable(site.declared.rate_power):
             family = owner_of(hole, filled(model, values))
             events = failures_in(samples[site.prefix]) * jnp.exp(family._log_gamma_shape())
@@ -104,7 +106,7 @@ def _limits(target: Target) -> Iterator[tuple[str, int, Any]]:
 
     Each is the name of a shape, the direction in which it runs, and whether the data allow that.
     """
-    model = target.space.model
+    model = target.coordinates.model
     unshared = {hole.sites[0].path: hole.name for hole in holes(model) if len(hole.sites) == 1}
     for (prefix, member), table in zip(members(model), target.tables, strict=True):
         shape, power, scale, intercept = (

@@ -20,7 +20,7 @@ from reliajax._distributions.families.rayleigh import Rayleigh
 from reliajax._distributions.families.weibull import Weibull
 from reliajax._inference.bayes.priors import OnRate, PowerPrior, bare
 from reliajax._inference.exact.sample import log_total_exposure
-from reliajax._likelihood.coordinates.coordinates import Hole, holes, members
+from reliajax._model.holes import Hole, holes, members
 from reliajax._model.parametric import Site, map_sites, sites
 
 
@@ -36,14 +36,18 @@ def filled(model: Any, values: Mapping[str, Any]) -> Any:
     return map_sites(model, lambda s: s.value if s.known else values.get(s.name, s.value))
 
 
-def obstacle(model: Any, samples: tuple[LifeData, ...], hole: Hole, prior: Any) -> str | None:
+def why_not_conjugate(
+    model: Any, samples: tuple[LifeData, ...], hole: Hole, prior: Any
+) -> str | None:
     """Why a hole has no conjugate update, or None if it has one."""
     by_prefix = dict(zip((prefix for prefix, _ in members(model)), samples, strict=True))
     for site in hole.sites:
         family: Any = site.owner
         if site.prefix not in by_prefix or site.declared.rate_power is None:
             return "is not its family's rate"
-        if callable(site.declared.rate_power) and (family._laws() or len(hole.sites) > 1):
+        if callable(site.declared.rate_power) and (
+            family._covariate_models() or len(hole.sites) > 1
+        ):
             return "is not the same power of the rate in every row"
         if site.declared.rate_power != hole.sites[0].declared.rate_power:
             return "is not the same power of the rate in every sample"
@@ -62,7 +66,7 @@ def obstacle(model: Any, samples: tuple[LifeData, ...], hole: Hole, prior: Any) 
 def _is_gamma_type(family: Any) -> bool:
     def gamma_shape(family: Any) -> Any:
         family = filled(family, {h.name: jnp.ones(h.shape) for h in holes(family)})
-        names = {name for law in family._laws() for name in law._covariate_names()}
+        names = {name for law in family._covariate_models() for name in law._covariate_names()}
         return family._at(dict.fromkeys(names, jnp.ones(())))._gamma_shape()
 
     return jax.eval_shape(gamma_shape, family) is not None

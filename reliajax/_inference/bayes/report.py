@@ -13,7 +13,7 @@ from reliajax._core.table import Table
 from reliajax._inference.bayes.engine import Draws, Engine, with_doubt
 from reliajax._inference.bayes.faults import Fault
 from reliajax._inference.bayes.priors import is_improper
-from reliajax._likelihood.coordinates.coordinates import holes
+from reliajax._model.holes import holes
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.standard import as_quantity
 from reliajax._runtime.batching import nan_unless

@@ -27,7 +27,7 @@ _WALK_ACCEPTANCE = 0.3
 _LEAST_VISITS = 1 / 3  # of those that Laplace's approximation expects at a mode
 
 
-class Effort(NamedTuple):
+class SamplerConfig(NamedTuple):
     chains: int
     draws: int  # in each chain
     warmup: int
@@ -48,9 +48,9 @@ class Sample(NamedTuple):
     missed_mode: Array
 
 
-def sample(method: str, key: Array, target: Target, found: Survey, effort: Effort) -> Sample:
+def sample(method: str, key: Array, target: Target, found: Survey, config: SamplerConfig) -> Sample:
     run_key, rate_key = jax.random.split(key)
-    shape, modes = (effort.chains, effort.draws), found.modes
+    shape, modes = (config.chains, config.draws), found.modes
 
     def point_at(white: Array) -> Array:
         return modes.points[0] + times_vector(modes.roots[0], white) if target.size else white
@@ -66,7 +66,7 @@ def sample(method: str, key: Array, target: Target, found: Survey, effort: Effor
             value = from_mode(point_at(jnp.where(sound, white, 0.0)))
             return jnp.where(sound, value, -0.5 * jnp.sum(white**2))
 
-        run = _SAMPLERS[method](run_key, log_density, _first_proposal(modes), target, effort)
+        run = _SAMPLERS[method](run_key, log_density, _first_proposal(modes), target, config)
         if method == "nuts":  # the others jump between the modes
             missed = _misses_a_mode(jax.vmap(point_at)(run.points.reshape(-1, target.size)), modes)
     else:
@@ -113,14 +113,14 @@ def _misses_a_mode(points: Array, modes: Modes) -> Array:
 
 
 def _importance(
-    key: Array, log_density: LogDensity, initial: Proposal, target: Target, effort: Effort
+    key: Array, log_density: LogDensity, initial: Proposal, target: Target, config: SamplerConfig
 ) -> Run:
     """Each batch of draws is one chain. The first batches only tune the proposal."""
 
     def batch(proposal: Proposal, step: tuple[Array, Array]) -> tuple[Proposal, Any]:
         key, tuning = step
         points, _ = proposal.from_normals(
-            jax.random.normal(key, (effort.draws, target.size + DEGREES))
+            jax.random.normal(key, (config.draws, target.size + DEGREES))
         )
         log_weights = in_chunks(log_density, points, target.chunk) - proposal.log_density(points)
         # Far out a parameter may overflow, and would then spoil sums in which it has no weight.
@@ -129,8 +129,8 @@ def _importance(
         tuned = proposal.refitted(points, weights, 1.0 / jnp.sum(weights**2))
         return select(tuning, tuned, proposal), (points, log_weights)
 
-    rounds = max(-(-effort.chains * effort.warmup // effort.draws), 2)
-    steps = jax.random.split(key, rounds + effort.chains)
+    rounds = max(-(-config.chains * config.warmup // config.draws), 2)
+    steps = jax.random.split(key, rounds + config.chains)
     tuning = jnp.arange(len(steps)) < rounds
     _, (points, log_weights) = jax.lax.scan(batch, initial, (steps, tuning))
     return Run(points[rounds:], log_weights[rounds:], jnp.int32(0))
@@ -151,15 +151,15 @@ class _Chains(NamedTuple):
 
 
 def _metropolis(
-    key: Array, log_density: LogDensity, initial: Proposal, target: Target, effort: Effort
+    key: Array, log_density: LogDensity, initial: Proposal, target: Target, config: SamplerConfig
 ) -> Run:
     """Each sweep is a jump to a fresh draw from the proposal, and then steps of a random walk.
 
     The jumps mix fast where it fits, and pass between modes. The walk moves the chain elsewhere.
     """
-    size, chains = target.size, effort.chains
+    size, chains = target.size, config.chains
     jumps = jnp.arange(1 + (size + 1) // 2) % 3 == 0
-    sweeps = -(-effort.warmup // _ROUNDS)
+    sweeps = -(-config.warmup // _ROUNDS)
 
     def block(carry: tuple[_Chains, Proposal], step: tuple[Array, Array]) -> tuple[Any, Array]:
         (state, proposal), (key, tuning) = carry, step
@@ -190,17 +190,17 @@ def _metropolis(
         tuned = proposal.refitted(pooled, even, len(pooled) / (5.0 * size))
         return (state, select(tuning, tuned, proposal)), visited
 
-    keys = jax.random.split(key, 1 + _ROUNDS - (-effort.draws // sweeps))
+    keys = jax.random.split(key, 1 + _ROUNDS - (-config.draws // sweeps))
     stride = jnp.log(2.38 / jnp.sqrt(1.0 * size))
     first = _Chains(*_scattered(keys[0], log_density, size, chains), stride)
     steps = keys[1:], jnp.arange(len(keys) - 1) < _ROUNDS
     _, visited = jax.lax.scan(block, (first, initial), steps)
-    kept = visited[_ROUNDS:].reshape(-1, chains, size)[: effort.draws]
-    return Run(jnp.swapaxes(kept, 0, 1), jnp.zeros((chains, effort.draws)), jnp.int32(0))
+    kept = visited[_ROUNDS:].reshape(-1, chains, size)[: config.draws]
+    return Run(jnp.swapaxes(kept, 0, 1), jnp.zeros((chains, config.draws)), jnp.int32(0))
 
 
 def _nuts(
-    key: Array, log_density: LogDensity, initial: Proposal, target: Target, effort: Effort
+    key: Array, log_density: LogDensity, initial: Proposal, target: Target, config: SamplerConfig
 ) -> Run:
     blackjax = import_extra("blackjax", "nuts")
     adaptation = blackjax.window_adaptation(
@@ -212,19 +212,19 @@ def _nuts(
 
     def chain(start: tuple[Array, Array]) -> tuple[Array, Array]:
         warmup_key, run_key = jax.random.split(start[0])
-        (state, settings), _ = adaptation.run(warmup_key, start[1], num_steps=effort.warmup)
+        (state, settings), _ = adaptation.run(warmup_key, start[1], num_steps=config.warmup)
         kernel = blackjax.nuts(log_density, **settings)
 
         def step(state: Any, key: Array) -> tuple[Any, tuple[Array, Array]]:
             state, info = kernel.step(key, state)
             return state, (state.position, info.is_divergent)
 
-        return jax.lax.scan(step, state, jax.random.split(run_key, effort.draws))[1]
+        return jax.lax.scan(step, state, jax.random.split(run_key, config.draws))[1]
 
     start_key, run_key = jax.random.split(key)
-    starts, _ = _scattered(start_key, log_density, target.size, effort.chains)
+    starts, _ = _scattered(start_key, log_density, target.size, config.chains)
     # One after another, as chains in step would each wait for the longest trajectory.
-    points, divergent = jax.lax.map(chain, (jax.random.split(run_key, effort.chains), starts))
+    points, divergent = jax.lax.map(chain, (jax.random.split(run_key, config.chains), starts))
     return Run(points, jnp.zeros(divergent.shape), jnp.sum(divergent, dtype=jnp.int32))
 
 

@@ -11,12 +11,13 @@ import numpy as np
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.combinators.multi_component import Several
+from reliajax._distributions.combinators.multi_component import MultiComponent
 from reliajax._distributions.support import is_fixed
 from reliajax._inference.bayes.priors import OnRate, bare
 from reliajax._inference.bayes.rates import filled, owner_of, parameter_at
 from reliajax._inference.bayes.target import Target, Values, in_chunks
-from reliajax._likelihood.coordinates.coordinates import Hole, holes, is_multimodal, members
+from reliajax._likelihood.coordinates.coordinates import is_multimodal
+from reliajax._model.holes import Hole, holes, members
 from reliajax._model.point import Point
 
 _SCATTER = 1.5  # along each coordinate, for a mode of the likelihood that no guess foresees
@@ -30,15 +31,17 @@ _GRID_POINTS, _GRID_ROUNDS = 33, 6  # each round narrows the search for a peak 1
 def starting_points(target: Target) -> Array:
     """A row of coordinates for each search. The first is where a fit would begin."""
     own = target.likelihood_starts()
-    tables = [own, *_relabelled(target.space.model, own)]
-    points = jax.vmap(target.locate)(jax.tree.map(lambda *rows: jnp.concatenate(rows), *tables))
+    tables = [own, *_relabelled(target.coordinates.model, own)]
+    points = jax.vmap(target.unconstrain)(
+        jax.tree.map(lambda *rows: jnp.concatenate(rows), *tables)
+    )
     shifts = _SCATTER * np.concatenate([np.eye(target.size), -np.eye(target.size)])
     return jnp.concatenate([points, points[0] + shifts, _at_prior_peaks(target, points[0])])
 
 
 def expects_several_modes(target: Target) -> bool:
     priors = (bare(target.priors[hole.name]) for hole in target.free)
-    return is_multimodal(target.space.model) or not all(map(_has_one_peak, priors))
+    return is_multimodal(target.coordinates.model) or not all(map(_has_one_peak, priors))
 
 
 def _relabelled(model: Any, starts: Values) -> Iterator[Values]:
@@ -58,9 +61,9 @@ def _relabelled(model: Any, starts: Values) -> Iterator[Values]:
                 yield moved
 
 
-def _nodes_with_several(nodes: list[tuple[str, Any]]) -> Iterator[tuple[str, Several]]:
+def _nodes_with_several(nodes: list[tuple[str, Any]]) -> Iterator[tuple[str, MultiComponent]]:
     for prefix, node in nodes:
-        if isinstance(node, Several):
+        if isinstance(node, MultiComponent):
             yield prefix, node
         yield from _nodes_with_several([(f"{prefix}{p}.", c) for p, c in node._components()])
 
@@ -104,11 +107,11 @@ def _at_prior_peaks(target: Target, start: Array) -> Array:
         for column in sorted(range(len(moved)), key=lambda i: _is_on_rate(target, moved[i])):
             hole, peak = moved[column], peaks[column][choice[column]]
             if _is_on_rate(target, hole):
-                owner = owner_of(hole, filled(target.space.model, values))
+                owner = owner_of(hole, filled(target.coordinates.model, values))
                 peak = parameter_at(jnp.log(peak), owner)
             values[hole.name] = jnp.where(choice[column] < 0, values[hole.name], peak)
         is_moved = jnp.any(owners & (choice >= 0)[:, None], axis=0)
-        point = jnp.where(is_moved, target.locate(values), point)
+        point = jnp.where(is_moved, target.unconstrain(values), point)
         return point, target.log_density(point) if target.size > 1 else jnp.zeros(())
 
     steps = np.kron(np.eye(target.size), np.array(_RELIEFS if target.size > 1 else [0.0])[:, None])
@@ -139,7 +142,7 @@ def _peaks(prior: Any) -> Array:
     """Values from which a climb reaches each of the prior's peaks."""
     if _has_one_peak(prior):
         return _highest_point(prior)[None]
-    if isinstance(prior, Several):
+    if isinstance(prior, MultiComponent):
         return jnp.concatenate([_peaks(member) for member in prior.components])
     return prior.ppf(jnp.asarray(_QUANTILES))
 

@@ -18,10 +18,11 @@ from reliajax._inference.bayes.rates import (
     parameter_at,
 )
 from reliajax._inference.fit.estimation import Tables, sorted_tables
-from reliajax._likelihood.coordinates.coordinates import Hole, Space, holes, members
+from reliajax._likelihood.coordinates.coordinates import Coordinates
 from reliajax._likelihood.inputs import is_possible
-from reliajax._likelihood.life.rows import Rows, sample_terms, sketch_of
+from reliajax._likelihood.life.rows import Rows, sample_terms, summary_of
 from reliajax._likelihood.starts.points import starting_points
+from reliajax._model.holes import Hole, holes, members
 from reliajax._model.parametric import in_domain
 from reliajax._model.point import Point
 from reliajax._numerics.derivatives import total
@@ -76,7 +77,7 @@ class Target(Record):
     range. Those are *confined*: their coordinate spans what is left, so that it meets no wall.
     """
 
-    space: Space
+    coordinates: Coordinates
     tables: Tables
     rows: tuple[Rows, ...]
     priors: dict[str, Any]
@@ -85,12 +86,12 @@ class Target(Record):
     @classmethod
     def of(cls, model: Any, tables: Tables, priors: Any, rates: tuple[str, ...]) -> Self:
         rows = sorted_tables(model, tables)
-        return cls(Space.around(model, _sketches(model, rows)), tables, rows, priors, rates)
+        return cls(Coordinates.around(model, _summaries(model, rows)), tables, rows, priors, rates)
 
     @property
     def free(self) -> list[Hole]:
         """The holes that have coordinates, in the order of those."""
-        kept = [hole for hole in holes(self.space.model) if hole.name not in self.rates]
+        kept = [hole for hole in holes(self.coordinates.model) if hole.name not in self.rates]
         return sorted(kept, key=self._is_confined)
 
     @property
@@ -121,14 +122,14 @@ class Target(Record):
 
     def likelihood_starts(self) -> Values:
         """The holes' values at each of a fit's starting points, along the first axis."""
-        space = self.space
+        coordinates = self.coordinates
         points = starting_points(
-            space,
-            _sketches(space.model, self.rows),
+            coordinates,
+            _summaries(coordinates.model, self.rows),
             None,
-            lambda point: total(sample_terms(space.place(point), self.rows)),
+            lambda point: total(sample_terms(coordinates.constrain(point), self.rows)),
         )
-        return jax.vmap(lambda point: space.estimates(space.place(point)))(points)
+        return jax.vmap(lambda point: coordinates.estimates(coordinates.constrain(point)))(points)
 
     def log_density(self, point: Any) -> Array:
         """Up to a constant; −inf where it cannot be computed."""
@@ -144,8 +145,8 @@ class Target(Record):
         laws = self.rate_laws(values)
         peaks = {name: jnp.log(law.shape) - law.log_rate for name, law in laws.items()}
         values = self.with_rates(values, peaks)
-        dist = filled(self.space.model, values)
-        for hole in holes(self.space.model):
+        dist = filled(self.coordinates.model, values)
+        for hole in holes(self.coordinates.model):
             value = values[hole.name]
             terms.append(log_prior(hole, self.priors[hole.name], value, dist))
             if hole.name in laws:
@@ -164,29 +165,31 @@ class Target(Record):
             given[hole.name] = _between(point[axis], *self._ends(hole))
         if not first:
             return given
-        inner = self.space._replace(model=filled(self.space.model, given))
-        return given | inner.estimates(inner.place(point[:first]))
+        inner = self.coordinates._replace(model=filled(self.coordinates.model, given))
+        return given | inner.estimates(inner.constrain(point[:first]))
 
-    def locate(self, values: Values) -> Array:
+    def unconstrain(self, values: Values) -> Array:
         """The coordinates of the holes' values: the inverse of `values`."""
         confined = [hole for hole in self.free if self._is_confined(hole)]
         points = [_position(values[hole.name], *self._ends(hole))[None] for hole in confined]
         if len(confined) < len(self.free):
             given = {name: values[name] for name in (*self.rates, *(h.name for h in confined))}
-            inner = self.space._replace(model=filled(self.space.model, given))
-            points.insert(0, inner.locate(filled(self.space.model, values)))
+            inner = self.coordinates._replace(model=filled(self.coordinates.model, given))
+            points.insert(0, inner.unconstrain(filled(self.coordinates.model, values)))
         return jnp.concatenate(points)
 
     def rate_laws(self, values: Values) -> dict[str, GammaLaw]:
         """The posterior of each of `rates`, given the other values."""
-        rates = [hole for hole in holes(self.space.model) if hole.name in self.rates]
-        return gamma_posteriors(rates, self.priors, filled(self.space.model, values), self.tables)
+        rates = [hole for hole in holes(self.coordinates.model) if hole.name in self.rates]
+        return gamma_posteriors(
+            rates, self.priors, filled(self.coordinates.model, values), self.tables
+        )
 
     def with_rates(self, values: Values, log_rates: Values) -> Values:
-        dist = filled(self.space.model, values)
+        dist = filled(self.coordinates.model, values)
         return values | {
             hole.name: parameter_at(log_rates[hole.name], owner_of(hole, dist))
-            for hole in holes(self.space.model)
+            for hole in holes(self.coordinates.model)
             if hole.name in log_rates
         }
 
@@ -212,8 +215,10 @@ class Target(Record):
 
     def _ends(self, hole: Hole) -> tuple[Array, Array]:
         """Where both the prior and the parameter's domain, as the data limit it, allow it."""
-        frame = self.space._shared_frame(hole)
-        reach = jnp.stack([hole.domain.place(jnp.asarray(y), frame) for y in (-jnp.inf, jnp.inf)])
+        frame = self.coordinates._shared_frame(hole)
+        reach = jnp.stack(
+            [hole.domain.constrain(jnp.asarray(y), frame) for y in (-jnp.inf, jnp.inf)]
+        )
         start, end = bare(self.priors[hole.name]).support
         return jnp.fmax(start, jnp.min(reach)), jnp.fmin(end, jnp.max(reach))
 
@@ -223,9 +228,9 @@ def failures_in(rows: Rows) -> Array:
     return exact if rows.intervals is None else exact + total(rows.intervals.count)
 
 
-def _sketches(model: Any, rows: tuple[Rows, ...]) -> list[Any]:
+def _summaries(model: Any, rows: tuple[Rows, ...]) -> list[Any]:
     pairs = zip(members(model), rows, strict=True)
-    return [sketch_of(member, sample).or_all_failed() for (_, member), sample in pairs]
+    return [summary_of(member, sample).or_all_failed() for (_, member), sample in pairs]
 
 
 def _between(y: Array, start: Array, end: Array) -> Array:

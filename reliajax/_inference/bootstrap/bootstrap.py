@@ -73,18 +73,20 @@ def _refits(
     key: Array, fit: Fit, samplers: tuple[Sampler, ...], *, replicates: int
 ) -> tuple[Estimation, Array, Array]:
     """What intervals need of each refit, each score at the first estimate, and each `escape`."""
-    space, point = fit._found.space, fit._found.optimum.point
+    coordinates, point = fit._found.coordinates, fit._found.optimum.point
 
     def analyse(tables: Tables) -> tuple[Estimation, Array, Array, Array]:
         again = refit(fit, tables)
         found, top = again._found, supremum(again)
         rows = sorted_tables(fit.model, tables)
-        score = jax.jacfwd(lambda point: total(likelihood_of_rows(point, (space, rows))))(point)
+        score = jax.jacfwd(lambda point: total(likelihood_of_rows(point, (coordinates, rows))))(
+            point
+        )
         kept = _only(
             found,
             status=jnp.where(fit.ok, found.status, fit._found.status),
             estimates=nan_unless(fit.ok, found.estimates),
-            space=found.space,
+            coordinates=found.coordinates,
             optimum=_only(found.optimum, point=found.optimum.point),
             root=found.root,
         )

@@ -56,7 +56,7 @@ def _limits(refits: Refits, quantity: Quantity) -> tuple[Array, Array]:
 
     def limit(refit: Estimation, escape: Array) -> tuple[Array, Array]:
         def linked(point: Array) -> Array:
-            return quantity._linked(refit.space.place(point))
+            return quantity._linked(refit.coordinates.constrain(point))
 
         end = refit.optimum.point
         points = jnp.stack([end, end - escape / jnp.where(jnp.any(escape), length(escape), 1.0)])
@@ -141,10 +141,12 @@ def _acceleration(found: Estimation, scores: Array, quantity: Quantity) -> Array
 
     When units are resampled, this estimates what the infinitesimal jackknife gives.
     """
-    space, point = found.guarded()
+    coordinates, point = found.guarded()
     covariance = jnp.matmul(found.root, found.root.T, precision="highest")
     steps = jnp.matmul(scores, covariance, precision="highest")
-    centre, linear = jax.linearize(lambda point: quantity._linked(space.place(point)), point)
+    centre, linear = jax.linearize(
+        lambda point: quantity._linked(coordinates.constrain(point)), point
+    )
     usable = jnp.all(jnp.isfinite(scores), axis=-1)
     influence = jax.vmap(linear)(steps)
     influence -= _mean(influence, usable)

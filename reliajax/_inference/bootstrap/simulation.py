@@ -15,8 +15,9 @@ from reliajax._inference.fit.estimation import Tables
 from reliajax._inference.fit.fit import fit as fit_model
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
-from reliajax._likelihood.coordinates.coordinates import is_multimodal, like, members
+from reliajax._likelihood.coordinates.coordinates import is_multimodal
 from reliajax._likelihood.life.resampling.samplers import Sampler
+from reliajax._model.holes import like, members
 from reliajax._runtime.batching import chunk_width
 from reliajax._runtime.compile import Workload, compiled
 

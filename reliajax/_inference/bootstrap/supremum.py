@@ -43,19 +43,19 @@ def supremum(fit: Fit) -> Supremum:
     if fit.method != "mle":
         imprecise = found.status == Status.IMPRECISE
         return Supremum(jnp.zeros(0), jnp.zeros(()), found.ok, jnp.asarray(False), imprecise)
-    space, optimum, tables = jax.lax.stop_gradient((found.space, found.optimum, tables))
-    rows = sorted_tables(space.model, tables)
+    coordinates, optimum, tables = jax.lax.stop_gradient((found.coordinates, found.optimum, tables))
+    rows = sorted_tables(coordinates.model, tables)
 
     def loglik(point: Array) -> tuple[Array, Array]:
-        terms = likelihood_of_rows(point, (space, rows))
+        terms = likelihood_of_rows(point, (coordinates, rows))
         return total(terms), jnp.concatenate(terms)
 
     gradient, terms = jax.jacfwd(loglik, has_aux=True)(optimum.point)
-    eigenvalues, eigenvectors = symmetric_eigen(optimum.curvature)
+    eigenvalues, eigenvectors = symmetric_eigen(optimum.neg_hessian)
     # Beside a spike, rounding spoils the small eigenvalues, but not the diagonal.
     shortfall = jnp.maximum(
         _newton_decrement(times_vector(eigenvectors.T, gradient), eigenvalues),
-        _newton_decrement(gradient, jnp.diagonal(optimum.curvature)),
+        _newton_decrement(gradient, jnp.diagonal(optimum.neg_hessian)),
     )
     no_peak = (found.status == Status.NO_MAXIMUM) | (found.status == Status.NOT_IDENTIFIED)
     level = no_peak & (optimum.outcome != Outcome.MAXIMUM) & (shortfall < _BOUNDED_SHORTFALL)
@@ -72,8 +72,8 @@ def _newton_decrement(slopes: Array, curvatures: Array) -> Array:
 
 def best_law(found: Estimation, top: Supremum) -> Any:
     """The fitted distribution, or the limit that the search approached. Otherwise it has NaN."""
-    space, point = jax.lax.stop_gradient((found.space, found.optimum.point))
-    return select(top.at_limit, space.place(point), found.dist)
+    coordinates, point = jax.lax.stop_gradient((found.coordinates, found.optimum.point))
+    return select(top.at_limit, coordinates.constrain(point), found.dist)
 
 
 def escape(found: Estimation, top: Supremum) -> Array:
@@ -82,7 +82,7 @@ def escape(found: Estimation, top: Supremum) -> Array:
     Its length is such that a step moves any quantity with a finite limit by under a standard error.
     """
     optimum = jax.lax.stop_gradient(found.optimum)
-    eigenvalues, eigenvectors = symmetric_eigen(optimum.curvature)
+    eigenvalues, eigenvectors = symmetric_eigen(optimum.neg_hessian)
     flattest = jnp.argmin(jnp.abs(eigenvalues))
     others = jnp.where(jnp.arange(len(eigenvalues)) == flattest, np.inf, eigenvalues)
     limit = (found.status == Status.NO_MAXIMUM) & top.at_limit & jnp.all(others > _LEAST_CURVATURE)

@@ -32,8 +32,8 @@ from reliajax._inference.checking.goodness import goodness_of_fit, is_univariate
 from reliajax._inference.fit.fit import fit as fit_model
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
-from reliajax._likelihood.coordinates.coordinates import members
 from reliajax._likelihood.inputs import require_possible
+from reliajax._model.holes import members
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import for_each
 from reliajax._runtime.precision import has_batch, in_float64

@@ -39,9 +39,9 @@ from reliajax._inference.checking.statistics import STATISTICS, statistics
 from reliajax._inference.fit.estimation import Tables
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.results import Test, pvalue_from_tails
-from reliajax._likelihood.coordinates.coordinates import members
 from reliajax._likelihood.inputs import is_possible, paired, require_possible
 from reliajax._likelihood.life.resampling.samplers import Sampler, parametric_samplers
+from reliajax._model.holes import members
 from reliajax._model.parametric import batch_shape, broadcast, in_domain
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import for_each

@@ -27,8 +27,8 @@ from reliajax._inference.fit.estimation import Tables
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
 from reliajax._inference.results import Test
-from reliajax._likelihood.coordinates.coordinates import members
 from reliajax._likelihood.life.resampling.samplers import Sampler, parametric_samplers
+from reliajax._model.holes import members
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import for_each
 from reliajax._runtime.precision import in_float64

@@ -111,7 +111,7 @@ def known_gamma_shape(family: Distribution) -> float | None:
 
 
 def _require_only_rate_unknown(model: Distribution) -> None:
-    if model._laws():
+    if model._covariate_models():
         raise ValueError(f"there is no exact inference with life-stress laws. {_USE_FIT}")
     if model._rate_field is None:
         raise ValueError(

@@ -7,12 +7,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.combinators.multi_component import Several, has_several
+from reliajax._distributions.combinators.multi_component import (
+    MultiComponent,
+    has_multiple_components,
+)
 from reliajax._inference.fit.estimation import Tables, sorted_tables
-from reliajax._likelihood.coordinates.coordinates import members
-from reliajax._likelihood.life.rows import sketch_of
+from reliajax._likelihood.life.rows import summary_of
+from reliajax._model.holes import members
 from reliajax._model.parametric import hole_names
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 
 
 def cautions(model: Any, dist: Any, tables: Tables) -> list[str]:
@@ -34,7 +37,7 @@ def is_doubtful(model: Any, dist: Any, tables: Tables) -> Array:
 
 
 def may_be_doubtful(model: Any) -> bool:
-    return any(has_several(member) for _, member in members(model))
+    return any(has_multiple_components(member) for _, member in members(model))
 
 
 def _too_few(failures: Array, parameters: int) -> Array:
@@ -54,16 +57,16 @@ def _narrowable(model: Any, dist: Any, tables: Tables) -> Iterator[tuple[str, Ar
 def _failures_by_component(dist: Any, tables: Tables) -> dict[str, Array]:
     found: dict[str, Array] = {}
 
-    def visit(prefix: str, law: Any, sketch: Sketch) -> None:
+    def visit(prefix: str, law: Any, summary: SampleSummary) -> None:
         children = law._components()
-        if isinstance(law, Several):
-            logs = law._at(sketch.covariates)._log_claims(sketch.time)
+        if isinstance(law, MultiComponent):
+            logs = law._at(summary.covariates)._log_claims(summary.time)
             shares = jax.nn.softmax(jnp.stack(jnp.broadcast_arrays(*logs)), axis=0)
-            counts = jnp.where(sketch.failures > 0, shares, 0.0) @ sketch.failures
+            counts = jnp.where(summary.failures > 0, shares, 0.0) @ summary.failures
             found.update({prefix + p: n for (p, _), n in zip(children, counts, strict=True)})
         for path, child in children:
-            visit(f"{prefix}{path}.", child, law._sketch_for(path, sketch))
+            visit(f"{prefix}{path}.", child, law._summary_for(path, summary))
 
     for (prefix, member), rows in zip(members(dist), sorted_tables(dist, tables), strict=True):
-        visit(prefix, member, sketch_of(member, rows))
+        visit(prefix, member, summary_of(member, rows))
     return found

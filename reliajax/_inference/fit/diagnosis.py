@@ -7,7 +7,8 @@ from jax import Array
 
 from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.status import Status
-from reliajax._likelihood.coordinates.coordinates import Space, holes, members
+from reliajax._likelihood.coordinates.coordinates import Coordinates
+from reliajax._model.holes import holes, members
 from reliajax._quantities.links import LINKS
 
 
@@ -37,15 +38,15 @@ def diagnose(found: Estimation) -> str:
 
 
 def _climb(found: Estimation) -> str:
-    space, optimum = found.space, found.optimum
-    first, last = (_linked(space, point)[0] for point in (optimum.origin, optimum.point))
-    units = np.linalg.norm(_linked(space, optimum.origin)[1], axis=1)
-    logged = np.array([link != "identity" for link in _links(space)])
+    coordinates, optimum = found.coordinates, found.optimum
+    first, last = (_linked(coordinates, point)[0] for point in (optimum.origin, optimum.point))
+    units = np.linalg.norm(_linked(coordinates, optimum.origin)[1], axis=1)
+    logged = np.array([link != "identity" for link in _links(coordinates)])
     moved = np.nan_to_num((np.asarray(last) - first) / np.where(logged, 1.0, units))
     moved = np.clip(moved, -20.0, 20.0)
     trends = [
         f"{name} {'rises' if move > 0 else 'falls'}"
-        for name, move in zip(space.labels, moved, strict=True)
+        for name, move in zip(coordinates.labels, moved, strict=True)
         if abs(move) >= 0.25 * np.max(np.abs(moved))
     ]
     return (
@@ -56,8 +57,10 @@ def _climb(found: Estimation) -> str:
 
 
 def _out_of_range(found: Estimation, linked: Array) -> str:
-    space, limit = found.space, 0.8 * np.log(np.finfo(f"float{found.bits}").max)
-    for name, link, value in zip(space.labels, _links(space), np.asarray(linked), strict=True):
+    coordinates, limit = found.coordinates, 0.8 * np.log(np.finfo(f"float{found.bits}").max)
+    for name, link, value in zip(
+        coordinates.labels, _links(coordinates), np.asarray(linked), strict=True
+    ):
         if link == "log" and abs(value) > limit:
             return (
                 f". The search ended where {name} leaves the range of the floats; if the unit "
@@ -67,15 +70,17 @@ def _out_of_range(found: Estimation, linked: Array) -> str:
 
 
 def _ridge(found: Estimation) -> str:
-    bend, axes = np.linalg.eigh(np.asarray(found.optimum.curvature, float))
+    bend, axes = np.linalg.eigh(np.asarray(found.optimum.neg_hessian, float))
     eps = np.finfo(f"float{found.bits}").eps
     flat = axes[:, np.abs(bend) <= max(np.min(np.abs(bend)), eps**0.6 * np.max(np.abs(bend)))]
-    jacobian = np.asarray(_linked(found.space, found.optimum.point)[1])
+    jacobian = np.asarray(_linked(found.coordinates, found.optimum.point)[1])
     share = np.linalg.norm(jacobian @ flat, axis=1) / np.linalg.norm(jacobian, axis=1)
-    names = [name for name, part in zip(found.space.labels, share, strict=True) if part > eps**0.3]
+    names = [
+        name for name, part in zip(found.coordinates.labels, share, strict=True) if part > eps**0.3
+    ]
     subject = names[0] if len(names) == 1 else f"{', '.join(names)} separately"
     advice = ""
-    if any(member._laws() for _, member in members(found.space.model)):
+    if any(member._covariate_models() for _, member in members(found.coordinates.model)):
         advice = ", and check that no covariate is constant or collinear with the others"
     return (
         f"the data does not determine {subject}: other values give the same likelihood. "
@@ -92,16 +97,18 @@ def _stuck(found: Estimation) -> str:
     return "the search did not converge. Pass starting values with init=, or fix a parameter"
 
 
-def _links(space: Space) -> list[str]:
-    return [h.domain.link for h in holes(space.model) for _ in range(int(np.prod(h.shape)))]
+def _links(coordinates: Coordinates) -> list[str]:
+    return [h.domain.link for h in holes(coordinates.model) for _ in range(int(np.prod(h.shape)))]
 
 
 @jax.jit
-def _linked(space: Space, point: Array) -> tuple[Array, Array]:
+def _linked(coordinates: Coordinates, point: Array) -> tuple[Array, Array]:
     """The parameters on the scales of their links, and the Jacobian of those."""
 
     def linked(point: Array) -> Array:
-        values = space.independent(space.estimates(space.place(point)))
-        return jnp.stack([LINKS[n].forward(v) for n, v in zip(_links(space), values, strict=True)])
+        values = coordinates.independent(coordinates.estimates(coordinates.constrain(point)))
+        return jnp.stack(
+            [LINKS[n].forward(v) for n, v in zip(_links(coordinates), values, strict=True)]
+        )
 
     return linked(point), jax.jacfwd(linked)(point)

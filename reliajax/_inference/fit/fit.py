@@ -22,9 +22,9 @@ from reliajax._inference.fit.criteria.spacings import by_spacings
 from reliajax._inference.fit.estimation import Estimation, Tables, estimate
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import FitError, Status
-from reliajax._likelihood.coordinates.coordinates import holes, like, members
 from reliajax._likelihood.inputs import paired, require_possible
 from reliajax._likelihood.starts.points import with_initial_values
+from reliajax._model.holes import holes, like, members
 from reliajax._model.parametric import batch_shape, broadcast
 from reliajax._runtime.batching import block_width, bucket, map_batch
 from reliajax._runtime.blocks import map_blocks
@@ -120,7 +120,7 @@ def _check_method(method: str, optimizer: Any, model: Any, samples: Tables) -> N
     if optimizer is not None:
         raise ValueError("optimizer= goes with method='mle' only")
     for (_, member), sample in zip(members(model), samples, strict=True):
-        if member._laws() or not isinstance(member, Distribution):
+        if member._covariate_models() or not isinstance(member, Distribution):
             raise ValueError(
                 f"method={method!r} needs one law of one time for all units; use 'mle'"
             )

@@ -59,7 +59,7 @@ class Fit(Record):
     @property
     def labels(self) -> tuple[str, ...]:
         """The names of the rows and columns of `covariance` and `information`."""
-        return self._found.space.labels
+        return self._found.coordinates.labels
 
     @property
     @in_float64

@@ -10,10 +10,10 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.eigen import inverse_root, times_vector
-from reliajax._numerics.optimize.newton import Objective, Optimum
+from reliajax._numerics.optimize.newton import Optimum, TermsFunction
 
 # In standard errors. The probe moves the data by more than rounding does, so this keeps the true
 # error under a tenth.
@@ -23,17 +23,17 @@ _LARGEST_NOISE = 0.5
 _FEWEST_STEPS = 1e3  # of the floats, between the first failure and the last
 
 
-def is_steady(objective: Objective, optimum: Optimum, arguments: Any, root: Array) -> Array:
+def is_steady(objective: TermsFunction, optimum: Optimum, arguments: Any, root: Array) -> Array:
     """Whether a maximum stays put when the last digits of the data and of the arithmetic change.
 
     `arguments` are the objective's: the space, and the data. `root` is that of the covariance.
     """
-    root, optimum, (space, data) = jax.lax.stop_gradient((root, optimum, arguments))
-    newton = inverse_root(optimum.curvature)
+    root, optimum, (coordinates, data) = jax.lax.stop_gradient((root, optimum, arguments))
+    newton = inverse_root(optimum.neg_hessian)
     whitening = inverse_root(jnp.matmul(root, root.T, precision="highest"))
 
     def shift(probe: Array) -> Array:
-        nudged = (space, _nudged(data, probe))
+        nudged = (coordinates, _nudged(data, probe))
         gradient = jax.jacfwd(lambda point: total(objective(list(point), nudged)))(optimum.point)
         step = times_vector(newton, times_vector(newton.T, gradient))
         return jnp.linalg.norm(times_vector(whitening.T, step))
@@ -41,12 +41,12 @@ def is_steady(objective: Objective, optimum: Optimum, arguments: Any, root: Arra
     return jnp.all(jax.lax.map(shift, jnp.arange(3)) <= _LARGEST_SHIFT)
 
 
-def may_hide_a_maximum(sketches: Sequence[Sketch]) -> Array:
+def may_hide_a_maximum(summaries: Sequence[SampleSummary]) -> Array:
     """Whether a search that finds no maximum may owe that to rounding, and not to the data."""
-    size = sum(sketch.failure_count for sketch in sketches)
+    size = sum(summary.failure_count for summary in summaries)
     hidden = jnp.asarray(size * epsilon() ** (2 / 3) > _LARGEST_NOISE)
-    for sketch in sketches:
-        first, last = sketch.earliest(sketch.time.x), -sketch.earliest(-sketch.time.x)
+    for summary in summaries:
+        first, last = summary.earliest(summary.time.x), -summary.earliest(-summary.time.x)
         hidden |= (last > first) & (last - first < _FEWEST_STEPS * epsilon() * jnp.abs(last))
     return hidden
 

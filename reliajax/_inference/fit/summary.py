@@ -9,7 +9,7 @@ import numpy as np
 from reliajax._core.table import Table
 from reliajax._inference.fit.cautions import may_be_doubtful
 from reliajax._inference.fit.status import Status
-from reliajax._likelihood.coordinates.coordinates import holes
+from reliajax._model.holes import holes
 
 if TYPE_CHECKING:
     from reliajax._inference.fit.result import Fit

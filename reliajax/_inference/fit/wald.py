@@ -24,21 +24,21 @@ class Linearised(NamedTuple):
 
 
 def plug_in(found: Estimation, quantity: Quantity) -> Array:
-    space, point = found.guarded()
-    return nan_unless(found.ok, gate_gradient(found.ok, quantity)(space.place(point)))
+    coordinates, point = found.guarded()
+    return nan_unless(found.ok, gate_gradient(found.ok, quantity)(coordinates.constrain(point)))
 
 
 def linearise(found: Estimation, quantity: Quantity, link: str | None) -> Linearised:
-    space, point = found.guarded()
+    coordinates, point = found.guarded()
     quantity = gate_gradient(found.ok, quantity)
-    dist = space.place(point)
+    dist = coordinates.constrain(point)
     natural = quantity._link(dist)
     scale = LINKS[link or natural]
 
     def linked(dist: Any) -> Array:
         return quantity._linked(dist) if link in (None, natural) else scale.forward(quantity(dist))
 
-    centre, linear = jax.linearize(lambda point: linked(space.place(point)), point)
+    centre, linear = jax.linearize(lambda point: linked(coordinates.constrain(point)), point)
     shifts = jax.vmap(linear, 1, -1)(jnp.where(found.ok, found.root, 0.0))
     # At an end of its range, as R(0) is, a quantity does not depend on the parameters.
     stderr = length(jnp.where(jnp.isinf(centre)[..., None], 0.0, shifts))

@@ -9,7 +9,7 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype
 from reliajax._data.life_data import LifeData
-from reliajax._inference.nonparametric.risk import entries_are_at_risk, is_replacement
+from reliajax._data.risk_table import entries_are_at_risk, is_replacement
 from reliajax._numerics.running_sums import TailSums, sum_from
 
 # The order of the ends at one time. An interval excludes its lower end, so it opens last.

@@ -7,7 +7,7 @@ from jax import Array
 
 from reliajax._core.arrays import require_choice
 from reliajax._data.life_data import LifeData
-from reliajax._inference.nonparametric.risk import is_sound, one_table, timeline
+from reliajax._data.risk_table import is_sound, one_table, timeline
 from reliajax._numerics.running_sums import sum_from
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import for_each

@@ -6,14 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from reliajax._data.life_data import LifeData
-from reliajax._inference.nonparametric.curve import SurvivalCurve
-from reliajax._inference.nonparametric.risk import (
+from reliajax._data.risk_table import (
     is_sound,
     last_time,
     one_table,
     product_limit_steps,
     risk_table,
 )
+from reliajax._inference.nonparametric.curve import SurvivalCurve
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import for_each
 from reliajax._runtime.precision import in_float64

@@ -8,7 +8,7 @@ from jax import Array
 
 from reliajax._core.arrays import is_traced, require
 from reliajax._data.life_data import LifeData
-from reliajax._inference.nonparametric.risk import distinct_ends, is_sound, one_table, timeline
+from reliajax._data.risk_table import distinct_ends, is_sound, one_table, timeline
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import for_each
 from reliajax._runtime.precision import in_float64

@@ -10,10 +10,10 @@ from jax import Array
 from reliajax._core.arrays import epsilon, float_dtype, is_traced, require
 from reliajax._core.warnings import nan_with_warning, warn_if
 from reliajax._data.life_data import LifeData
+from reliajax._data.risk_table import is_sound, one_table
 from reliajax._inference.fit.status import FitError
 from reliajax._inference.nonparametric.cells import Cells
 from reliajax._inference.nonparametric.curve import SurvivalCurve
-from reliajax._inference.nonparametric.risk import is_sound, one_table
 from reliajax._inference.nonparametric.turnbull_search import maximise, row_curvatures
 from reliajax._runtime.batching import bucket, nan_unless
 from reliajax._runtime.compile import for_each

@@ -9,48 +9,55 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.combinators.multi_component import Several
+from reliajax._distributions.combinators.multi_component import MultiComponent
 from reliajax._distributions.family import Family
-from reliajax._likelihood.coordinates.coordinates import Space, like, members
+from reliajax._likelihood.coordinates.coordinates import Coordinates
+from reliajax._model.holes import like, members
 
-Orders = dict[str, Array]  # by the prefix of a `Several`: the component that goes to each place
+Orders = dict[
+    str, Array
+]  # by the prefix of a `MultiComponent`: the component that goes to each place
 
 
-class OrderedSpace(Space):
+class OrderedCoordinates(Coordinates):
     """The coordinates of a search, with the components of its result put in order."""
 
     orders: Orders
 
-    def place(self, point: Any) -> Any:
-        return _reordered(self._as_searched().place(point), self.orders)
+    def constrain(self, point: Any) -> Any:
+        return _reordered(self._as_searched().constrain(point), self.orders)
 
-    def locate(self, dist: Any) -> Array:
-        return self._as_searched().locate(_reordered(dist, self.orders, undo=True))
+    def unconstrain(self, dist: Any) -> Array:
+        return self._as_searched().unconstrain(_reordered(dist, self.orders, undo=True))
 
-    def _as_searched(self) -> Space:
+    def _as_searched(self) -> Coordinates:
         # Known values that trade places are equal, but their derivatives need not be.
         model = _reordered(self.model, self.orders, undo=True)
-        return Space(model, self.frames, self.conditions)
+        return Coordinates(model, self.frames, self.conditions)
 
 
-def ordered_by_median(space: Space, point: Array, wanted: Array) -> Space:
-    """`space`, with medians that rise at this point wherever components can trade places."""
+def ordered_by_median(coordinates: Coordinates, point: Array, wanted: Array) -> Coordinates:
+    """`coordinates`, with medians that rise at this point wherever components can trade places."""
     orders: Orders = {}
 
     def visit(prefix: str, model: Any, dist: Any) -> None:
-        if isinstance(model, Several) and (tradable := model._tradable()) is not None:
-            typical = dist._at(space.conditions[prefix]) if dist._laws() else dist
+        if isinstance(model, MultiComponent) and (tradable := model._tradable()) is not None:
+            typical = dist._at(coordinates.conditions[prefix]) if dist._covariate_models() else dist
             medians = jnp.stack([member.median() for member in typical.components])
             usable = wanted & ~jnp.any(jnp.isnan(medians))
             orders[prefix] = _sorting(jnp.where(usable, medians, 0.0), tradable)
         for (path, child), (_, filled) in zip(model._components(), dist._components(), strict=True):
             visit(f"{prefix}{path}.", child, filled)
 
-    fixed, point = jax.lax.stop_gradient((space, point))
-    pairs = zip(members(fixed.model), members(fixed.place(point)), strict=True)
+    fixed, point = jax.lax.stop_gradient((coordinates, point))
+    pairs = zip(members(fixed.model), members(fixed.constrain(point)), strict=True)
     for (prefix, model), (_, dist) in pairs:
         visit(prefix, model, dist)
-    return OrderedSpace(space.model, space.frames, space.conditions, orders) if orders else space
+    return (
+        OrderedCoordinates(coordinates.model, coordinates.frames, coordinates.conditions, orders)
+        if orders
+        else coordinates
+    )
 
 
 def _sorting(keys: Array, tradable: Array) -> Array:

@@ -16,7 +16,6 @@ from reliajax._data.life_data import LifeData
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_filled
 from reliajax._distributions.support import inner_point, is_unbounded
-from reliajax._likelihood.coordinates.coordinates import members
 from reliajax._likelihood.inputs import (
     is_possible,
     paired,
@@ -25,9 +24,10 @@ from reliajax._likelihood.inputs import (
     warn_of_a_column,
 )
 from reliajax._likelihood.life.interval_mass import UNDERFLOW, Intervals, log_mass, narrow_share
+from reliajax._model.holes import members
 from reliajax._model.parametric import add_batch_axis, in_domain, map_batch_axes
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.derivatives import row_sum
 from reliajax._runtime.batching import gate_gradient
 from reliajax._runtime.precision import has_batch, in_float64
@@ -101,7 +101,7 @@ def _gated(sound: Array, dist: Distribution) -> Distribution:
 
 def row_terms(dist: Distribution, rows: Rows) -> Array:
     """Each row's contribution to the log-likelihood."""
-    counted = _counted_with_covariates if dist._laws() else _counted
+    counted = _counted_with_covariates if dist._covariate_models() else _counted
     dist = dist._at(rows.covariates)
     logpdf = dist._logpdf(rows.time)
     plain = jnp.where(rows.failed, logpdf, dist._logsf(rows.time))
@@ -202,7 +202,7 @@ def differentiable_rows(model: Distribution, data: LifeData, dist: Distribution)
     probe = sort_rows(model, ones, live=allowed)
     terms = row_terms(fixed, probe)
     live = (data.count > 0) | (allowed & (jnp.abs(terms) < _MODERATE_TERM))
-    if model._laws():
+    if model._covariate_models():
         live &= probe.failed | ~allowed | ~_is_certain(jnp.maximum(table.count, 1.0) * terms)
     if probe.intervals is not None:
         logsf = fixed._at(probe.covariates)._logsf
@@ -213,7 +213,7 @@ def differentiable_rows(model: Distribution, data: LifeData, dist: Distribution)
     return sort_rows(model, data, live=live)
 
 
-def sketch_of(model: Distribution, rows: Rows) -> Sketch:
+def summary_of(model: Distribution, rows: Rows) -> SampleSummary:
     time, count = rows.time, rows.count
     failures = jnp.where(rows.failed, count, 0.0)
     failed_by = jnp.where(failures > 0, time.x, jnp.inf)
@@ -228,7 +228,7 @@ def sketch_of(model: Distribution, rows: Rows) -> Sketch:
         count, failures = count + inside, failures + inside
         failed_by = jnp.where(inside > 0, upper.x, failed_by)
     first = jnp.min(failed_by)
-    return Sketch(
+    return SampleSummary(
         time, count, failures, rows.entry, rows.entered, first, rows.covariates, left_censored
     )
 

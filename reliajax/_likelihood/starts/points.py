@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import brief
-from reliajax._likelihood.coordinates.coordinates import Space, like, members
+from reliajax._likelihood.coordinates.coordinates import Coordinates
+from reliajax._model.holes import like, members
 from reliajax._model.parametric import (
     Parametric,
     Site,
@@ -19,7 +20,7 @@ from reliajax._model.parametric import (
     map_sites,
     sites,
 )
-from reliajax._model.sample_summary import Sketch
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._runtime.batching import map_batch
 
 _MOST_STARTS = 12
@@ -47,30 +48,38 @@ def with_initial_values(model: Any, init: Any) -> Any:
 
 
 def starting_points(
-    space: Space, sketches: Sequence[Sketch], init: Any, score: Callable[[Array], Array]
+    coordinates: Coordinates,
+    summaries: Sequence[SampleSummary],
+    init: Any,
+    score: Callable[[Array], Array],
 ) -> Array:
     """One row of coordinates for each start, the user's first. `score` ranks a long list."""
-    points = _points(space, space.model, sketches, score)
+    points = _points(coordinates, coordinates.model, summaries, score)
     if init is None:
         return points
-    return jnp.concatenate([_points(space, init, sketches, score)[:1], points])
+    return jnp.concatenate([_points(coordinates, init, summaries, score)[:1], points])
 
 
 def _points(
-    space: Space, model: Any, sketches: Sequence[Sketch], score: Callable[[Array], Array]
+    coordinates: Coordinates,
+    model: Any,
+    summaries: Sequence[SampleSummary],
+    score: Callable[[Array], Array],
 ) -> Array:
-    pairs = zip(members(model), sketches, strict=True)
-    filled = [member._starts(sketch) for (_, member), sketch in pairs]
+    pairs = zip(members(model), summaries, strict=True)
+    filled = [member._starts(summary) for (_, member), summary in pairs]
     counts = [shape[0] for member in filled if (shape := batch_shape(member))]
     if not counts:
-        return space.locate(like(model, filled))[None]
+        return coordinates.unconstrain(like(model, filled))[None]
     turn = np.arange(max(counts))
 
     def spread(array: Array, one: tuple[int, ...]) -> Array:
         array = jnp.reshape(array, (-1, *one))
         return array[turn % len(array)]
 
-    points = map_batch(space.locate, turn.shape, map_batch_axes(like(model, filled), spread))
+    points = map_batch(
+        coordinates.unconstrain, turn.shape, map_batch_axes(like(model, filled), spread)
+    )
     if len(points) <= _MOST_STARTS:
         return points
     scores = jax.vmap(score)(points)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._numerics.derivatives import total
-from reliajax._numerics.optimize.newton import Objective
+from reliajax._numerics.optimize.newton import TermsFunction
 from reliajax._runtime.batching import select
 
 _MAX_STEPS = 2000
@@ -24,7 +24,7 @@ class _Climb(NamedTuple):
 
 
 def ascend(
-    optimizer: Any, objective: Objective, start: Array, arguments: Any, size: Array
+    optimizer: Any, objective: TermsFunction, start: Array, arguments: Any, size: Array
 ) -> Array:
     """The best point that the optimizer reaches, on the loss −objective/size."""
     import optax  # slow to import

@@ -22,7 +22,7 @@ from jax import Array
 from reliajax._numerics.derivatives import Quadratic, quadratic_model
 from reliajax._numerics.eigen import inverse_root, symmetric_eigen, times_vector
 from reliajax._numerics.special.elementary import log
-from reliajax._runtime.batching import gate_gradient, select, stored
+from reliajax._runtime.batching import fusion_barrier, gate_gradient, select
 from reliajax._runtime.queue import iterate
 
 _MAX_STEPS = 200
@@ -32,7 +32,7 @@ _STEADY_CURVATURE = 0.5  # its relative change in the last step; a fading term's
 _SLIGHT_GAIN = 0.1  # beside the 2 or so that a likelihood needs to tell two points apart
 
 # terms(list of coordinates, arguments) gives a pytree of arrays, whose sum is to be maximised.
-Objective = Callable[[list[Array], Any], Any]
+TermsFunction = Callable[[list[Array], Any], Any]
 
 
 class Outcome(enum.IntEnum):
@@ -47,7 +47,7 @@ class Outcome(enum.IntEnum):
 class Optimum(NamedTuple):
     point: Array
     value: Array
-    curvature: Array
+    neg_hessian: Array
     outcome: Array
     origin: Array  # where the search that ended here began
 
@@ -68,7 +68,7 @@ class _Search(NamedTuple):
 
 
 def maximize(
-    objective: Objective, starts: Array, arguments: Any, size: Array, exhaustive: bool = False
+    objective: TermsFunction, starts: Array, arguments: Any, size: Array, exhaustive: bool = False
 ) -> Optimum:
     """Search from each row of `starts` in turn, up to the first maximum or, if `exhaustive`, all.
 
@@ -106,10 +106,10 @@ def _begin(start: Array, attempt: Array, best: Optimum | None) -> _Search:
 
 def _result(search: _Search, origin: Array) -> Optimum:
     point = jnp.where(search.outcome == Outcome.MAXIMUM, search.trial, search.point)
-    return Optimum(point, search.local.value, search.local.curvature, search.outcome, origin)
+    return Optimum(point, search.local.value, search.local.neg_hessian, search.outcome, origin)
 
 
-def _step(objective: Objective, exhaustive: bool, search: _Search, constants: Any) -> _Search:
+def _step(objective: TermsFunction, exhaustive: bool, search: _Search, constants: Any) -> _Search:
     starts, arguments, size = constants
     origin = starts[0] if search.best is None else starts[search.attempt]
     found = quadratic_model(lambda point: objective(point, arguments), search.trial)
@@ -120,7 +120,7 @@ def _step(objective: Objective, exhaustive: bool, search: _Search, constants: An
     if exhaustive:
         repeats = ~search.done & _is_bound_for(best, search)
         outcome = jnp.where(repeats, jnp.int32(Outcome.STUCK), search.outcome)
-        search = search._replace(done=stored(search.done | repeats), outcome=outcome)
+        search = search._replace(done=fusion_barrier(search.done | repeats), outcome=outcome)
 
     result = _result(search, origin)
     is_maximum, had_maximum = result.outcome == Outcome.MAXIMUM, best.outcome == Outcome.MAXIMUM
@@ -130,7 +130,7 @@ def _step(objective: Objective, exhaustive: bool, search: _Search, constants: An
     )
     margin = edge * size * float(jnp.finfo(origin.dtype).eps) ** 0.5
     better = jnp.where(is_maximum == had_maximum, result.value + margin > best.value, is_maximum)
-    best = select(stored(search.done & better), result, best)
+    best = select(fusion_barrier(search.done & better), result, best)
     following = search.attempt + 1
     finished = search.done & ((following == len(starts)) | (is_maximum & (not exhaustive)))
     fresh = _begin(starts[jnp.minimum(following, len(starts) - 1)], following, best)
@@ -145,7 +145,7 @@ def _is_bound_for(known: Optimum, search: _Search) -> Array:
         & (search.local.value < known.value)
         & (search.stride < 0.5 * jnp.minimum(search.radius, 1.0))
         & (_max(jnp.abs(miss)) < 0.3 * search.stride)
-        & (_sum(miss * times_vector(known.curvature, miss)) < _SLIGHT_GAIN)
+        & (_sum(miss * times_vector(known.neg_hessian, miss)) < _SLIGHT_GAIN)
     )
 
 
@@ -154,30 +154,32 @@ def _advance(
 ) -> _Search:
     """Accept or reject the trial point, propose the next, and judge whether to stop."""
     eps = float(jnp.finfo(origin.dtype).eps)
-    finite = jnp.isfinite(found.value + _sum(found.gradient) + _sum(_sum(found.curvature)))
+    finite = jnp.isfinite(found.value + _sum(found.gradient) + _sum(_sum(found.neg_hessian)))
     gain = found.value - search.local.value
     slack = 16 * eps * (size + jnp.abs(found.value))
     # The gain from a very short Newton step is lost in rounding, so it goes unchecked.
     short = (search.stride < eps**0.3) & (search.stride < 0.99 * search.radius)
-    accepted = stored(finite & ((gain >= -slack) | short))
+    accepted = fusion_barrier(finite & ((gain >= -slack) | short))
     point = jnp.where(accepted, search.trial, search.point)
     local = select(accepted, found, search.local)
     at_limit = search.stride >= 0.99 * search.radius
     grown = jnp.where(at_limit & (search.steps > 0), 2.0 * search.radius, search.radius)
     radius = jnp.where(accepted, jnp.minimum(grown, _MAX_RADIUS), 0.3 * search.stride)
 
-    bend, axes = symmetric_eigen(local.curvature)
-    slope = stored(times_vector(axes.T, local.gradient))
+    bend, axes = symmetric_eigen(local.neg_hessian)
+    slope = fusion_barrier(times_vector(axes.T, local.gradient))
     steepness, level = jnp.abs(slope), jnp.abs(bend)
     # What was summed, and so may have cancelled, in the derivatives along each axis.
-    bulk = stored(size + times_vector((axes * axes).T, jnp.abs(jnp.diagonal(local.curvature))))
+    bulk = fusion_barrier(
+        size + times_vector((axes * axes).T, jnp.abs(jnp.diagonal(local.neg_hessian)))
+    )
     faint = eps ** (2 / 3) * bulk
     silent = steepness <= 4 * eps * bulk
     flat = level <= faint
     move = slope / jnp.maximum(jnp.maximum(level, steepness / radius), eps * eps * size)
     move = jnp.where(silent & flat, 0.0, move)
     saddle = (bend < -faint) & (_max(steepness) < 1e-3 * level)
-    move = stored(jnp.where(saddle, radius, move))
+    move = fusion_barrier(jnp.where(saddle, radius, move))
     stride = _max(jnp.abs(move))
     promise = _sum(jnp.abs(slope * move))
 
@@ -187,7 +189,7 @@ def _advance(
     # Beside a curved ridge the curvature is as large as the gradient, though there is no peak.
     peaked = _all(bend > jnp.maximum(faint, 20 * _max(jnp.where(silent, 0.0, steepness))))
     # A steep term that is fading, such as a far survivor's, makes steps short far from the peak.
-    now, before = jnp.diagonal(local.curvature), jnp.diagonal(search.local.curvature)
+    now, before = jnp.diagonal(local.neg_hessian), jnp.diagonal(search.local.neg_hessian)
     steady = _all(jnp.abs(now - before) <= _STEADY_CURVATURE * jnp.abs(now))
     converged = settled & peaked & (steady | ((search.steps == 0) & (promise < eps**0.75 * size)))
     least_gain = eps ** (2 / 3) * size
@@ -215,7 +217,7 @@ def _advance(
         onward = _sum(local.gradient * (point - search.point)) > 0
         room = jnp.minimum(radius / stride, log(promise / least_gain))  # short of the plateau
         climbs = onward & _nears_asymptote(stride, search.pace, promise, gain)
-        haste = stored(jnp.where(climbs & (room > 1.0), room, 1.0))
+        haste = fusion_barrier(jnp.where(climbs & (room > 1.0), room, 1.0))
         move = jnp.where(jnp.abs(move) > 0.99 * stride, haste * move, move)
     return search._replace(
         trial=point + times_vector(axes, move),
@@ -226,8 +228,8 @@ def _advance(
         pace=stride,
         steps=search.steps + 1,
         redundant=redundant,
-        outcome=stored(outcome.astype(jnp.int32)),
-        done=stored(converged | plateau | runaway | blocked | exhausted),
+        outcome=fusion_barrier(outcome.astype(jnp.int32)),
+        done=fusion_barrier(converged | plateau | runaway | blocked | exhausted),
     )
 
 
@@ -247,7 +249,9 @@ _all = functools.partial(functools.reduce, jnp.logical_and)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def with_implicit_derivatives(objective: Objective, optimum: Optimum, arguments: Any) -> Optimum:
+def with_implicit_derivatives(
+    objective: TermsFunction, optimum: Optimum, arguments: Any
+) -> Optimum:
     """`optimum`, made differentiable in `arguments` by the implicit function theorem.
 
     Derivatives of any order and mode work. They are 0 unless the outcome is MAXIMUM.
@@ -256,7 +260,7 @@ def with_implicit_derivatives(objective: Objective, optimum: Optimum, arguments:
 
 
 @with_implicit_derivatives.defjvp
-def _implicit_jvp(objective: Objective, primals: Any, tangents: Any) -> tuple[Optimum, Optimum]:
+def _implicit_jvp(objective: TermsFunction, primals: Any, tangents: Any) -> tuple[Optimum, Optimum]:
     optimum = with_implicit_derivatives(objective, *primals)
     arguments, d_arguments = primals[1], tangents[1]
     ok = optimum.outcome == Outcome.MAXIMUM
@@ -266,9 +270,9 @@ def _implicit_jvp(objective: Objective, primals: Any, tangents: Any) -> tuple[Op
         return quadratic_model(lambda point: objective(point, arguments), point)
 
     _, shift = jax.jvp(functools.partial(local, optimum.point), (arguments,), (d_arguments,))
-    root = inverse_root(optimum.curvature)
+    root = inverse_root(optimum.neg_hessian)
     d_point = times_vector(root, times_vector(root.T, shift.gradient))
     _, bent = jax.jvp(lambda point: local(point, arguments), (optimum.point,), (d_point,))
-    moved = (d_point, shift.value, shift.curvature + bent.curvature)
+    moved = (d_point, shift.value, shift.neg_hessian + bent.neg_hessian)
     d_point, d_value, d_curvature = jax.tree.map(lambda d: jnp.where(ok, d, 0.0), moved)
-    return optimum, tangents[0]._replace(point=d_point, value=d_value, curvature=d_curvature)
+    return optimum, tangents[0]._replace(point=d_point, value=d_value, neg_hessian=d_curvature)

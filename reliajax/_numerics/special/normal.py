@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 
 from reliajax._numerics.special.elementary import log1p
 from reliajax._numerics.special.logspace import LOG_2
-from reliajax._runtime.batching import stored
+from reliajax._runtime.batching import fusion_barrier
 
 _SQRT_2PI = math.sqrt(2.0 * math.pi)
 
@@ -63,7 +63,7 @@ def hazard_excess(x: Array) -> Array:
     total = _EXCESS_COEFFICIENTS[0] * t + _EXCESS_COEFFICIENTS[1]
     for coefficient in _EXCESS_COEFFICIENTS[2:]:
         total = total * t + coefficient
-    # Ending in a quotient does what `stored` would.
+    # Ending in a quotient does what `fusion_barrier` would.
     return total / (x / _EXCESS_SCALE + 1.0)
 
 
@@ -89,7 +89,7 @@ def _log_ndtr_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
 
 def _finite(z: Array) -> Array:
     """Zero times an infinite slope would be NaN, so slopes at ±∞ are taken at a finite point."""
-    return stored(jnp.where(jnp.isinf(z), jnp.sign(z) * 1e4, z))
+    return fusion_barrier(jnp.where(jnp.isinf(z), jnp.sign(z) * 1e4, z))
 
 
 @jax.custom_jvp

@@ -13,15 +13,16 @@ from jax import Array
 
 from reliajax._core.arrays import require
 from reliajax._data.life_data import LifeData
+from reliajax._data.risk_table import not_yet_entered
 from reliajax._distributions.properties.paper import paper_for
 from reliajax._inference.fit.criteria.shared import concluded, sandwich_root
 from reliajax._inference.fit.estimation import Estimation, Tables, setting_of
 from reliajax._inference.fit.status import Status
 from reliajax._inference.nonparametric.positions import median_position
-from reliajax._inference.nonparametric.risk import not_yet_entered
-from reliajax._likelihood.coordinates.coordinates import Space, members
+from reliajax._likelihood.coordinates.coordinates import Coordinates
+from reliajax._model.holes import members
 from reliajax._model.point import Point
-from reliajax._numerics.optimize.newton import Objective, with_implicit_derivatives
+from reliajax._numerics.optimize.newton import TermsFunction, with_implicit_derivatives
 from reliajax._runtime.batching import gate_gradient
 
 
@@ -57,22 +58,24 @@ def by_rank_regression_on_y(model: Any, tables: Tables, init: Any) -> Estimation
     return _regress(_height_misses, True, model, tables, init)
 
 
-def _regress(misses: Objective, medians: bool, model: Any, tables: Tables, init: Any) -> Estimation:
+def _regress(
+    misses: TermsFunction, medians: bool, model: Any, tables: Tables, init: Any
+) -> Estimation:
     setting = setting_of(model, tables, init)
     possible = setting.possible
     for table in tables:
         possible &= jnp.all(_plottable(table)) & (table.n_failures <= len(table.count))
     setting = setting._replace(possible=possible)
     plots = tuple(_plot(table, medians) for table in tables)
-    arguments = (setting.space, plots)
+    arguments = (setting.coordinates, plots)
     optimum = setting.maximize(misses, arguments)
-    space = setting.space_of(model, optimum)
+    coordinates = setting.coordinates_of(model, optimum)
     status = setting.status(optimum)
-    space, plots = gate_gradient(status == Status.OK, (space, plots))
-    optimum = with_implicit_derivatives(misses, optimum, (space, plots))
+    coordinates, plots = gate_gradient(status == Status.OK, (coordinates, plots))
+    optimum = with_implicit_derivatives(misses, optimum, (coordinates, plots))
 
     def arguments_at(shocks: list[Array]) -> Any:
-        return space, tuple(
+        return coordinates, tuple(
             plot._replace(log_h=plot.log_h + jnp.cumsum(shock) * jnp.exp(-plot.log_h))
             for plot, shock in zip(plots, shocks, strict=True)
         )
@@ -81,7 +84,7 @@ def _regress(misses: Objective, medians: bool, model: Any, tables: Tables, init:
     noise = [jnp.where(plot.used, plot.at_risk**-2.0, 0.0) for plot in plots]
     root = sandwich_root(misses, optimum, arguments_at, noise)
     status = setting.checked_for_rounding(status, misses, optimum, arguments, root)
-    return concluded(space, tables, optimum, status, root)
+    return concluded(coordinates, tables, optimum, status, root)
 
 
 def _plottable(table: LifeData) -> Any:
@@ -111,10 +114,10 @@ def _plot(table: LifeData, medians: bool) -> _Plot:
 
 
 def _each(
-    point: Any, arguments: tuple[Space, tuple[_Plot, ...]], miss: Any, unit: Any = 1.0
+    point: Any, arguments: tuple[Coordinates, tuple[_Plot, ...]], miss: Any, unit: Any = 1.0
 ) -> list[Array]:
-    space, plots = arguments
-    pairs = zip(members(space.place(point)), plots, strict=True)
+    coordinates, plots = arguments
+    pairs = zip(members(coordinates.constrain(point)), plots, strict=True)
     return [-0.5 * plot.used * (miss(dist, plot) / unit) ** 2 for (_, dist), plot in pairs]
 
 
@@ -132,8 +135,10 @@ def _time_misses(point: Any, arguments: Any) -> list[Array]:
         fitted = dist._quantile(plot.log_h)
         return jnp.log(fitted) - plot.time.log if dist._on_log_scale else fitted - plot.time.x
 
-    space = arguments[0]
-    return _each(point, arguments, miss, space.frames[members(space.model)[0][0]].spread)
+    coordinates = arguments[0]
+    return _each(
+        point, arguments, miss, coordinates.frames[members(coordinates.model)[0][0]].spread
+    )
 
 
 def _height_misses(point: Any, arguments: Any) -> list[Array]:

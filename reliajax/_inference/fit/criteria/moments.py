@@ -16,8 +16,9 @@ from reliajax._data.life_data import LifeData
 from reliajax._inference.fit.criteria.shared import concluded, sandwich_root, uncensored
 from reliajax._inference.fit.estimation import Estimation, Tables, setting_of
 from reliajax._inference.fit.status import Status
-from reliajax._likelihood.coordinates.coordinates import Space, holes, members
+from reliajax._likelihood.coordinates.coordinates import Coordinates
 from reliajax._model.fields import Shared
+from reliajax._model.holes import holes, members
 from reliajax._model.parametric import sites
 from reliajax._numerics.derivatives import row_sum
 from reliajax._numerics.optimize.newton import with_implicit_derivatives
@@ -41,9 +42,9 @@ def by_moments(model: Any, tables: Tables, init: Any) -> Estimation:
     setting = setting_of(model, tables, init)
     complete = jnp.all(jnp.concatenate([uncensored(table) for table in tables]))
     setting = setting._replace(possible=setting.possible & complete)
-    arguments = (setting.space, tuple(map(_summaries, tables)))
+    arguments = (setting.coordinates, tuple(map(_summaries, tables)))
     optimum = setting.maximize(_mismatch, arguments)
-    space = setting.space_of(model, optimum)
+    coordinates = setting.coordinates_of(model, optimum)
     # Where no law of the family has these moments, the closest one is not an answer.
     noise = 100 * epsilon() ** (2 / 3) * setting.failures
     unmatched = optimum.value < -jnp.minimum(noise, _LARGEST_MISMATCH)
@@ -53,7 +54,7 @@ def by_moments(model: Any, tables: Tables, init: Any) -> Estimation:
     )
 
     def arguments_at(shocks: Any) -> Any:
-        own, own_space = gate_gradient(status == Status.OK, (tables, space))
+        own, own_space = gate_gradient(status == Status.OK, (tables, coordinates))
         shaken = (t._replace(count=t.count * (1 + s)) for t, s in zip(own, shocks, strict=True))
         return own_space, tuple(map(_summaries, shaken))
 
@@ -62,7 +63,7 @@ def by_moments(model: Any, tables: Tables, init: Any) -> Estimation:
     variances = [1.0 / jnp.where(table.count > 0, table.count, jnp.inf) for table in tables]
     root = sandwich_root(_mismatch, optimum, arguments_at, variances)
     status = setting.checked_for_rounding(status, _mismatch, optimum, arguments, root)
-    return concluded(space, tables, optimum, status, root)
+    return concluded(coordinates, tables, optimum, status, root)
 
 
 def _unknowns(model: Any) -> int:
@@ -83,10 +84,12 @@ def _summaries(table: LifeData) -> tuple[Array, ...]:
     return size, mean, unit, unit * jnp.sqrt(second), third / second**1.5, fourth / second**2 - 3.0
 
 
-def _mismatch(point: Any, arguments: tuple[Space, Any]) -> list[Array]:
-    space, summaries = arguments
+def _mismatch(point: Any, arguments: tuple[Coordinates, Any]) -> list[Array]:
+    coordinates, summaries = arguments
     terms = []
-    triples = zip(members(space.model), members(space.place(point)), summaries, strict=True)
+    triples = zip(
+        members(coordinates.model), members(coordinates.constrain(point)), summaries, strict=True
+    )
     for (_, model), (_, dist), summary in triples:
         size, *sample = summary
         terms += [-0.5 * size * _gap(dist, n, *sample) ** 2 for n in range(_unknowns(model))]

@@ -16,10 +16,10 @@ from reliajax._inference.fit.estimation import (
     summarise,
 )
 from reliajax._inference.fit.status import Status
-from reliajax._likelihood.coordinates.coordinates import Space
+from reliajax._likelihood.coordinates.coordinates import Coordinates
 from reliajax._numerics.derivatives import row_sum, total
 from reliajax._numerics.eigen import inverse_root
-from reliajax._numerics.optimize.newton import Objective, Optimum
+from reliajax._numerics.optimize.newton import Optimum, TermsFunction
 from reliajax._runtime.batching import gate_gradient
 
 
@@ -32,16 +32,16 @@ def uncensored(table: LifeData) -> Any:
 
 
 def concluded(
-    space: Space, tables: Tables, optimum: Optimum, status: Array, root: Array
+    coordinates: Coordinates, tables: Tables, optimum: Optimum, status: Array, root: Array
 ) -> Estimation:
     """The result, with the log-likelihood of the data at the estimate."""
-    arguments = gate_gradient(status == Status.OK, (space, tables))
+    arguments = gate_gradient(status == Status.OK, (coordinates, tables))
     loglik = total(likelihood_of_tables(optimum.point, arguments))
-    return summarise(space, optimum, status, root, loglik)
+    return summarise(coordinates, optimum, status, root, loglik)
 
 
 def sandwich_root(
-    objective: Objective, optimum: Optimum, arguments_at: Callable[[Any], Any], noise: Any
+    objective: TermsFunction, optimum: Optimum, arguments_at: Callable[[Any], Any], noise: Any
 ) -> Array:
     """A root of the estimate's covariance, by the delta method.
 
@@ -58,6 +58,6 @@ def sandwich_root(
     # Not a matrix product, which jaxlib 0.12.1 miscompiles for one parameter and many rows.
     meat = sum(row_sum((effect * variance)[:, None] * effect) for effect, variance in pairs)
     with jax.default_matmul_precision("highest"):
-        bread = inverse_root(optimum.curvature)
+        bread = inverse_root(optimum.neg_hessian)
         # R Rᵀ = M⁻¹ makes M R a root of M.
         return bread @ bread.T @ meat @ inverse_root(meat)  # type: ignore[arg-type]

@@ -19,7 +19,7 @@ from reliajax._inference.fit.estimation import (
     setting_of,
     sorted_tables,
 )
-from reliajax._likelihood.coordinates.coordinates import members
+from reliajax._model.holes import members
 from reliajax._numerics.eigen import inverse_root
 from reliajax._numerics.optimize.newton import with_implicit_derivatives
 
@@ -28,15 +28,15 @@ def by_spacings(model: Any, tables: Tables, init: Any) -> Estimation:
     setting = setting_of(model, tables, init)
     pairs = zip(members(model), tables, strict=True)
     spaced = tuple(_spacings(table, member.support[0]) for (_, member), table in pairs)
-    arguments = (setting.space, sorted_tables(model, spaced))
+    arguments = (setting.coordinates, sorted_tables(model, spaced))
     optimum = setting.maximize(likelihood_of_rows, arguments)
-    space = setting.space_of(model, optimum)
-    optimum = with_implicit_derivatives(likelihood_of_tables, optimum, (space, spaced))
-    root = inverse_root(optimum.curvature)
+    coordinates = setting.coordinates_of(model, optimum)
+    optimum = with_implicit_derivatives(likelihood_of_tables, optimum, (coordinates, spaced))
+    root = inverse_root(optimum.neg_hessian)
     status = setting.checked_for_rounding(
         setting.status(optimum), likelihood_of_rows, optimum, arguments, root
     )
-    return concluded(space, tables, optimum, status, root)
+    return concluded(coordinates, tables, optimum, status, root)
 
 
 def _spacings(table: LifeData, start: Any) -> LifeData:

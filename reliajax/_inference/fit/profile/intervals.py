@@ -26,7 +26,7 @@ from reliajax._inference.fit.profile.point import Problem
 from reliajax._inference.fit.profile.walk import Ending, Station, walk
 from reliajax._inference.fit.wald import Linearised, linearise, on_own_scale
 from reliajax._inference.results import Interval, Test, normal_test
-from reliajax._likelihood.coordinates.coordinates import holes
+from reliajax._model.holes import holes
 from reliajax._numerics.derivatives import total
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.standard import Parameter
@@ -157,9 +157,11 @@ def profile_drop(
 def problem_of(
     found: Estimation, tables: Tables, quantity: Quantity, entries: Array, signs: Array
 ) -> Problem:
-    space, tables = jax.lax.stop_gradient((found.space, tables))
+    coordinates, tables = jax.lax.stop_gradient((found.coordinates, tables))
     failures = total([table.n_failures for table in tables])
-    return Problem(space, sorted_tables(space.model, tables), failures, quantity, entries, signs)
+    return Problem(
+        coordinates, sorted_tables(coordinates.model, tables), failures, quantity, entries, signs
+    )
 
 
 def _not_found(what: str) -> str:
@@ -205,12 +207,12 @@ def _differentiable(
     station: Station,
 ) -> tuple[Array, Array]:
     """The quantity and the drop at a station, with their derivatives at that fixed point."""
-    inputs = gate_gradient(usable, (found.space, tables, quantity, found.loglik))
-    space, tables, quantity, peak = inputs
+    inputs = gate_gradient(usable, (found.coordinates, tables, quantity, found.loglik))
+    coordinates, tables, quantity, peak = inputs
     point = station.at.point
-    value = sign * jnp.ravel(quantity._linked(space.place(point)))[entry]
+    value = sign * jnp.ravel(quantity._linked(coordinates.constrain(point)))[entry]
     # A difference of totals has too few digits for the value, and serves only for derivatives.
-    rough = peak - total(likelihood_of_tables(point, (space, tables)))
+    rough = peak - total(likelihood_of_tables(point, (coordinates, tables)))
     return value, station.drop + (rough - jax.lax.stop_gradient(rough))
 
 

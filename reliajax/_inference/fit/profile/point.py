@@ -14,12 +14,12 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon
 from reliajax._inference.fit.estimation import length, likelihood_of_rows
-from reliajax._likelihood.coordinates.coordinates import Space
+from reliajax._likelihood.coordinates.coordinates import Coordinates
 from reliajax._likelihood.life.rows import Rows
 from reliajax._numerics.derivatives import quadratic_model
 from reliajax._numerics.eigen import symmetric_eigen
 from reliajax._quantities.base import Quantity
-from reliajax._runtime.batching import select, stored
+from reliajax._runtime.batching import fusion_barrier, select
 from reliajax._runtime.queue import iterate
 
 _MAX_STEPS = 120
@@ -45,7 +45,7 @@ def tolerances() -> Tolerances:
 class Problem(NamedTuple):
     """A likelihood, and the entries of a quantity to hold. The profile is of the last entry."""
 
-    space: Space
+    coordinates: Coordinates
     rows: tuple[Rows, ...]
     failures: Array
     quantity: Quantity
@@ -53,11 +53,11 @@ class Problem(NamedTuple):
     signs: Array  # chosen so that the profile is followed upward
 
     def terms(self, point: Any) -> list[Array]:
-        return likelihood_of_rows(point, (self.space, self.rows))
+        return likelihood_of_rows(point, (self.coordinates, self.rows))
 
     def held(self, point: Any) -> Array:
         """The signed entries, on the scale of the quantity's link."""
-        linked = jnp.ravel(self.quantity._linked(self.space.place(point)))
+        linked = jnp.ravel(self.quantity._linked(self.coordinates.constrain(point)))
         return self.signs * linked[self.entries]
 
 
@@ -138,7 +138,7 @@ def _step(search: _Search, constants: tuple[Problem, Array]) -> _Search:
     nearer = found.summary.shortfall < 0.5 * search.best.summary.shortfall
     # The last gains before a maximum can be lost in rounding, which the slopes are not.
     final = nearer & (jnp.abs(gain) + search.best.summary.shortfall < tolerances().accepted)
-    accepted = stored(feasible & finite & ((gain >= -rounding) | final))
+    accepted = fusion_barrier(feasible & finite & ((gain >= -rounding) | final))
     best = select(accepted, found, search.best)
 
     at_limit = search.step_norm >= 0.99 * search.radius
@@ -158,7 +158,7 @@ def _step(search: _Search, constants: tuple[Problem, Array]) -> _Search:
         step_norm=jnp.max(jnp.abs(step), initial=0.0),
         steps=search.steps + 1,
         idle_steps=idle_steps,
-        done=stored(converged | stalled | (search.steps + 1 >= _MAX_STEPS)),
+        done=fusion_barrier(converged | stalled | (search.steps + 1 >= _MAX_STEPS)),
     )
 
 
@@ -191,8 +191,8 @@ def _expand(problem: Problem, point: Array, target: Array, spare_hessian: Array)
     inverse, basis = _split_directions(jacobian)
     multipliers = _times(inverse.T, loglik.gradient)
     bending = jnp.sum(multipliers[:, None, None] * curvatures, axis=0)
-    neg_hessian = loglik.curvature - bending
-    magnitudes = jnp.abs(jnp.diag(loglik.curvature)) + jnp.abs(jnp.diag(bending))
+    neg_hessian = loglik.neg_hessian - bending
+    magnitudes = jnp.abs(jnp.diag(loglik.neg_hessian)) + jnp.abs(jnp.diag(bending))
     neg_hessian, magnitudes = select(
         jnp.isfinite(jnp.sum(neg_hessian)),
         (neg_hessian, magnitudes),
@@ -203,7 +203,7 @@ def _expand(problem: Problem, point: Array, target: Array, spare_hessian: Array)
     if basis.size:
         eigenvalues, vectors = symmetric_eigen(_product(basis.T, _product(neg_hessian, basis)))
         axes = _product(basis, vectors)
-    slopes = stored(_times(axes.T, loglik.gradient))
+    slopes = fusion_barrier(_times(axes.T, loglik.gradient))
     rounding = _ROUNDINGS * epsilon() * (problem.failures + _times(axes.T**2, magnitudes))
     convex = eigenvalues < -rounding
 
@@ -212,7 +212,7 @@ def _expand(problem: Problem, point: Array, target: Array, spare_hessian: Array)
     # The floor keeps a coordinate that has run to a boundary from running farther.
     floor = 10 * tolerances().asymptote
     response = _times(axes.T, _times(neg_hessian, normal)) / (jnp.abs(eigenvalues) + floor)
-    tangent = stored(normal - _times(axes, response))
+    tangent = fusion_barrier(normal - _times(axes, response))
     weakest_curvature = jnp.min(eigenvalues, initial=jnp.inf)
     summary = ProfilePoint(
         point=point,

@@ -124,7 +124,7 @@ def _reach(
     problem = problem_of(found, tables, pair, entries, jnp.full(entries.shape, sign))
     station, ending = walk(problem, found.optimum.point, start, cut, limit)
     point = station.at.point
-    return point, pair._linked(found.space.place(point)), station.slope, ending
+    return point, pair._linked(found.coordinates.constrain(point)), station.slope, ending
 
 
 def _refined(

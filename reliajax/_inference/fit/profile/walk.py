@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
-from reliajax._distributions.combinators.multi_component import has_several
+from reliajax._distributions.combinators.multi_component import has_multiple_components
 from reliajax._inference.fit.profile.point import (
     Problem,
     ProfilePoint,
@@ -24,7 +24,7 @@ from reliajax._inference.fit.profile.point import (
     tolerances,
     unknown_point,
 )
-from reliajax._likelihood.coordinates.coordinates import members
+from reliajax._model.holes import members
 from reliajax._numerics.differences import change
 from reliajax._runtime.batching import select
 
@@ -306,7 +306,7 @@ def _weak(problem: Problem, goal: _Goal) -> float:
     Components always have a higher maximum elsewhere, as a spike or with their labels swapped.
     So their profile is the branch through the estimate, unless that has run into a boundary.
     """
-    if any(has_several(member) for _, member in members(problem.space.model)):
+    if any(has_multiple_components(member) for _, member in members(problem.coordinates.model)):
         return _WEAK_AT_BOUNDARY
     return _WEAK_TOGETHER if len(goal.start) - len(goal.origin) > 1 else _WEAK_ALONE
 
@@ -398,7 +398,9 @@ def _is_unbounded(inside: Station, found: Station, goal: _Goal) -> Array:
 
 def _nears_overflow(problem: Problem, point: Array) -> Array:
     """Whether the square of a parameter, which second derivatives need, is about to overflow."""
-    values = problem.space.independent(problem.space.estimates(problem.space.place(point)))
+    values = problem.coordinates.independent(
+        problem.coordinates.estimates(problem.coordinates.constrain(point))
+    )
     return jnp.any((values != 0) & (jnp.abs(jnp.log(jnp.abs(values))) > 0.4 * _log_largest()))
 
 
@@ -406,7 +408,7 @@ def _stays_above(problem: Problem, station: Station, fading: Array, goal: _Goal)
     """Whether a profile that the floats let go no farther is too slow to reach the cut."""
     rate = station.at.fall_rate
     remaining = jnp.where(fading > 0, _EXTRAPOLATION_MARGIN * rate / fading, jnp.inf)
-    if problem.quantity._link(problem.space.place(goal.start)) == "log":
+    if problem.quantity._link(problem.coordinates.constrain(goal.start)) == "log":
         # A bound beyond the largest float rounds to the end of the range.
         to_edge = station.slope * (_log_largest() - station.value)
         vast = station.value > 0.4 * _log_largest()

@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 
 from reliajax._data.life_data import LifeData
+from reliajax._data.risk_table import product_limit_steps
 from reliajax._distributions.base import unit_exponentials
-from reliajax._inference.nonparametric.risk import product_limit_steps
 from reliajax._likelihood.life.resampling.inspections import search
 from reliajax._likelihood.life.resampling.strata import Durations, features_of, groups_by, risk_sets
 

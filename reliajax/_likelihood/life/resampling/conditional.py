@@ -14,8 +14,8 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon
 from reliajax._data.life_data import LifeData
+from reliajax._data.risk_table import last_time
 from reliajax._distributions.base import Distribution, unit_exponentials
-from reliajax._inference.nonparametric.risk import last_time
 from reliajax._likelihood.life.resampling.censoring import Censoring
 from reliajax._likelihood.life.resampling.counts import binomial
 from reliajax._likelihood.life.resampling.inspections import Inspections, search

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._data.life_data import LifeData
-from reliajax._inference.nonparametric.risk import in_intervals
+from reliajax._data.risk_table import in_intervals
 from reliajax._likelihood.life.resampling.strata import (
     Durations,
     changes,

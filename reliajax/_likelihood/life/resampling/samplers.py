@@ -16,10 +16,10 @@ from reliajax._designs.base import Design, Scheme
 from reliajax._designs.independent import Complete, Inspection, RandomCensoring, TypeI
 from reliajax._designs.progressive import RandomRemovals, TypeII
 from reliajax._distributions.base import Distribution
-from reliajax._likelihood.coordinates.coordinates import members
 from reliajax._likelihood.life.resampling.conditional import conditional_draw
 from reliajax._likelihood.life.resampling.counts import redrawn
 from reliajax._likelihood.life.resampling.grouped import Stages, grouped_draw, stages_of
+from reliajax._model.holes import members
 from reliajax._model.parametric import broadcast
 from reliajax._runtime.batching import bucket
 
