@@ -1,10 +1,11 @@
 """What every quantity shares."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from reliajax._core.arrays import as_floats, float_dtype
 from reliajax._core.record import Record, static
@@ -122,3 +123,7 @@ class _Function(Quantity):
 
     def __repr__(self) -> str:
         return getattr(self.function, "__name__", "function")
+
+
+# What users may pass as a quantity: a parameter's name, or a function of the fitted model.
+QuantityLike: TypeAlias = str | Quantity | Callable[..., ArrayLike]
