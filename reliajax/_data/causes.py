@@ -7,6 +7,7 @@ import numpy as np
 
 from reliajax._core.arrays import is_traced, namespace, require
 from reliajax._data.life_data import LifeData, as_life_data
+from reliajax._data.truncation import require_only_left_truncation
 
 
 def split_by_cause(
@@ -29,6 +30,7 @@ def split_by_cause(
     (1, 2)
     """
     data = as_life_data(data)
+    require_only_left_truncation(data, "split_by_cause")
     xp = namespace(data, cause)
     cause = xp.asarray(cause) if is_traced(cause) else np.asarray(cause)
     if cause.shape[-1:] != data.lower.shape[-1:] or cause.ndim > data.lower.ndim:

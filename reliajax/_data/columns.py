@@ -78,7 +78,7 @@ class ColumnChecker:
         self.require("count", (count >= 0) & (count < np.inf), "must be finite, from 0 up", count)
         return count
 
-    def entry(self, values: Any, lower: Any, upper: Any) -> Any:
+    def entry_times(self, values: Any, lower: Any, upper: Any) -> Any:
         if values is None:
             return None
         entry = self.column("entry", values)

@@ -9,6 +9,15 @@ import numpy as np
 from reliajax._core.arrays import is_traced, namespace, require
 from reliajax._core.record import Record, static
 from reliajax._data.columns import ColumnChecker
+from reliajax._data.truncation import (
+    Truncation,
+    aligned_truncations,
+    is_truncated,
+    left_truncation,
+    require_only_left_truncation,
+    truncation_of,
+    with_truncation,
+)
 from reliajax._data.views import described, rows_as_frame
 from reliajax._designs.base import Design, Scheme
 from reliajax._designs.independent import Complete
@@ -167,6 +176,7 @@ class LifeData(Record, FromDesigns):
 
     def censoring_times(self) -> Self:
         """The same units, with each censoring as a failure and each failure as a censoring."""
+        require_only_left_truncation(self, "censoring_times")
         exact = self.lower == self.upper
         plain = exact | (self.upper == np.inf) | (self.count == 0)
         require(
@@ -205,7 +215,7 @@ class LifeData(Record, FromDesigns):
         lower: Any,
         upper: Any,
         count: Any,
-        entry: Any = None,
+        truncation: Truncation | None = None,
         covariates: Covariates = None,
         *,
         design: Design | None = None,
@@ -213,13 +223,17 @@ class LifeData(Record, FromDesigns):
         has_intervals: bool = False,
     ) -> Self:
         """From columns that need no checking. Every leaf gets the whole batch shape."""
-        columns = (lower, upper, count, entry, dict(covariates or {}))
+        columns = (lower, upper, count, dict(truncation or {}), dict(covariates or {}))
         shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(columns)))
-        columns = jax.tree.map(
+        lower, upper, count, truncation, covariates = jax.tree.map(
             lambda column: namespace(column).broadcast_to(column, shape), columns
         )
         design = None if design is None else broadcast(design, shape[:-1])
-        return cls._unflatten((scheme, has_intervals, False), (*columns, design, None))
+        empty = cls._unflatten((scheme, has_intervals, False), [None] * len(cls._leaf_names))
+        data = empty._replace(
+            lower=lower, upper=upper, count=count, covariates=covariates, design=design
+        )
+        return with_truncation(data, truncation or {})
 
     @classmethod
     def _from_checked(
@@ -233,7 +247,7 @@ class LifeData(Record, FromDesigns):
     ) -> Self:
         rest = (
             check.count(count),
-            check.entry(entry, check.first, upper),
+            left_truncation(check.entry_times(entry, check.first, upper)),
             check.covariates(covariates),
         )
         return cls._build(check.checked(), upper, *rest, has_intervals=has_intervals)
@@ -264,11 +278,10 @@ class LifeData(Record, FromDesigns):
             "_has_intervals": any(part._has_intervals for part in parts),
             "_recounts": all(part._recounts for part in parts),
         }
-        if any(part.entry is not None for part in parts):
-            parts = [
-                p._replace(entry=np.full(p.lower.shape, -np.inf)) if p.entry is None else p
-                for p in parts
-            ]
+        truncations = aligned_truncations(
+            [truncation_of(part) for part in parts], [part.lower for part in parts]
+        )
+        parts = list(map(with_truncation, parts, truncations))
         if any(part._lost_width is not None for part in parts):
             parts = [
                 p._replace(_lost_width=np.zeros(p.lower.shape)) if p._lost_width is None else p
@@ -283,7 +296,7 @@ class LifeData(Record, FromDesigns):
 
     def _as_complete(self, counted: bool) -> Self:
         """These exact failures, marked as a sample in which no unit could have been censored."""
-        if self.entry is not None:
+        if is_truncated(self):
             return self._replace(_scheme=Scheme.FAILURE_CENSORED)
         n = _common_total(self.count) if counted else self.lower.shape[-1]
         design = Complete(n) if n and not self.covariates else None

@@ -14,10 +14,13 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype, is_traced, require
 from reliajax._data.life_data import LifeData, as_life_data
+from reliajax._data.truncation import entry_times, require_only_left_truncation
 from reliajax._numerics.running_sums import TailSums, sum_from
 
 # The order of the events at one time.
 _EARLY_ENTRY, _FAILURE, _CENSORING, _ENTRY = range(4)
+
+_CALLER = "an estimate from risk sets"
 
 
 class Timeline(NamedTuple):
@@ -43,6 +46,7 @@ def one_table(caller: str, data: Any, *, intervals: bool = False) -> LifeData:
     if isinstance(data, tuple | list) and any(isinstance(item, LifeData) for item in data):
         raise ValueError(f"{caller} takes one sample; for several, use LifeData.stack")
     data = as_life_data(data)
+    require_only_left_truncation(data, caller)
     if not data.batch_shape and not is_traced(data):
         require("data", np.sum(data.count) > 0, "holds no units")
         if not intervals:
@@ -60,8 +64,8 @@ def is_sound(data: LifeData, *, intervals: bool = False) -> Array:
     """Whether one sample, which may be traced, has units and only rows that make sense."""
     good = (data.count > 0) & (data.count < np.inf)
     good &= (data.lower <= data.upper) & (data.lower < np.inf)
-    if data.entry is not None:
-        good &= data.entry <= data.upper
+    if (entry := entry_times(data, _CALLER)) is not None:
+        good &= entry <= data.upper
     if not intervals:
         good &= ~in_intervals(data)
     return jnp.all(good | (data.count == 0)) & jnp.any(good)
@@ -72,17 +76,19 @@ def is_replacement(data: LifeData) -> Array:
 
     There every failure enters as it fails, and only the positions have no entry.
     """
-    if data.entry is None:
+    entry = entry_times(data, _CALLER)
+    if entry is None:
         return jnp.asarray(False)
     live, failed = data.count > 0, data.upper < np.inf
     expected = jnp.where(failed, data.upper, -np.inf)
-    return jnp.all((data.entry == expected) | ~live) & jnp.any(live & ~failed)
+    return jnp.all((entry == expected) | ~live) & jnp.any(live & ~failed)
 
 
 def entries_are_at_risk(data: LifeData, times: Array) -> Array:
     """Whether the units that enter at each of these times are at risk at that time."""
-    assert data.entry is not None
-    on_entry = (data.entry == data.upper) & (data.count > 0)
+    entry = entry_times(data, _CALLER)
+    assert entry is not None
+    on_entry = (entry == data.upper) & (data.count > 0)
     moments = jnp.sort(jnp.where(on_entry, data.upper, np.inf))
     nearest = jnp.append(moments, np.inf)[jnp.searchsorted(moments, times)]
     return (nearest == times) & ~is_replacement(data)
@@ -90,9 +96,10 @@ def entries_are_at_risk(data: LifeData, times: Array) -> Array:
 
 def not_yet_entered(data: LifeData, times: Array) -> Array:
     """The units that enter too late to be at risk at each time."""
-    if data.entry is None:
+    entry = entry_times(data, _CALLER)
+    if entry is None:
         return jnp.zeros_like(times)
-    entry, count = jax.lax.sort((jnp.where(data.count > 0, data.entry, -np.inf), data.count))
+    entry, count = jax.lax.sort((jnp.where(data.count > 0, entry, -np.inf), data.count))
     before, by = (jnp.searchsorted(entry, times, side=side) for side in ("left", "right"))
     return jnp.append(sum_from(count), 0.0)[jnp.where(entries_are_at_risk(data, times), by, before)]
 
@@ -101,15 +108,16 @@ def timeline(data: LifeData, *, failures_first: bool = False) -> Timeline:
     """Of exact and right-censored rows. Only `failures_first` orders the ends within a tie."""
     count = jnp.asarray(data.count, float_dtype())
     time, failed = jnp.where(count > 0, data.lower, np.inf), data.lower == data.upper
-    if data.entry is None and not failures_first:
+    entry = entry_times(data, _CALLER)
+    if entry is None and not failures_first:
         # A simulation spends much of its time here, and a sign is one array less to sort.
         signed = jnp.where(failed, count, -count)
         time, signed = jax.lax.sort((time, signed), num_keys=1, is_stable=False)
         count, kind = jnp.abs(signed), jnp.where(signed > 0, _FAILURE, _CENSORING)
     else:
         kind = jnp.where(failed, _FAILURE, _CENSORING)
-        if data.entry is not None:
-            entry = jnp.where(count > 0, data.entry, np.inf)
+        if entry is not None:
+            entry = jnp.where(count > 0, entry, np.inf)
             early = entries_are_at_risk(data, entry)
             kind = jnp.append(kind, jnp.where(early, _EARLY_ENTRY, _ENTRY))
             time, count = jnp.append(time, entry), jnp.tile(count, 2)
@@ -118,7 +126,7 @@ def timeline(data: LifeData, *, failures_first: bool = False) -> Timeline:
     entering = jnp.where((kind == _ENTRY) | (kind == _EARLY_ENTRY), count, 0.0)
     change = failures + censored - entering
     at_risk = jnp.append(sum_from(change), 0.0)
-    if data.entry is not None:
+    if entry is not None:
         # Rows are counted too, so that fractional counts leave exactly 0 in an empty risk set.
         units = TailSums.of(change).value
         rows = jnp.append(sum_from(jnp.sign(change).astype(int)), 0)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from reliajax._core.table import import_extra
+from reliajax._data.truncation import truncation_adjectives, truncation_of
 
 
 def described(data: Any) -> str:
@@ -14,7 +15,7 @@ def described(data: Any) -> str:
     exact, working = np.equal(data.lower, data.upper), np.isinf(data.upper)
     kinds = {"failed": exact, "right-censored": working, "in intervals": ~exact & ~working}
     parts = [f"{total:.10g} {kind}" for kind, rows in kinds.items() if (total := count @ rows)]
-    extras = ["left-truncated"] * (data.entry is not None)
+    extras = truncation_adjectives(data)
     extras += [f"covariates {', '.join(data.covariates)}"] * bool(data.covariates)
     extras += [repr(data.design)] * (data.design is not None)
     return f"LifeData({'; '.join([f'{count.sum():.10g} units: ' + ', '.join(parts), *extras])})"
@@ -22,9 +23,7 @@ def described(data: Any) -> str:
 
 def rows_as_frame(data: Any) -> Any:
     pandas = import_extra("pandas", "tables")
-    columns = {"lower": data.lower, "upper": data.upper, "count": data.count}
-    if data.entry is not None:
-        columns["entry"] = data.entry
+    columns = {"lower": data.lower, "upper": data.upper, "count": data.count, **truncation_of(data)}
     real = np.asarray(data.count) != 0
     index = None
     if data.batch_shape:

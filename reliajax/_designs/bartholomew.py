@@ -10,6 +10,7 @@ from jax import Array
 
 from reliajax._core.arrays import as_whole, is_traced, namespace
 from reliajax._core.record import static
+from reliajax._data.truncation import left_truncation
 from reliajax._designs.base import Columns, Scheme, times_until
 from reliajax._designs.census import ENDED, Census
 from reliajax._designs.independent import TypeI
@@ -74,5 +75,5 @@ def replacement_columns(failures: Any, count: Any, n: int, end: Any) -> Columns:
         lower=xp.concatenate([failures, ones * xp.asarray(end)[..., None]], axis=-1),
         upper=xp.concatenate([failures, ones * np.inf], axis=-1),
         count=xp.concatenate([xp.broadcast_to(count, failures.shape), ones * n], axis=-1),
-        entry=xp.concatenate([failures, ones * -np.inf], axis=-1),
+        truncation=left_truncation(xp.concatenate([failures, ones * -np.inf], axis=-1)),
     )

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import as_key, as_shape, float_dtype, is_traced, require
+from reliajax._data.truncation import Truncation
 from reliajax._designs.census import Census
 from reliajax._designs.duration import mean_duration
 from reliajax._distributions.base import Distribution
@@ -41,7 +42,7 @@ class Columns(NamedTuple):
     lower: Array
     upper: Array
     count: Array  # type: ignore[assignment]
-    entry: Array | None = None
+    truncation: Truncation | None = None
     covariates: dict[str, Array] | None = None
 
 
@@ -136,7 +137,7 @@ def _sample(
         )
         count = jnp.asarray(columns.count, float_dtype())
         data = LifeData._build(
-            *(lower, columns.upper, count, columns.entry, columns.covariates or {}),
+            *(lower, columns.upper, count, columns.truncation, columns.covariates or {}),
             design=design,
             scheme=design._scheme,
             has_intervals=design._has_intervals,

@@ -9,6 +9,7 @@ from jax import Array
 
 from reliajax._core.arrays import brief
 from reliajax._core.record import static
+from reliajax._data.truncation import aligned_truncations
 from reliajax._designs.base import Columns, Design
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_filled
@@ -114,9 +115,8 @@ class ConstantStress(Design):
             levels = jax.vmap(draw, (None, 0, 0))(self.designs, keys, self.stresses)
             return jax.tree.map(jnp.ravel, levels)
         parts = [draw(d, key, c) for key, (d, c) in zip(keys, self._arms(), strict=True)]
-        if any(part.entry is not None for part in parts):
-            parts = [
-                p._replace(entry=jnp.full_like(p.lower, -jnp.inf)) if p.entry is None else p
-                for p in parts
-            ]
+        truncations = aligned_truncations(
+            [part.truncation or {} for part in parts], [part.lower for part in parts]
+        )
+        parts = [part._replace(truncation=t) for part, t in zip(parts, truncations, strict=True)]
         return jax.tree.map(lambda *columns: jnp.concatenate(columns), *parts)

@@ -174,4 +174,4 @@ def _stopped_at(stop: Any, failures: Any, n: int) -> Columns:
         raise ValueError(f"r must not exceed n: {seen} failures among {n} units")
     batch = np.broadcast_shapes(failures.shape[:-1], np.shape(stop))
     failures = namespace(failures).broadcast_to(failures, (*batch, seen))
-    return replacement_columns(failures, 1.0, n - seen, stop)._replace(entry=None)
+    return replacement_columns(failures, 1.0, n - seen, stop)._replace(truncation=None)

@@ -7,6 +7,7 @@ from jax import Array
 
 from reliajax._core.arrays import as_whole, namespace
 from reliajax._core.record import static
+from reliajax._data.truncation import left_truncation
 from reliajax._designs.base import Columns, Design, Scheme
 from reliajax._designs.census import Census
 from reliajax._designs.progressive import ordered_failures
@@ -38,4 +39,4 @@ def record_columns(records: Any) -> Columns:
     """Each record is a life that is known to exceed the record before it."""
     xp = namespace(records)
     entry = xp.concatenate([xp.full_like(records[..., :1], -np.inf), records[..., :-1]], axis=-1)
-    return Columns(records, records, xp.ones_like(records), entry)
+    return Columns(records, records, xp.ones_like(records), left_truncation(entry))

@@ -6,6 +6,7 @@ import numpy as np
 
 from reliajax._core.warnings import warn
 from reliajax._data.life_data import LifeData, _widths_lost_to_float32
+from reliajax._data.truncation import left_truncation
 from reliajax._io import messages
 from reliajax._io.blocks import Table
 from reliajax._io.cells import Kind
@@ -114,7 +115,7 @@ def _assembled(parser: RowParser, table: Table, layout: Layout, rows: int) -> Li
         columns["lower"],
         columns["upper"],
         columns.get("count", np.ones(())),
-        columns.get("entry"),
+        left_truncation(columns.get("entry")),
         {name: columns["covariate", name] for name in layout.covariates},
         has_intervals=has_intervals,
     )

@@ -11,6 +11,7 @@ from jax import Array
 from reliajax._core.arrays import brief, float_dtype, is_traced, namespace, require
 from reliajax._core.warnings import warn
 from reliajax._data.life_data import LifeData, as_life_data
+from reliajax._data.truncation import observation_window
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.family import Family
 from reliajax._distributions.multivariate import MultivariateNuBirnbaumSaunders
@@ -107,8 +108,8 @@ def row_faults(model: Distribution, data: LifeData) -> Iterator[Fault]:
         yield Fault(live & exact & (lower == start), "times", reason, lower)
     outside = (lower >= end) | (upper < start) | (~exact & (upper == start))
     yield Fault(live & outside, "times", f"must lie inside {name}'s support{ends}", lower)
-    if data.entry is not None:
-        entry = xp.asarray(data.entry)
+    if (window := observation_window(data)) is not None:
+        entry = xp.asarray(window.start)
         in_time = (entry <= lower) | ((entry < upper) & (upper < np.inf))
         if is_fixed(start) and start >= 0:
             in_time &= (entry >= 0) | (entry == -np.inf)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reliajax._data.truncation import entry_times
 from reliajax._distributions.combinators.mixture import Mixture
 from reliajax._distributions.families.generalized_gamma import GeneralizedGamma
 from reliajax._distributions.families.weibull import Weibull
@@ -117,11 +118,12 @@ def _limits(target: Target) -> Iterator[tuple[str, int, Any]]:
             continue
         name = unshared[f"{prefix}shape"]
         vague_scale = _is_open_below(scale, LogUniform) or _is_open_below(intercept, Flat)
-        if type(member) is Weibull and table.entry is not None and _is_open_below(shape):
+        entry = entry_times(table, "the check that a posterior is proper")
+        if type(member) is Weibull and entry is not None and _is_open_below(shape):
             # If every unit entered late, a shape near 0 gives a Pareto law, as the rate grows.
             rate = scale.prior if isinstance(scale, OnRate) else None
             vague_rate = isinstance(rate, LogUniform) and rate.upper is None
-            all_late = jnp.all((table.entry > 0) | (table.count == 0))
+            all_late = jnp.all((entry > 0) | (table.count == 0))
             yield name, -1, all_late & (vague_scale or (vague_rate and shape._exponent == 0))
         if type(member) is GeneralizedGamma and _is_open_below(power) and shape.upper is None:
             # A large shape gives a lognormal law, with a power that falls as its inverse root.

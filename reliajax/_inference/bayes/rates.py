@@ -11,6 +11,7 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import entry_times, is_truncated
 from reliajax._designs.base import Scheme
 from reliajax._distributions.families.exponential import Exponential
 from reliajax._distributions.families.gamma import Gamma
@@ -73,7 +74,7 @@ def _is_gamma_type(family: Any) -> bool:
 
 
 def _is_complete(sample: LifeData) -> bool:
-    if sample.entry is not None:
+    if is_truncated(sample):
         return False
     if sample._scheme is Scheme.COMPLETE or is_traced(sample):
         return sample._scheme is Scheme.COMPLETE
@@ -150,7 +151,8 @@ def gamma_posteriors(
                 shape += jnp.sum(jnp.where((table.count > 0) & (table.upper < jnp.inf), each, 0.0))
                 # Units that have not yet run say nothing, and leave the prior as it was.
                 start = member.support[0]
-                start = start if table.entry is None else jnp.maximum(table.entry, start)
+                entry = entry_times(table, "a conjugate posterior")
+                start = start if entry is None else jnp.maximum(entry, start)
                 exposed = jnp.any((table.count > 0) & (table.lower > start))
                 log_total = jnp.where(exposed, log_total_exposure(member, table), -jnp.inf)
                 log_rate = jnp.logaddexp(log_rate, log_total)

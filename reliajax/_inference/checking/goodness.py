@@ -20,6 +20,7 @@ from reliajax._core.arrays import (
 )
 from reliajax._core.warnings import nan_with_warning, warn
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import entry_times
 from reliajax._designs.base import Scheme
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_filled
@@ -188,7 +189,8 @@ def _has_formula(name: str, data: LifeData) -> bool:
     if is_traced(data) or data._scheme is Scheme.POISSON:
         return False
     exact = np.equal(data.lower, data.upper)
-    exposed = True if data.entry is None else np.less(data.entry, data.upper)
+    entry = entry_times(data, "goodness_of_fit")
+    exposed = True if entry is None else np.less(entry, data.upper)
     return bool(np.all((exact & exposed) | np.equal(data.count, 0)))
 
 

@@ -7,6 +7,7 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import filled_truncation
 from reliajax._inference.fit.estimation import Tables
 from reliajax._likelihood.life.resampling.strata import changes
 from reliajax._numerics.running_sums import TailSums, run_bounds
@@ -24,12 +25,12 @@ def same_units(first: Tables, second: Tables) -> tuple[Array, Array]:
     names = [name for name in tables[0].covariates if all(name in t.covariates for t in tables)]
 
     def columns(table: LifeData) -> Array:
-        entry = jnp.full(table.lower.shape, -np.inf) if table.entry is None else table.entry
+        limits = filled_truncation(table).values()
         covariates = (table.covariates[name] for name in names)
         exact = table.lower == table.upper
         if table._lost_width is not None:
             exact &= table._lost_width == 0
-        rows = jnp.stack([table.count, table.lower, table.upper, exact, entry, *covariates])
+        rows = jnp.stack([table.count, table.lower, table.upper, exact, *limits, *covariates])
         return jnp.where(table.count == 0, 0.0, rows).astype(float_dtype())
 
     ours, theirs = (

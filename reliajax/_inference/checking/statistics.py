@@ -12,6 +12,7 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import entry_times, left_truncation, with_truncation
 from reliajax._distributions.base import Distribution
 from reliajax._inference.nonparametric.curve import SurvivalCurve
 from reliajax._inference.nonparametric.product_limit import step_curve
@@ -45,18 +46,19 @@ def residuals(dist: Distribution, data: LifeData) -> LifeData:
     upper = jnp.where(
         data.lower == data.upper, lower, jnp.where(data.upper < np.inf, upper, np.inf)
     )
-    entry = None
-    if data.entry is not None:
+    entry = entry_times(data, "goodness_of_fit")
+    if entry is not None:
         # Under replacement a failure has no exposure of its own, so the risk sets must stay.
-        entered = cumhazard(data.entry)
-        replaced = jnp.any((data.entry >= data.upper) & (data.count > 0))
+        entered = cumhazard(entry)
+        replaced = jnp.any((entry >= data.upper) & (data.count > 0))
         lower, upper = (
             jnp.maximum(end - jnp.where(replaced, 0.0, entered), 0.0) for end in (lower, upper)
         )
-        entered = jnp.where(data.entry >= data.upper, lower, entered)
-        entry = jnp.where(replaced & (data.entry > -np.inf), entered, -np.inf)
+        entered = jnp.where(entry >= data.upper, lower, entered)
+        entry = jnp.where(replaced & (entry > -np.inf), entered, -np.inf)
     count = jnp.asarray(data.count, float_dtype())
-    return data._replace(lower=lower, upper=upper, count=count, entry=entry, covariates={})
+    data = data._replace(lower=lower, upper=upper, count=count, covariates={})
+    return with_truncation(data, left_truncation(entry))
 
 
 def _distances(curve: SurvivalCurve, n: Array, sloping: bool) -> dict[str, Array]:

@@ -11,6 +11,7 @@ from reliajax._core.arrays import epsilon, float_dtype, is_traced, require
 from reliajax._core.record import Record, static
 from reliajax._core.warnings import warn_if
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import entry_times
 from reliajax._designs.base import Scheme
 from reliajax._designs.independent import Complete
 from reliajax._designs.progressive import TypeII
@@ -187,8 +188,8 @@ def log_total_exposure(family: Distribution, data: Any) -> Array:
     logs = log_exposure(data.lower)
     top = jax.lax.stop_gradient(jnp.max(logs))
     exposures = jnp.exp(logs - top)
-    if data.entry is not None:
-        exposures -= jnp.exp(log_exposure(data.entry) - top)
+    if (entry := entry_times(data, "the total time on test")) is not None:
+        exposures -= jnp.exp(log_exposure(entry) - top)
     summed = total(data.count * exposures)
     usable = (summed > 0) & jnp.isfinite(top)
     return jnp.where(usable, top + jnp.log(jnp.where(usable, summed, 1.0)), jnp.nan)

@@ -10,6 +10,7 @@ from jax import Array
 from reliajax._core.arrays import float_dtype
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import entries_are_at_risk, is_replacement
+from reliajax._data.truncation import entry_times
 from reliajax._numerics.running_sums import TailSums, sum_from
 
 # The order of the ends at one time. An interval excludes its lower end, so it opens last.
@@ -74,9 +75,9 @@ def _sorted_ends(data: LifeData) -> tuple[Array, ...]:
     exact = (data.lower == data.upper) & live
     times = [data.lower, data.upper]
     ranks = [jnp.where(exact, _EXACT_OPENS, _INTERVAL_OPENS), jnp.full(len(live), _CLOSES)]
-    if data.entry is not None:
+    if (entry := entry_times(data, "Turnbull's estimate")) is not None:
         # An entry ends a cell as an upper end does (Frydman).
-        times = [jnp.maximum(data.lower, data.entry), data.upper, data.entry]
-        ranks.append(jnp.where(entries_are_at_risk(data, data.entry) & live, _EARLY_ENTRY, _CLOSES))
+        times = [jnp.maximum(data.lower, entry), data.upper, entry]
+        ranks.append(jnp.where(entries_are_at_risk(data, entry) & live, _EARLY_ENTRY, _CLOSES))
     ends = jnp.where(live, jnp.stack(times), np.inf).ravel()
     return jax.lax.sort((ends, jnp.concatenate(ranks), jnp.arange(len(ends))), num_keys=2)

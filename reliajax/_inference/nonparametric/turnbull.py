@@ -11,6 +11,7 @@ from reliajax._core.arrays import epsilon, float_dtype, is_traced, require
 from reliajax._core.warnings import nan_with_warning, warn_if
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import is_sound, one_table
+from reliajax._data.truncation import truncation_of
 from reliajax._inference.fit.status import FitError
 from reliajax._inference.nonparametric.cells import Cells
 from reliajax._inference.nonparametric.curve import SurvivalCurve
@@ -76,7 +77,7 @@ def _merged(table: LifeData) -> LifeData:
     if table.batch_shape or is_traced(table) or rows < _FEWEST_ROWS_TO_MERGE:
         return table
     host = jax.device_get(table)
-    ends = np.stack([host.lower, host.upper, *([] if host.entry is None else [host.entry])])
+    ends = np.stack([host.lower, host.upper, *truncation_of(host).values()])
     order = np.lexsort(ends)
     heads = np.flatnonzero(np.append(True, np.any(ends[:, order[1:]] != ends[:, order[:-1]], 0)))
     if bucket(len(heads)) >= rows:

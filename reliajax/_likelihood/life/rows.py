@@ -13,6 +13,7 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import observation_window
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_filled
 from reliajax._distributions.support import inner_point, is_unbounded
@@ -35,6 +36,13 @@ from reliajax._runtime.precision import has_batch, in_float64
 _MODERATE_TERM = 1e6  # the derivatives of a term below this are far from overflow
 
 
+class TruncatedRows(NamedTuple):
+    """The window in which each row's units could be observed, and how many were truncated."""
+
+    start: Point
+    count: Array  # type: ignore[assignment]
+
+
 class Rows(NamedTuple):
     """A sample sorted by kind of row, with all that does not depend on the parameters done.
 
@@ -45,8 +53,7 @@ class Rows(NamedTuple):
     failed: Array
     count: Array  # type: ignore[assignment]  # of the exact and the right-censored rows
     intervals: Intervals | None
-    entry: Point | None
-    entered: Array | None
+    truncated: TruncatedRows | None
     covariates: dict[str, Array]
 
 
@@ -110,9 +117,14 @@ def row_terms(dist: Distribution, rows: Rows) -> Array:
     else:
         terms = counted(rows.count, jnp.where(rows.intervals.narrow, 0.0, plain), rows.failed)
         terms += counted(rows.intervals.count, log_mass(dist, rows.intervals, logpdf), False)
-    if rows.entry is not None and rows.entered is not None:
-        terms -= counted(rows.entered, dist._logsf(rows.entry), False)
+    if rows.truncated is not None:
+        terms -= counted(rows.truncated.count, _log_window_probability(dist, rows.truncated), False)
     return terms
+
+
+def _log_window_probability(dist: Distribution, rows: TruncatedRows) -> Array:
+    """The log of the chance that a unit's life lies in the window where it can be observed."""
+    return dist._logsf(rows.start)
 
 
 def _counted(count: Array, term: Array, is_density: Any) -> Array:
@@ -150,9 +162,10 @@ def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
     lost = jnp.asarray(0.0 if data._lost_width is None else data._lost_width, float_dtype())
     if data._lost_width is not None:
         exact &= lost == 0
-    if data.entry is not None:
-        lost = jnp.where(data.entry > lower, 0.0, lost)
-        lower = jnp.where(data.entry > lower, data.entry, lower)
+    window = observation_window(data)
+    if window is not None:
+        lost = jnp.where(window.start > lower, 0.0, lost)
+        lower = jnp.where(window.start > lower, window.start, lower)
     within = live & ~exact & (upper < end)
     plain = live & ~within & (exact | (lower > start))
     if model.includes_start:
@@ -171,7 +184,7 @@ def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
     def times(keep: Array, values: Array) -> Point:
         return Point.at(jnp.where(keep, values, harmless))
 
-    time, intervals, entry, entered = times(plain, lower), None, None, None
+    time, intervals, truncated = times(plain, lower), None, None
     if data._has_intervals:
         closed = within & (lower > start)
         low, high = times(closed, lower), times(within, upper)
@@ -182,11 +195,11 @@ def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
         time = times(plain | narrow, jnp.where(narrow, low.x + 0.5 * span, lower))
         widths = Point.at(jnp.where(narrow, width, 1.0))
         intervals = Intervals(low, high, jnp.where(within, count, 0.0), closed, narrow, widths)
-    if data.entry is not None:
-        truncated = live & (data.entry > start)
-        entry, entered = times(truncated, data.entry), jnp.where(truncated, count, 0.0)
+    if window is not None:
+        late = live & (window.start > start)
+        truncated = TruncatedRows(times(late, window.start), jnp.where(late, count, 0.0))
     plain_count = jnp.where(plain, count, 0.0)
-    return Rows(time, plain & exact, plain_count, intervals, entry, entered, covariates)
+    return Rows(time, plain & exact, plain_count, intervals, truncated, covariates)
 
 
 def differentiable_rows(model: Distribution, data: LifeData, dist: Distribution) -> Rows:
@@ -228,8 +241,9 @@ def summary_of(model: Distribution, rows: Rows) -> SampleSummary:
         count, failures = count + inside, failures + inside
         failed_by = jnp.where(inside > 0, upper.x, failed_by)
     first = jnp.min(failed_by)
+    entry, entered = (None, None) if rows.truncated is None else rows.truncated
     return SampleSummary(
-        time, count, failures, rows.entry, rows.entered, first, rows.covariates, left_censored
+        time, count, failures, entry, entered, first, rows.covariates, left_censored
     )
 
 

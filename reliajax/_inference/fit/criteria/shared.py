@@ -5,10 +5,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import is_truncated, untruncated_rows
 from reliajax._inference.fit.estimation import (
     Estimation,
     Tables,
@@ -26,8 +26,8 @@ from reliajax._runtime.batching import gate_gradient
 def uncensored(table: LifeData) -> Any:
     """Whether each row is an exact failure that was watched from the start, or padding."""
     plain = table.lower == table.upper
-    if table.entry is not None:
-        plain = plain & ((table.entry == -np.inf) | (table.entry == 0))
+    if is_truncated(table):
+        plain = plain & untruncated_rows(table)
     return plain | (table.count == 0)
 
 

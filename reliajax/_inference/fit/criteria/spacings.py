@@ -10,6 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import entry_times, left_truncation
 from reliajax._inference.fit.criteria.shared import concluded
 from reliajax._inference.fit.estimation import (
     Estimation,
@@ -41,7 +42,8 @@ def by_spacings(model: Any, tables: Tables, init: Any) -> Estimation:
 
 def _spacings(table: LifeData, start: Any) -> LifeData:
     lower, upper, count = map(jnp.asarray, (table.lower, table.upper, table.count))
-    entry = jnp.full_like(lower, -jnp.inf) if table.entry is None else jnp.asarray(table.entry)
+    given = entry_times(table, "the product of spacings")
+    entry = jnp.full_like(lower, -jnp.inf) if given is None else jnp.asarray(given)
     failed = (lower == upper) & (count > 0)
     order = jnp.lexsort((entry, jnp.where(failed, lower, jnp.inf)))
     lower, upper, count, entry, failed = (c[order] for c in (lower, upper, count, entry, failed))
@@ -57,5 +59,5 @@ def _spacings(table: LifeData, start: Any) -> LifeData:
         (entry, entry, jnp.min(jnp.where(failed, entry, last))),
     )
     lower, upper, count, entry = (jnp.hstack(parts) for parts in columns)
-    entered = None if table.entry is None else entry
-    return LifeData._build(lower, upper, count, entered, has_intervals=True)
+    truncation = left_truncation(None if given is None else entry)
+    return LifeData._build(lower, upper, count, truncation, has_intervals=True)

@@ -12,6 +12,7 @@ from jax import Array
 
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import product_limit_steps
+from reliajax._data.truncation import entry_times
 from reliajax._distributions.base import unit_exponentials
 from reliajax._likelihood.life.resampling.inspections import search
 from reliajax._likelihood.life.resampling.strata import Durations, features_of, groups_by, risk_sets
@@ -37,10 +38,11 @@ class Censoring(NamedTuple):
         failed = data.upper < np.inf
         seen = jnp.where(failed, data.upper, data.lower)
         origin = _origin(data, ~failed, seen)
-        entry = None if data.entry is None else data.entry - origin
+        entry = entry_times(data, "resampling")
+        start = None if entry is None else entry - origin
         # A unit that leaves as it enters was never at risk of being censored.
-        count = data.count if data.entry is None else jnp.where(data.entry < seen, data.count, 0.0)
-        rows = Durations(seen - origin, ~failed, count, entry)
+        count = data.count if entry is None else jnp.where(entry < seen, data.count, 0.0)
+        rows = Durations(seen - origin, ~failed, count, start)
         group = groups_by(features_of(data), rows)
         sets = risk_sets(rows, group)
         steps = product_limit_steps(sets.events, sets.survivors)
@@ -62,9 +64,10 @@ def _origin(data: LifeData, censored: Array, seen: Array) -> Array:
 
     The right clock is taken to be the one on which the censoring times vary less.
     """
-    if data.entry is None:
+    entry = entry_times(data, "resampling")
+    if entry is None:
         return jnp.zeros_like(seen)
-    entry = jnp.where(data.entry > -np.inf, data.entry, 0.0)
+    entry = jnp.where(entry > -np.inf, entry, 0.0)
     used = censored & (data.count > 0)
     weight = jnp.where(used, data.count, 0.0) / jnp.sum(jnp.where(used, data.count, 0.0))
 

@@ -15,6 +15,7 @@ from jax import Array
 from reliajax._core.arrays import epsilon
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import last_time
+from reliajax._data.truncation import entry_times
 from reliajax._distributions.base import Distribution, unit_exponentials
 from reliajax._likelihood.life.resampling.censoring import Censoring
 from reliajax._likelihood.life.resampling.counts import binomial
@@ -37,7 +38,8 @@ def conditional_draw(
     def cumhazard(times: Array) -> Array:
         return 0.0 - dist._at(data.covariates)._logsf_anywhere(Point.at(times))
 
-    entered = jnp.zeros_like(seen) if data.entry is None else cumhazard(data.entry)
+    entry = entry_times(data, "resampling")
+    entered = jnp.zeros_like(seen) if entry is None else cumhazard(entry)
     sound = ~jnp.any(jnp.isnan(data.lower) & (data.count != 0))
     if slots is None:
         sound &= jnp.all(data.count <= 1)
@@ -63,7 +65,8 @@ def conditional_draw(
             exposure = -jnp.log1p(-share * chance[row])
 
         life = dist._at(units.covariates)._quantile(jnp.log(entered[row] + exposure))
-        life = life if units.entry is None else jnp.maximum(life, units.entry)
+        earliest = entry_times(units, "resampling")
+        life = life if earliest is None else jnp.maximum(life, earliest)
         leaves = censoring.draw(censor_key, row)
         leaves = jnp.where((life == np.inf) & (leaves == np.inf), last_time(seen), leaves)
         if inspections is None:

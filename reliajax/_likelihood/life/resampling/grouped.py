@@ -14,6 +14,7 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import entry_times
 from reliajax._distributions.base import Distribution
 from reliajax._likelihood.life.resampling.counts import binomial
 from reliajax._model.point import Point
@@ -45,7 +46,8 @@ def _stages_of_one(data: LifeData, start: float) -> Stages | None:
     live = data.count > 0
     data = jax.tree.map(lambda column: np.asarray(column, float)[live], data)
     origin = np.full_like(data.lower, start)
-    origin = origin if data.entry is None else np.maximum(data.entry, origin)
+    entry = entry_times(data, "resampling")
+    origin = origin if entry is None else np.maximum(entry, origin)
     data = data._replace(lower=np.maximum(data.lower, origin))
     features = [origin, *data.covariates.values()]
     stages = _by_level(data, origin, features)

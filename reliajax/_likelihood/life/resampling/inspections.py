@@ -13,6 +13,7 @@ from jax import Array
 
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import in_intervals
+from reliajax._data.truncation import entry_times
 from reliajax._likelihood.life.resampling.strata import (
     Durations,
     changes,
@@ -118,7 +119,8 @@ class Inspections(NamedTuple):
     def of(cls, data: LifeData) -> Self:
         live, failed, features = data.count > 0, data.upper < np.inf, features_of(data)
         origin = jnp.where(jnp.any(live & (data.lower < 0)), -np.inf, 0.0)
-        origin = origin if data.entry is None else jnp.maximum(origin, data.entry)
+        entry = entry_times(data, "resampling")
+        origin = origin if entry is None else jnp.maximum(origin, entry)
         at_once = in_intervals(data) & (data.lower <= origin)
         shows = live & failed & ~at_once
         step = jnp.where(shows, data.upper - data.lower, jnp.nan)

@@ -12,6 +12,7 @@ from jax import Array
 from reliajax._core.arrays import as_whole, brief, float_dtype, is_traced, require
 from reliajax._core.record import Record, static
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import entry_times
 from reliajax._designs.base import Design, Scheme
 from reliajax._designs.independent import Complete, Inspection, RandomCensoring, TypeI
 from reliajax._designs.progressive import RandomRemovals, TypeII
@@ -221,7 +222,8 @@ def _require_units(data: LifeData, advice: str) -> None:
         return
     count = np.asarray(data.count)
     require("count", count == np.round(count), "must be whole to be resampled", count)
-    if data.entry is not None and np.any(np.greater_equal(data.entry, data.upper) & (count > 0)):
+    entry = entry_times(data, "resampling")
+    if entry is not None and np.any(np.greater_equal(entry, data.upper) & (count > 0)):
         raise ValueError(f"a unit fails at the moment that it enters, and {reason}")
 
 
@@ -229,6 +231,6 @@ def _countable(table: LifeData) -> LifeData:
     """With NaN times if `_require_units` would have refused it, could it have looked."""
     table = jax.tree.map(lambda column: jnp.asarray(column, float_dtype()), table)
     good = table.count == jnp.round(table.count)
-    if table.entry is not None:
-        good &= (table.entry < table.upper) | (table.count == 0)
+    if (entry := entry_times(table, "resampling")) is not None:
+        good &= (entry < table.upper) | (table.count == 0)
     return table._replace(lower=jnp.where(jnp.all(good), table.lower, jnp.nan))

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._data.life_data import LifeData
+from reliajax._data.truncation import truncation_of
 from reliajax._numerics.running_sums import TailSums, run_bounds, sum_from
 
 _MOST_ROUNDS = 12  # of cutting every group, which gives at most 4096 of them
@@ -25,12 +26,12 @@ _OTHER_END, _EVENT, _ENTRY = range(3)  # their order at one time
 
 
 class Durations(NamedTuple):
-    """By row: `count` units were watched from `entry` to `time`, which is an `event` or not."""
+    """By row: `count` units were watched from `start` to `time`, which is an `event` or not."""
 
     time: Array
     event: Array
     count: Array  # type: ignore[assignment]
-    entry: Array | None
+    start: Array | None
 
 
 class RiskSets(NamedTuple):
@@ -41,12 +42,12 @@ class RiskSets(NamedTuple):
     events: Array  # those of a tie are all at its last place
     survivors: Array  # the units at risk that do not have the event
     end: Array  # by row: the place of its end, or the last place of its tie
-    entry: Array  # by row: the place of its entry, or of its group's start
+    start: Array  # by row: the place of its entry, or of its group's start
 
 
 def features_of(data: LifeData) -> list[Array]:
     """All that is known of a unit before its test. Padding copies a real row, to offer no cut."""
-    columns = [*data.covariates.values(), *([] if data.entry is None else [data.entry])]
+    columns = [*data.covariates.values(), *truncation_of(data).values()]
     real = jnp.argmax(data.count > 0)
     return [jnp.where(data.count > 0, column, column[real]) for column in columns]
 
@@ -56,8 +57,8 @@ def risk_sets(rows: Durations, group: Array) -> RiskSets:
     size = len(group)
     time = jnp.where(rows.count > 0, rows.time, np.inf)
     kind, change, groups = jnp.where(rows.event, _EVENT, _OTHER_END), rows.count, group
-    if rows.entry is not None:
-        time, kind = jnp.append(time, rows.entry), jnp.append(kind, jnp.full(size, _ENTRY))
+    if rows.start is not None:
+        time, kind = jnp.append(time, rows.start), jnp.append(kind, jnp.full(size, _ENTRY))
         change, groups = jnp.append(change, -change), jnp.tile(group, 2)
     index = jnp.arange(len(time))
     groups, time, kind, order = jax.lax.sort((groups, time, kind, index), num_keys=3)
@@ -68,7 +69,7 @@ def risk_sets(rows: Durations, group: Array) -> RiskSets:
     units = TailSums.of(change)
     events = jnp.where((kind == _EVENT) & (stop == index + 1), units.between(start, stop), 0.0)
     survivors = jnp.maximum(units.between(index + 1, group_stop), 0.0)
-    entry = group_start[place] if rows.entry is None else place[size:]
+    entry = group_start[place] if rows.start is None else place[size:]
     return RiskSets(groups, time, events, survivors, stop[place[:size]] - 1, entry)
 
 
@@ -116,7 +117,7 @@ def _log_rank_terms(rows: Durations, group: Array) -> tuple[Array, Array]:
     at_risk = jnp.where(sets.events > 0, sets.events + sets.survivors, 1.0)
     hazard = sets.events / at_risk
     expected, variance = (
-        jnp.where(rows.count > 0, TailSums.of(terms).between(sets.entry, sets.end + 1), 0.0)
+        jnp.where(rows.count > 0, TailSums.of(terms).between(sets.start, sets.end + 1), 0.0)
         for terms in (hazard, hazard * sets.survivors / at_risk)
     )
     return rows.count * (rows.event - expected), rows.count * jnp.maximum(variance, 0.0)
