@@ -67,7 +67,25 @@ class _SinhNormal(Transformed):
 
 
 class BirnbaumSaunders(_SinhNormal):
-    """S(x) = Φ(−(√(x/beta) − √(beta/x))/alpha). SciPy's `fatiguelife(alpha, scale=beta)`."""
+    """The Birnbaum-Saunders distribution of fatigue lives.
+
+    S(x) = Φ(−(√(x/beta) − √(beta/x))/alpha), where Φ is the normal CDF.
+
+    The support is (0, ∞). In SciPy it is `fatiguelife(alpha, scale=beta)`.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        alpha: The shape, which grows with the spread. Positive.
+        beta: The median. Positive, in the unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.BirnbaumSaunders(alpha=0.5, beta=1000.0).sf(500.0)), 4)
+        0.9214
+    """
 
     _exponent = 0.5
     _multimodal = True
@@ -93,10 +111,26 @@ class BirnbaumSaunders(_SinhNormal):
 
 
 class NuBirnbaumSaunders(_SinhNormal):
-    """S(x) = Φ(−2 sinh(nu·log(x/beta))/alpha), with median beta.
+    """The Birnbaum-Saunders distribution with any exponent in place of its square roots.
 
-    It tends to a lognormal law as nu and alpha fall together, and log X has two modes for
-    alpha > 2.
+    S(x) = Φ(−2 sinh(nu·log(x/beta))/alpha), where Φ is the normal CDF.
+
+    The support is (0, ∞). SciPy has no equivalent. It tends to a lognormal distribution as nu and
+    alpha fall together, and log X has two modes for alpha > 2.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        alpha: The shape, which grows with the spread. Positive.
+        beta: The median. Positive, in the unit of time.
+        nu: The exponent, which is ½ in `BirnbaumSaunders`. Positive.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.NuBirnbaumSaunders(alpha=0.5, beta=1000.0, nu=0.25).sf(500.0)), 4)
+        0.757
     """
 
     nu: Value = positive()

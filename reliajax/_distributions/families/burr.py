@@ -22,7 +22,27 @@ from reliajax._numerics.special.wide_log import wide_log
 
 
 class BurrXII(HazardDistribution):
-    """S(x) = (1 + (x/scale)^c)^−k. SciPy's `burr12(c, k, scale=scale)`."""
+    """Burr's distribution of type XII.
+
+    S(x) = (1 + (x/scale)^c)^−k.
+
+    The support is (0, ∞). In SciPy it is `burr12(c, k, scale=scale)`. It is log-logistic for k = 1
+    and Lomax for c = 1.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        c: The exponent of the time. Positive.
+        k: The factor of the hazard. Positive. Only moments of an order below c·k exist.
+        scale: Positive, in the unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.BurrXII(c=2.0, k=3.0, scale=1000.0).sf(500.0)), 4)
+        0.512
+    """
 
     c: Value = positive()
     k: Value = rate()

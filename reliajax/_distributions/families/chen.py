@@ -20,9 +20,25 @@ from reliajax._numerics.special.wide_log import wide_log
 
 
 class Chen(HazardDistribution):
-    """S(x) = exp(−lam·(e^(x^beta) − 1)): a bathtub hazard for beta < 1.
+    """Chen's distribution, whose hazard may have the shape of a bathtub.
 
-    It has no scale parameter, so a fit depends on the unit of time.
+    S(x) = exp(−lam·(e^(x^beta) − 1)).
+
+    The support is (0, ∞). SciPy has no equivalent. There is no scale parameter, so a fit depends on
+    the unit of time.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        lam: The factor of the hazard. Positive.
+        beta: The shape. Positive. The hazard is a bathtub below 1, and otherwise rises.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.Chen(lam=0.1, beta=0.5).sf(4.0)), 4)
+        0.5279
     """
 
     lam: Value = rate()

@@ -15,7 +15,24 @@ from reliajax._model.point import Point
 
 
 class Exponential(HazardDistribution):
-    """S(x) = exp(−rate·x): a constant failure rate. SciPy's `expon(scale=1/rate)`."""
+    """The exponential distribution, whose hazard is constant.
+
+    S(x) = exp(−rate·x).
+
+    The support is [0, ∞). In SciPy it is `expon(scale=1/rate)`.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        rate: The hazard, which is 1 over the mean life. Positive, in failures per unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.Exponential(rate=0.001).sf(500.0)), 4)
+        0.6065
+    """
 
     rate: Value = declare.rate()
 

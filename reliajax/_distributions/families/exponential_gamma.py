@@ -4,9 +4,24 @@ from reliajax._distributions.families.exponential_erlang import ExponentialErlan
 
 
 class ExponentialGamma(ExponentialErlang):
-    """An exponential law with weight θ/(1 + θ), else gamma of shape 3, both of rate θ = `theta`.
+    """A mixture of an exponential distribution and a gamma distribution of shape 3.
 
-    It has no scale parameter, so a fit depends on the unit of time.
+    S(x) = (1 + θ + θx + (θx)²/2)·e^(−θx)/(1 + θ).
+
+    The support is [0, ∞). SciPy has no equivalent. There is no scale parameter, so a fit depends on
+    the unit of time.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        theta: θ, the rate of both parts, and the odds of the exponential one. Positive.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.ExponentialGamma(theta=0.5).sf(3.0)), 4)
+        0.6136
     """
 
     _stages = 3

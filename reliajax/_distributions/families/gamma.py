@@ -15,7 +15,25 @@ from reliajax._model.sample_summary import SampleSummary
 
 
 class Gamma(GammaType):
-    """The gamma law with mean shape/rate. SciPy's `gamma(shape, scale=1/rate)`."""
+    """The gamma distribution, with mean shape/rate.
+
+    S(x) = Q(shape, rate·x), where Q is the regularised upper incomplete gamma function.
+
+    The support is (0, ∞). In SciPy it is `gamma(shape, scale=1/rate)`.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        shape: Positive. The hazard falls for a shape below 1, and rises for one above 1.
+        rate: The limit of the hazard at a great age. Positive, per unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.Gamma(shape=2.0, rate=0.002).sf(500.0)), 4)
+        0.7358
+    """
 
     shape: Value = declare.positive()
     rate: Value = declare.rate()

@@ -12,9 +12,27 @@ from reliajax._numerics.special.wide_log import wide_log
 
 
 class GeneralizedGamma(FreePower):
-    """Stacy's law: (X/scale)^power is gamma. SciPy's `gengamma(shape, power, scale=scale)`.
+    """Stacy's generalized gamma distribution: (X/scale)^power is gamma.
 
-    It is Weibull for shape = 1 and gamma for power = 1, and tends to lognormal as shape grows.
+    S(x) = Q(shape, (x/scale)^power), where Q is the regularised upper incomplete gamma function.
+
+    The support is (0, ∞). In SciPy it is `gengamma(shape, power, scale=scale)`. It is Weibull for
+    shape = 1 and gamma for power = 1, and tends to a lognormal distribution as shape grows and
+    power falls.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        shape: The shape of the gamma variable. Positive.
+        power: The exponent of the time. Positive.
+        scale: Positive, in the unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.GeneralizedGamma(shape=2.0, power=1.5, scale=1000.0).sf(500.0)), 4)
+        0.9504
     """
 
     shape: Value = positive()

@@ -19,9 +19,25 @@ from reliajax._numerics.special.wide_log import wide_log
 
 
 class Gompertz(HazardDistribution):
-    """The hazard is shape·rate·e^(rate·x). SciPy's `gompertz(shape, scale=1/rate)`.
+    """The Gompertz distribution, whose hazard grows exponentially.
 
-    It tends to an exponential law as rate falls and shape grows.
+    S(x) = exp(−shape·(e^(rate·x) − 1)).
+
+    The support is [0, ∞). In SciPy it is `gompertz(shape, scale=1/rate)`. It tends to an
+    exponential distribution as rate falls and shape grows.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        shape: The hazard at age 0, divided by `rate`. Positive.
+        rate: The growth rate of the hazard. Positive, per unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.Gompertz(shape=0.1, rate=0.002).sf(500.0)), 4)
+        0.8421
     """
 
     shape: Value = declare.rate()

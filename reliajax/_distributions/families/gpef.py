@@ -46,10 +46,28 @@ class _PositiveExponential(FreePower):
 
 
 class GPEF(_PositiveExponential):
-    """The generalized positive exponential family: beta·X^alpha/theta is gamma of shape nu.
+    """The generalized positive exponential family: beta·X^alpha/theta is gamma.
 
-    Data determines only theta/beta, so give one of the two. Half-normal, chi, Maxwell, Erlang,
-    generalized Rayleigh and Nakagami laws are cases of it.
+    S(x) = Q(nu, beta·x^alpha/theta), where Q is the regularised upper incomplete gamma function.
+
+    The support is (0, ∞). In SciPy it is `gengamma(nu, alpha, scale=(theta/beta)**(1/alpha))`. Data
+    determines only theta/beta, so give one of the two. The half-normal, chi, Maxwell, Erlang,
+    generalized Rayleigh and Nakagami distributions are cases of it.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        alpha: The exponent of the time. Positive.
+        beta: The factor of x^alpha. Positive.
+        nu: The shape of the gamma variable. Positive.
+        theta: The divisor of beta·x^alpha. Positive.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.GPEF(alpha=2.0, beta=0.5, nu=1.5, theta=4.0).sf(3.0)), 4)
+        0.5222
     """
 
     def _gamma_shape(self) -> Array:
@@ -61,10 +79,29 @@ class GPEF(_PositiveExponential):
 
 
 class WeightedGPEF(_PositiveExponential):
-    """`GPEF` with its density weighted by x^c: length-biased for c = 1, area-biased for c = 2.
+    """`GPEF` with its density weighted by x^c.
 
-    It is `GPEF` with shape nu + c/alpha. Data determines only that sum and theta/beta, so give
-    one of nu and c, and one of theta and beta.
+    S(x) = Q(nu + c/alpha, beta·x^alpha/theta), with Q as in `GPEF`.
+
+    The support is (0, ∞). In SciPy it is
+    `gengamma(nu + c/alpha, alpha, scale=(theta/beta)**(1/alpha))`. Data determines only the ratio
+    theta/beta and the sum nu + c/alpha, so give one of nu and c, and one of theta and beta.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        alpha: The exponent of the time. Positive.
+        beta: The factor of x^alpha. Positive.
+        nu: The shape of the gamma variable before the weighting. Positive.
+        theta: The divisor of beta·x^alpha. Positive.
+        c: The exponent of the weight: 1 for length bias, and 2 for area bias. Positive.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.WeightedGPEF(alpha=2.0, beta=0.5, nu=1.5, theta=4.0, c=1.0).sf(3.0)), 4)
+        0.6899
     """
 
     c: Value = positive()

@@ -14,7 +14,25 @@ from reliajax._numerics.special.wide_log import wide_log
 
 
 class GumbelII(LogLocationScale):
-    """F(x) = exp(−theta·x^−beta): `InverseWeibull` with shape beta and theta = scale^beta."""
+    """Gumbel's distribution of type II, which is `InverseWeibull` in other parameters.
+
+    F(x) = exp(−theta·x^−beta).
+
+    The support is (0, ∞). In SciPy it is `invweibull(beta, scale=theta**(1/beta))`.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        beta: The inverse Weibull's shape. Positive.
+        theta: The inverse Weibull's scale to the power beta. Positive.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.GumbelII(beta=2.0, theta=4.0).sf(3.0)), 4)
+        0.3588
+    """
 
     beta: Value = positive()
     theta: Value = positive()

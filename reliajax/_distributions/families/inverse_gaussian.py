@@ -27,9 +27,24 @@ _GAUSS_NODE = math.sqrt(0.6)
 
 
 class InverseGaussian(Distribution):
-    """The time at which a drifting Brownian motion first reaches a level.
+    """The time at which a Brownian motion with drift first reaches a level.
 
-    The mean is mu and the variance mu³/lam. SciPy's `invgauss(mu/lam, scale=lam)`.
+    S(x) = Φ(−a) − e^(2 lam/mu)·Φ(−b), where a, b = √(lam/x)·(x/mu ∓ 1) and Φ is the normal CDF.
+
+    The support is (0, ∞). In SciPy it is `invgauss(mu/lam, scale=lam)`.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        mu: The mean. Positive, in the unit of time.
+        lam: The shape, which makes the variance mu³/lam. Positive, in the unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.InverseGaussian(mu=1000.0, lam=2000.0).sf(500.0)), 4)
+        0.7676
     """
 
     mu: Value = positive()

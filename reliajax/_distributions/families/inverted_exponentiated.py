@@ -72,7 +72,25 @@ class _InvertedExponentiated(HazardDistribution):
 
 
 class InvertedExponentiatedExponential(_InvertedExponentiated):
-    """S(x) = (1 − e^(−lam/x))^alpha."""
+    """The life whose reciprocal follows an exponentiated exponential distribution.
+
+    S(x) = (1 − e^(−lam/x))^alpha.
+
+    The support is (0, ∞). SciPy has no equivalent.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        alpha: The factor of the hazard. Positive. Only moments of a lower order exist.
+        lam: The scale. Positive, in the unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.InvertedExponentiatedExponential(alpha=2.0, lam=1000.0).sf(500.0)), 4)
+        0.7476
+    """
 
     def _log_g(self, log_x: Array) -> Array:
         return -log_x
@@ -88,7 +106,25 @@ class InvertedExponentiatedExponential(_InvertedExponentiated):
 
 
 class InvertedExponentiatedRayleigh(_InvertedExponentiated):
-    """S(x) = (1 − e^(−lam/x²))^alpha."""
+    """The life whose reciprocal follows an exponentiated Rayleigh distribution.
+
+    S(x) = (1 − e^(−lam/x²))^alpha.
+
+    The support is (0, ∞). SciPy has no equivalent.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        alpha: The factor of the hazard. Positive. Only moments of an order below 2·alpha exist.
+        lam: The square of the scale. Positive, in the square of the unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.InvertedExponentiatedRayleigh(alpha=2.0, lam=4.0).sf(3.0)), 4)
+        0.1288
+    """
 
     def _log_g(self, log_x: Array) -> Array:
         return -2.0 * log_x
@@ -104,9 +140,25 @@ class InvertedExponentiatedRayleigh(_InvertedExponentiated):
 
 
 class InvertedExponentiatedPareto(_InvertedExponentiated):
-    """S(x) = (1 − (1 + 1/x)^−lam)^alpha.
+    """The life whose reciprocal follows an exponentiated Pareto distribution.
 
-    It has no scale parameter, so a fit depends on the unit of time.
+    S(x) = (1 − (1 + 1/x)^−lam)^alpha.
+
+    The support is (0, ∞). SciPy has no equivalent. There is no scale parameter, so a fit depends on
+    the unit of time.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        alpha: The factor of the hazard. Positive. Only moments of a lower order exist.
+        lam: The power of x with which the CDF rises from 0. Positive.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.InvertedExponentiatedPareto(alpha=2.0, lam=4.0).sf(3.0)), 4)
+        0.4673
     """
 
     def _log_g(self, log_x: Array) -> Array:

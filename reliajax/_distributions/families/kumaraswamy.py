@@ -18,7 +18,25 @@ from reliajax._numerics.special.wide_log import wide_log
 
 
 class Kumaraswamy(HazardDistribution):
-    """S(x) = (1 − x^a)^b on (0, 1)."""
+    """Kumaraswamy's distribution of a proportion.
+
+    S(x) = (1 − x^a)^b.
+
+    The support is (0, 1). SciPy has no equivalent.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        a: The power with which the CDF rises from 0. Positive.
+        b: The power with which the survival function falls to 0 at x = 1. Positive.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.Kumaraswamy(a=2.0, b=3.0).sf(0.5)), 4)
+        0.4219
+    """
 
     a: Value = positive()
     b: Value = rate()

@@ -10,7 +10,25 @@ from reliajax._distributions.families.transformed import ShapeScale
 
 
 class LogLogistic(ShapeScale):
-    """S(x) = 1/(1 + (x/scale)^shape). SciPy's `fisk(shape, scale=scale)`."""
+    """The log-logistic distribution: log X is logistic.
+
+    S(x) = 1/(1 + (x/scale)^shape).
+
+    The support is (0, ∞). In SciPy it is `fisk(shape, scale=scale)`.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        shape: Positive. Above 1 the hazard rises and then falls; otherwise it only falls.
+        scale: The median. Positive, in the unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.LogLogistic(shape=2.0, scale=1000.0).sf(500.0)), 4)
+        0.8
+    """
 
     _standard = LOGISTIC
 

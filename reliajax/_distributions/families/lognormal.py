@@ -11,7 +11,25 @@ from reliajax._numerics.special.normal import log_ndtr, ndtri_exp
 
 
 class LogNormal(MuSigma, LogLocationScale):
-    """log X is normal with mean mu and deviation sigma. SciPy's `lognorm(sigma, scale=e^mu)`."""
+    """The lognormal distribution: log X is normal.
+
+    S(x) = Φ(−(log x − mu)/sigma), where Φ is the normal CDF.
+
+    The support is (0, ∞). In SciPy it is `lognorm(sigma, scale=exp(mu))`.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        mu: The mean of log X, which is the log of the median. Any real number.
+        sigma: The standard deviation of log X. Positive.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.LogNormal(mu=7.0, sigma=0.5).sf(500.0)), 4)
+        0.9419
+    """
 
     _standard = NORMAL
 

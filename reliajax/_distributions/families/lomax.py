@@ -16,9 +16,25 @@ from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus, sof
 
 
 class Lomax(HazardDistribution):
-    """S(x) = (1 + x/scale)^−shape: a falling hazard. SciPy's `lomax(shape, scale=scale)`.
+    """The Lomax distribution, or Pareto's of the second kind, whose hazard falls.
 
-    It tends to an exponential law as shape and scale grow together.
+    S(x) = (1 + x/scale)^−shape.
+
+    The support is [0, ∞). In SciPy it is `lomax(shape, scale=scale)`. It tends to an exponential
+    distribution as shape and scale grow together.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        shape: The tail index: only moments of a lower order exist. Positive.
+        scale: The age at which the hazard has halved. Positive, in the unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.Lomax(shape=2.0, scale=1000.0).sf(500.0)), 4)
+        0.4444
     """
 
     shape: Value = rate()

@@ -17,7 +17,24 @@ from reliajax._numerics.special.normal import log_mills_ratio
 
 
 class Rayleigh(HazardDistribution):
-    """S(x) = exp(−x²/(2 scale²)): a hazard in proportion to age. SciPy's `rayleigh`."""
+    """The Rayleigh distribution, whose hazard is in proportion to the age.
+
+    S(x) = exp(−x²/(2 scale²)).
+
+    The support is (0, ∞). In SciPy it is `rayleigh(scale=scale)`.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        scale: The mode. Positive, in the unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.Rayleigh(scale=1000.0).sf(500.0)), 4)
+        0.8825
+    """
 
     scale: Value = rate(power=-2.0)
 

@@ -22,7 +22,25 @@ from reliajax._numerics.special.logspace import LOG_2
 
 
 class Weibull(HazardDistribution):
-    """S(x) = exp(−(x/scale)^shape). SciPy's `weibull_min(shape, scale=scale)`."""
+    """The Weibull distribution, whose hazard is a power of the age.
+
+    S(x) = exp(−(x/scale)^shape).
+
+    The support is (0, ∞). In SciPy it is `weibull_min(shape, scale=scale)`.
+
+    Leave a parameter out for `rj.fit` to estimate it. Arrays broadcast to a batch.
+
+    Args:
+        shape: Positive. The hazard falls for a shape below 1, and rises for one above 1.
+        scale: The time by which 63.2% have failed. Positive, in the unit of time.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or their shapes do not broadcast.
+
+    Example:
+        >>> round(float(rj.Weibull(shape=2.0, scale=1000.0).sf(500.0)), 4)
+        0.7788
+    """
 
     shape: Value = positive()
     scale: Value = rate(power=lambda dist: -dist.shape)
