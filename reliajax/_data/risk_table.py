@@ -23,7 +23,7 @@ _EARLY_ENTRY, _FAILURE, _CENSORING, _ENTRY = range(4)
 _CALLER = "an estimate from risk sets"
 
 
-class Timeline(NamedTuple):
+class SortedEvents(NamedTuple):
     """Each row's entry and its end, in order of time. Padding comes last, at inf."""
 
     time: Array
@@ -104,7 +104,7 @@ def not_yet_entered(data: LifeData, times: Array) -> Array:
     return jnp.append(sum_from(count), 0.0)[jnp.where(entries_are_at_risk(data, times), by, before)]
 
 
-def timeline(data: LifeData, *, failures_first: bool = False) -> Timeline:
+def sorted_events(data: LifeData, *, failures_first: bool = False) -> SortedEvents:
     """Of exact and right-censored rows. Only `failures_first` orders the ends within a tie."""
     count = jnp.asarray(data.count, float_dtype())
     time, failed = jnp.where(count > 0, data.lower, np.inf), data.lower == data.upper
@@ -131,10 +131,10 @@ def timeline(data: LifeData, *, failures_first: bool = False) -> Timeline:
         units = TailSums.of(change).value
         rows = jnp.append(sum_from(jnp.sign(change).astype(int)), 0)
         at_risk = jnp.where((rows == 0) & ~is_replacement(data), 0.0, units)
-    return Timeline(time, failures, censored, entering, at_risk)
+    return SortedEvents(time, failures, censored, entering, at_risk)
 
 
-def distinct_ends(events: Timeline, rows: int) -> tuple[Array, Array]:
+def distinct_ends(events: SortedEvents, rows: int) -> tuple[Array, Array]:
     """The start and the stop of the failures and censorings at each time, padded to `rows`."""
     size, ends = len(events.time), events.failures + events.censored > 0
     tied = jnp.append(False, ends[:-1] & (events.time[1:] == events.time[:-1]))
@@ -147,7 +147,7 @@ def distinct_ends(events: Timeline, rows: int) -> tuple[Array, Array]:
 
 def risk_table(data: LifeData) -> RiskTable:
     """Of exact and right-censored rows. A unit censored at t is at risk at t."""
-    events = timeline(data)
+    events = sorted_events(data)
     start, stop = distinct_ends(events, len(data.lower))
     failures, censored = (_total_of(n, start, stop) for n in (events.failures, events.censored))
     times = jnp.append(events.time, np.inf)[start]

@@ -12,7 +12,7 @@ from reliajax._core.arrays import as_whole, is_traced, namespace
 from reliajax._core.record import static
 from reliajax._data.truncation import left_truncation
 from reliajax._designs.base import Columns, Scheme, times_until
-from reliajax._designs.census import ENDED, Census
+from reliajax._designs.expected_state import ENDED, ExpectedState
 from reliajax._designs.independent import TypeI
 from reliajax._distributions.base import Distribution, unit_exponentials
 from reliajax._model.point import Point
@@ -59,8 +59,8 @@ class Bartholomew(TypeI):
         times = jnp.where(seen[-1], jnp.nan, jnp.minimum(times, self.end))
         return replacement_columns(times, seen[:-1], self.n, self.end)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        full = Census(jnp.zeros_like(h), jnp.full_like(h, math.log(self.n)))
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        full = ExpectedState(jnp.zeros_like(h), jnp.full_like(h, math.log(self.n)))
         return full.where(t.x < self.end, ENDED)
 
     def _with_units(self, n: int) -> Self:

@@ -12,8 +12,8 @@ from jax import Array
 
 from reliajax._core.arrays import as_key, as_shape, float_dtype, is_traced, require
 from reliajax._data.truncation import Truncation
-from reliajax._designs.census import Census
 from reliajax._designs.duration import mean_duration
+from reliajax._designs.expected_state import ExpectedState
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution
 from reliajax._distributions.support import is_unbounded
@@ -93,19 +93,19 @@ class Design(Parametric):
 
     # ---- For durations and information. Again nothing has batch axes.
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
         """The expected state of the test at times `t`, where the cumulative hazard is `h`."""
         raise NotImplementedError(f"{type(self).__name__} does not say how many units are at risk")
 
-    def _milestones(self) -> tuple[Array, ...]:
+    def _breakpoints(self) -> tuple[Array, ...]:
         """The times, or vectors of them, at which the census jumps or has a kink."""
         return ()
 
-    def _other_laws(self) -> tuple[Distribution, ...]:
+    def _other_distributions(self) -> tuple[Distribution, ...]:
         """Distributions, beside that of the lives, on which the census depends."""
         return ()
 
-    def _arms(self) -> list[tuple["Design", dict[str, Array]]]:
+    def _subtests(self) -> list[tuple["Design", dict[str, Array]]]:
         """The tests that run side by side, each with its covariates."""
         return [(self, {})]
 

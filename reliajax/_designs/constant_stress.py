@@ -61,7 +61,7 @@ class ConstantStress(Design):
     @property
     def n(self) -> Any:
         """The number of units put on test, over all levels."""
-        return sum(design.n for design, _ in self._arms())  # type: ignore[attr-defined]
+        return sum(design.n for design, _ in self._subtests())  # type: ignore[attr-defined]
 
     @property
     def _distinct(self) -> tuple[Design, ...]:
@@ -71,7 +71,7 @@ class ConstantStress(Design):
     def _has_intervals(self) -> bool:  # type: ignore[override]
         return any(design._has_intervals for design in self._distinct)
 
-    def _arms(self) -> list[tuple[Design, dict[str, Array]]]:
+    def _subtests(self) -> list[tuple[Design, dict[str, Array]]]:
         """Each level's design and covariates."""
         designs, stresses = self._distinct, self.stresses
         return [
@@ -83,7 +83,7 @@ class ConstantStress(Design):
         """Each distinct design with its life. One design has a last batch axis over the levels."""
         with jax.ensure_compile_time_eval():
             if isinstance(self.designs, tuple):
-                return [(design, dist._at(covariates)) for design, covariates in self._arms()]
+                return [(design, dist._at(covariates)) for design, covariates in self._subtests()]
             return [(add_batch_axis(self.designs), add_batch_axis(dist)._at(self.stresses))]
 
     def _check(self, dist: Distribution) -> None:
@@ -114,7 +114,7 @@ class ConstantStress(Design):
         if not isinstance(self.designs, tuple):
             levels = jax.vmap(draw, (None, 0, 0))(self.designs, keys, self.stresses)
             return jax.tree.map(jnp.ravel, levels)
-        parts = [draw(d, key, c) for key, (d, c) in zip(keys, self._arms(), strict=True)]
+        parts = [draw(d, key, c) for key, (d, c) in zip(keys, self._subtests(), strict=True)]
         truncations = aligned_truncations(
             [part.truncation or {} for part in parts], [part.lower for part in parts]
         )

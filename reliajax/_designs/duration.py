@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.arrays import epsilon
-from reliajax._designs.census import cumhazard_at
-from reliajax._designs.timeline import reach, timeline
+from reliajax._designs.expected_state import cumhazard_at
+from reliajax._designs.time_quadrature import reach, time_quadrature
 from reliajax._distributions.base import Distribution
 from reliajax._model.parametric import in_domain
 from reliajax._model.point import Point
@@ -23,16 +23,18 @@ def mean_duration(design: Any, dist: Distribution) -> Array:
     """For a design and a distribution with no batch axes."""
     valid = in_domain((design, dist))
     design, dist = gate_gradient(valid, (design, dist))
-    arms = [(arm, dist._at(covariates)) for arm, covariates in design._arms()]
-    laws = [law for arm, life in arms for law in (life, *arm._other_laws())]
+    arms = [(arm, dist._at(covariates)) for arm, covariates in design._subtests()]
+    laws = [law for arm, life in arms for law in (life, *arm._other_distributions())]
     support = (0.0 if all(law._on_log_scale for law in laws) else -math.inf, math.inf)
 
     def log_running(t: Point) -> Array:
-        logs = [arm._census(t, cumhazard_at(life, t), life).running for arm, life in arms]
+        logs = [
+            arm._expected_state(t, cumhazard_at(life, t), life).log_running for arm, life in arms
+        ]
         return _log_any(logs)
 
-    kinks = [time for arm, _ in arms for time in arm._milestones()]
-    line = timeline(log_running, support, laws, kinks)
+    kinks = [time for arm, _ in arms for time in arm._breakpoints()]
+    line = time_quadrature(log_running, support, laws, kinks)
     far = jnp.log(reach(support)[1]) - jnp.array([1.0, 0.0])
     logs = log_running(jax.tree.map(jnp.append, line.t, Point.from_log(far)))
     body = jnp.sum(line.weights * jnp.exp(logs[:-2] + line.log_stretch))

@@ -14,14 +14,14 @@ from reliajax._designs.base import (
     right_censored_columns,
     times_until,
 )
-from reliajax._designs.census import (
+from reliajax._designs.expected_state import (
     ENDED,
-    Census,
-    adaptive_census,
+    ExpectedState,
+    adaptive_state,
     cumhazard_at,
-    independent_census,
-    progressive_census,
-    type_ii_census,
+    independent_state,
+    progressive_state,
+    type_ii_state,
 )
 from reliajax._designs.progressive import (
     CountsFailures,
@@ -46,7 +46,7 @@ class _Hybrid(CountsFailures):
         super()._check(dist)
         require_after_start("end", self.end, dist)
 
-    def _milestones(self) -> tuple[Array, ...]:
+    def _breakpoints(self) -> tuple[Array, ...]:
         return (self.end,)
 
 
@@ -57,8 +57,8 @@ class TypeIHybrid(_Hybrid):
         cumhazard = ordered_cumhazards(key, self._at_risk)
         return _cut_short(dist, cumhazard, jnp.full(1, float(self.n - self.r)), self.end)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        return type_ii_census(self.n, self.r, h).where(t.x < self.end, ENDED)
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        return type_ii_state(self.n, self.r, h).where(t.x < self.end, ENDED)
 
     @property
     def _time_limit(self) -> Any:
@@ -75,9 +75,9 @@ class TypeIIHybrid(_Hybrid):
         stop = jnp.maximum(times[self.r - 1], self.end)
         return right_censored_columns(jnp.where(seen, jnp.minimum(times, stop), stop), seen)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        late = type_ii_census(self.n, self.r, h)
-        return independent_census(self.n, h).where(t.x < self.end, late)
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        late = type_ii_state(self.n, self.r, h)
+        return independent_state(self.n, h).where(t.x < self.end, late)
 
 
 class ProgressiveHybrid(PlansRemovals):
@@ -95,10 +95,10 @@ class ProgressiveHybrid(PlansRemovals):
         cumhazard = ordered_cumhazards(key, at_risk(self.removed))
         return _cut_short(dist, cumhazard, self.removed, self.end)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        return progressive_census(at_risk(self.removed), h).where(t.x < self.end, ENDED)
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        return progressive_state(at_risk(self.removed), h).where(t.x < self.end, ENDED)
 
-    def _milestones(self) -> tuple[Array, ...]:
+    def _breakpoints(self) -> tuple[Array, ...]:
         return (self.end,)
 
     @property
@@ -121,11 +121,11 @@ class AdaptiveProgressive(PlansRemovals):
         removed = adapted_removals(self.removed, in_time)
         return progressive_columns(ordered_failures(key, dist, at_risk(removed)), removed)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
         h_threshold = cumhazard_at(dist, Point.at(self.threshold))
-        return adaptive_census(at_risk(self.removed), h, h_threshold)
+        return adaptive_state(at_risk(self.removed), h, h_threshold)
 
-    def _milestones(self) -> tuple[Array, ...]:
+    def _breakpoints(self) -> tuple[Array, ...]:
         return (self.threshold,)
 
 

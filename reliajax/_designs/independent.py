@@ -15,7 +15,7 @@ from reliajax._designs.base import (
     require_after_start,
     right_censored_columns,
 )
-from reliajax._designs.census import ENDED, Census, cumhazard_at, independent_census
+from reliajax._designs.expected_state import ENDED, ExpectedState, cumhazard_at, independent_state
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution
 from reliajax._model.domains import FINITE_VECTOR, REAL
@@ -42,8 +42,8 @@ class Complete(_Units):
     def _draw(self, key: Array, dist: Distribution) -> Columns:
         return right_censored_columns(dist._sample(key, (self.n,)), True)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        return independent_census(self.n, h)
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        return independent_state(self.n, h)
 
 
 class TypeI(_Units):
@@ -59,10 +59,10 @@ class TypeI(_Units):
         life = dist._sample(key, (self.n,))
         return right_censored_columns(jnp.minimum(life, self.end), life <= self.end)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        return independent_census(self.n, h).where(t.x < self.end, ENDED)
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        return independent_state(self.n, h).where(t.x < self.end, ENDED)
 
-    def _milestones(self) -> tuple[Array, ...]:
+    def _breakpoints(self) -> tuple[Array, ...]:
         return (self.end,)
 
     @property
@@ -85,10 +85,10 @@ class RandomCensoring(_Units):
         leaves = self.censor._sample(censor_key, (self.n,))
         return right_censored_columns(jnp.minimum(life, leaves), life <= leaves)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        return independent_census(self.n, h + cumhazard_at(self.censor, t))
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        return independent_state(self.n, h + cumhazard_at(self.censor, t))
 
-    def _other_laws(self) -> tuple[Distribution, ...]:
+    def _other_distributions(self) -> tuple[Distribution, ...]:
         return (self.censor,)
 
 
@@ -118,13 +118,13 @@ class Inspection(_Units):
             count=jnp.diff(failed_by, prepend=0, append=self.n),
         )
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
         done = jnp.searchsorted(self.times, t.x, side="right")
         checked = jnp.where(done > 0, self.times[done - 1], dist.support[0])
-        census = independent_census(self.n, cumhazard_at(dist, Point.at(checked)))
+        census = independent_state(self.n, cumhazard_at(dist, Point.at(checked)))
         return census.where(done < len(self.times), ENDED)
 
-    def _milestones(self) -> tuple[Array, ...]:
+    def _breakpoints(self) -> tuple[Array, ...]:
         return (self.times,)
 
     @property

@@ -14,11 +14,11 @@ from jax import Array
 from reliajax._core.arrays import as_whole, namespace, require
 from reliajax._core.record import static
 from reliajax._designs.base import Columns, Design, Scheme
-from reliajax._designs.census import (
-    Census,
-    progressive_census,
-    random_removals_census,
-    type_ii_census,
+from reliajax._designs.expected_state import (
+    ExpectedState,
+    progressive_state,
+    random_removals_state,
+    type_ii_state,
 )
 from reliajax._distributions.base import Distribution, unit_exponentials
 from reliajax._model.domains import Domain, FiniteVector
@@ -95,8 +95,8 @@ class TypeII(CountsFailures):
         failures = ordered_failures(key, dist, self._at_risk)
         return progressive_columns(failures, jnp.full(1, float(self.n - self.r)))
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        return type_ii_census(self.n, self.r, h)
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        return type_ii_state(self.n, self.r, h)
 
 
 class PlansRemovals(Design):
@@ -128,8 +128,8 @@ class Progressive(PlansRemovals):
         failures = ordered_failures(key, dist, at_risk(self.removed))
         return progressive_columns(failures, self.removed)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        return progressive_census(at_risk(self.removed), h)
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        return progressive_state(at_risk(self.removed), h)
 
 
 class ProgressiveFirstFailure(PlansRemovals):
@@ -158,9 +158,9 @@ class ProgressiveFirstFailure(PlansRemovals):
         removed = self._units_removed
         return progressive_columns(ordered_failures(key, dist, at_risk(removed)), removed)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        groups = progressive_census(at_risk(self.removed), h * self.group_size)
-        return groups._replace(at_risk=groups.at_risk + np.log(self.group_size))
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        groups = progressive_state(at_risk(self.removed), h * self.group_size)
+        return groups._replace(log_at_risk=groups.log_at_risk + np.log(self.group_size))
 
 
 class RandomRemovals(CountsFailures):
@@ -180,8 +180,8 @@ class RandomRemovals(CountsFailures):
         removed = self._draw_removals(removal_key)
         return progressive_columns(ordered_failures(life_key, dist, at_risk(removed)), removed)
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
-        return random_removals_census(self.n, self.r, self.p, h)
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
+        return random_removals_state(self.n, self.r, self.p, h)
 
     def _draw_removals(self, key: Array) -> Array:
         spare = self.n - self.r

@@ -9,7 +9,7 @@ from reliajax._core.arrays import as_whole, namespace
 from reliajax._core.record import static
 from reliajax._data.truncation import left_truncation
 from reliajax._designs.base import Columns, Design, Scheme
-from reliajax._designs.census import Census
+from reliajax._designs.expected_state import ExpectedState
 from reliajax._designs.progressive import ordered_failures
 from reliajax._distributions.base import Distribution
 from reliajax._model.point import Point
@@ -30,9 +30,9 @@ class UpperRecords(Design):
     def _draw(self, key: Array, dist: Distribution) -> Columns:
         return record_columns(ordered_failures(key, dist, np.ones(self.r)))
 
-    def _census(self, t: Point, h: Array, dist: Distribution) -> Census:
+    def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
         running = log_gammaincc(float(self.r), h)
-        return Census(running, running)
+        return ExpectedState(running, running)
 
 
 def record_columns(records: Any) -> Columns:

@@ -14,9 +14,9 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
 from reliajax._designs.base import Design
-from reliajax._designs.census import cumhazard_at
+from reliajax._designs.expected_state import cumhazard_at
 from reliajax._designs.independent import Inspection
-from reliajax._designs.timeline import timeline
+from reliajax._designs.time_quadrature import time_quadrature
 from reliajax._distributions.base import Distribution
 from reliajax._model.holes import holes, members
 from reliajax._model.parametric import in_domain, map_sites, sites
@@ -84,7 +84,7 @@ def scores_by_arm(model: Any, truth: Any, designs: tuple[Design, ...]) -> list[S
     truth, designs = gate_gradient(valid, (truth, designs))
     found = []
     for index, design in enumerate(designs):
-        for arm, covariates in design._arms():
+        for arm, covariates in design._subtests():
 
             def life(step: Array, index: int = index, covariates: Any = covariates) -> Distribution:
                 return members(moved(model, truth, step))[index][1]._at(covariates)
@@ -127,14 +127,14 @@ def _watched(
     floor = math.log(float(jnp.finfo(float_dtype()).tiny))
 
     def log_at_risk(t: Point) -> Array:
-        return design._census(t, cumhazard_at(dist, t), dist).at_risk
+        return design._expected_state(t, cumhazard_at(dist, t), dist).log_at_risk
 
     def log_intensity(t: Point) -> Array:
         at_risk = log_at_risk(t)
         return jnp.where(at_risk < floor, -jnp.inf, at_risk + dist._log_hazard(t))
 
-    line = timeline(
-        log_intensity, dist.support, (dist, *design._other_laws()), design._milestones()
+    line = time_quadrature(
+        log_intensity, dist.support, (dist, *design._other_distributions()), design._breakpoints()
     )
     # Where no failure is expected a formula may overflow, so another time stands in.
     exposure = log_at_risk(line.t) + line.log_stretch

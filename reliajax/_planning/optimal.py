@@ -73,7 +73,7 @@ def best_allocation(
         raise ValueError(f"best_allocation needs a ConstantStress design; got {brief(design)}")
     inputs = checked_inputs(truth, design, model)
     require_one_concrete("best_allocation", inputs)
-    arms: list[Any] = [arm for arm, _ in design._arms()]
+    arms: list[Any] = [arm for arm, _ in design._subtests()]
     for arm in arms:
         if arm._with_units(1) is None:
             raise ValueError(f"{arm!r} does not say how to run with another number of units")
@@ -138,7 +138,7 @@ def _best_changes(model: Any, truth: Any, designs: tuple[Design], goal: Quantity
 def _best_shares(model: Any, truth: Any, designs: tuple[Any], goal: Quantity | None) -> Array:
     arms = scores_by_arm(model, truth, designs)
     basis = whitening(pooled(arms))
-    sizes = [arm.n for arm, _ in designs[0]._arms()]
+    sizes = [arm.n for arm, _ in designs[0]._subtests()]
     per_unit = jnp.stack([arm.information(basis) / n for arm, n in zip(arms, sizes, strict=True)])
     gradient = goal_gradient(model, truth, goal, basis)
 

@@ -116,7 +116,7 @@ class Plan(Record):
         least = int(name == "factor")
         require(name, goal > least, f"must be above {least}", goal)
         designs = self.design if isinstance(self.design, tuple) else (self.design,)
-        arms = [arm for design in designs for arm, _ in design._arms()]
+        arms = [arm for design in designs for arm, _ in design._subtests()]
         if any(isinstance(arm, UpperRecords) for arm in arms):
             raise ValueError("precision does not grow in proportion to the records: try several r")
         z = -ndtri(tail_probability(level, side))

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import as_floats, epsilon, require
-from reliajax._designs.census import cumhazard_at, log_binomial_pmf, next_state
+from reliajax._designs.expected_state import cumhazard_at, log_binomial_pmf, next_state
 from reliajax._designs.independent import Complete
 from reliajax._designs.progressive import Progressive, TypeII, at_risk
 from reliajax._model.point import Point

@@ -7,7 +7,7 @@ from jax import Array
 
 from reliajax._core.arrays import require_choice
 from reliajax._data.life_data import LifeData
-from reliajax._data.risk_table import is_sound, one_table, timeline
+from reliajax._data.risk_table import is_sound, one_table, sorted_events
 from reliajax._numerics.running_sums import sum_from
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import for_each
@@ -42,7 +42,7 @@ def plotting_positions(data: Any, method: str = "mean") -> PlottingPositions:
 
 def positions(data: LifeData, method: str = "mean") -> PlottingPositions:
     """For one sample. It is NaN if a row is an interval, and differentiable in the times."""
-    events = timeline(data, failures_first=True)
+    events = sorted_events(data, failures_first=True)
     time, failures, failed = events.time, events.failures, events.failures > 0
     survivors = jnp.maximum(events.at_risk[1:], 0.0)
     steps = jnp.log1p(failures / (survivors + 1.0))

@@ -8,7 +8,7 @@ from jax import Array
 
 from reliajax._core.arrays import is_traced, require
 from reliajax._data.life_data import LifeData
-from reliajax._data.risk_table import distinct_ends, is_sound, one_table, timeline
+from reliajax._data.risk_table import distinct_ends, is_sound, one_table, sorted_events
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import for_each
 from reliajax._runtime.precision import in_float64
@@ -43,7 +43,7 @@ def total_time_on_test(data: Any) -> TotalTimeOnTest:
 
 def total_times(data: LifeData) -> TotalTimeOnTest:
     """For one sample."""
-    events, rows = timeline(data), len(data.lower)
+    events, rows = sorted_events(data), len(data.lower)
     start, stop = distinct_ends(events, rows)
     failed_rows = jnp.append(0, jnp.cumsum(events.failures > 0))
     has_failure = failed_rows[stop] > failed_rows[start]

@@ -44,7 +44,7 @@ _LEVELS = 0.0137 + np.array(
 _SPARE_PANELS = 40
 
 
-class Timeline(NamedTuple):
+class TimeQuadrature(NamedTuple):
     """A quadrature rule, whose first and last nodes are its ends and have weight 0.
 
     The integral of f over time is Σ weights · exp(log_stretch) · f(t).
@@ -55,12 +55,12 @@ class Timeline(NamedTuple):
     log_stretch: Array
 
 
-def timeline(
+def time_quadrature(
     log_integrand: Callable[[Point], Array],
     support: Support,
     laws: Sequence[Distribution],
     kinks: Sequence[Array],
-) -> Timeline:
+) -> TimeQuadrature:
     """A rule that suits this integrand, which lives where the `laws` do."""
     levels = jax.lax.stop_gradient(jnp.concatenate([_level_times(law) for law in laws]))
     typical = jnp.nanmedian(levels)
@@ -79,7 +79,7 @@ def timeline(
 
     nodes, weights = adapted_rule(on_line, ordered, panels=len(ordered) + _SPARE_PANELS)
     t, log_stretch = _stretched(jnp.concatenate([ordered[:1], nodes, ordered[-1:]]), support)
-    return Timeline(t, jnp.pad(weights, 1), log_stretch)
+    return TimeQuadrature(t, jnp.pad(weights, 1), log_stretch)
 
 
 def reach(support: Support) -> tuple[Array, Array]:

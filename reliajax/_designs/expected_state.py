@@ -25,17 +25,17 @@ from reliajax._numerics.special.logspace import log1mexp, log1mexp_neg_exp, log_
 from reliajax._runtime.batching import gate_gradient, map_batch
 
 
-class Census(NamedTuple):
+class ExpectedState(NamedTuple):
     """The logs of the chance that a test still runs, and of the mean number of units on it."""
 
-    running: Array
-    at_risk: Array
+    log_running: Array
+    log_at_risk: Array
 
-    def where(self, keep: Array, other: "Census") -> "Census":
-        return Census(*(jnp.where(keep, a, b) for a, b in zip(self, other, strict=True)))
+    def where(self, keep: Array, other: "ExpectedState") -> "ExpectedState":
+        return ExpectedState(*(jnp.where(keep, a, b) for a, b in zip(self, other, strict=True)))
 
 
-ENDED = Census(-np.inf, -np.inf)  # type: ignore[arg-type]
+ENDED = ExpectedState(-np.inf, -np.inf)  # type: ignore[arg-type]
 
 
 def cumhazard_at(dist: Distribution, t: Point) -> Array:
@@ -52,41 +52,41 @@ def cumhazard_at(dist: Distribution, t: Point) -> Array:
     return map_batch(at, jnp.shape(t.x), t)
 
 
-def independent_census(n: int, h: Array) -> Census:
+def independent_state(n: int, h: Array) -> ExpectedState:
     """Of `n` units that each stay with probability exp(−h)."""
     log_n = np.log(float(n))
-    return Census(log1mexp_neg_exp(log_n + log_neg_log1mexp(-h)), log_n - h)
+    return ExpectedState(log1mexp_neg_exp(log_n + log_neg_log1mexp(-h)), log_n - h)
 
 
-def type_ii_census(n: Any, r: Any, h: Array) -> Census:
+def type_ii_state(n: Any, r: Any, h: Array) -> ExpectedState:
     """A unit is on test while it works and fewer than `r` of the others have failed."""
 
     def fewer_than_r(among: Any) -> Array:
         return log_beta_tails(r, jnp.maximum(among - r + 1.0, 1.0), log1mexp(-h), -h)[1]
 
     others = jnp.where(n > r, fewer_than_r(n - 1.0), 0.0)
-    return Census(fewer_than_r(n), jnp.log(1.0 * n) - h + others)
+    return ExpectedState(fewer_than_r(n), jnp.log(1.0 * n) - h + others)
 
 
-def progressive_census(at_risk: Array, h: Array) -> Census:
+def progressive_state(at_risk: Array, h: Array) -> ExpectedState:
     """`at_risk` holds the number of units on test before each failure."""
     weights = jnp.stack([jnp.ones_like(at_risk), at_risk], axis=-1)
     logs = _elementwise(_log_mean_weights, jax.lax.stop_gradient((at_risk, weights)), h)
-    return Census(logs[..., 0], logs[..., 1])
+    return ExpectedState(logs[..., 0], logs[..., 1])
 
 
-def adaptive_census(at_risk: Array, h: Array, h_threshold: Array) -> Census:
+def adaptive_state(at_risk: Array, h: Array, h_threshold: Array) -> ExpectedState:
     """Past the threshold, each state that the test may then be in starts a Type II test."""
     r, late = len(at_risk), h > h_threshold
     plan = jax.lax.stop_gradient((at_risk, jnp.eye(r, dtype=at_risk.dtype)))
     state = _elementwise(_log_mean_weights, plan, h_threshold)
     since = jnp.where(late, h - h_threshold, 1.0)[..., None]
-    rest = type_ii_census(at_risk, r - np.arange(r, dtype=float), since)
-    after = Census(*(logsumexp(state + part, axis=-1) for part in rest))
-    return after.where(late, progressive_census(at_risk, h))
+    rest = type_ii_state(at_risk, r - np.arange(r, dtype=float), since)
+    after = ExpectedState(*(logsumexp(state + part, axis=-1) for part in rest))
+    return after.where(late, progressive_state(at_risk, h))
 
 
-def random_removals_census(n: int, r: int, p: Array | None, h: Array) -> Census:
+def random_removals_state(n: int, r: int, p: Array | None, h: Array) -> ExpectedState:
     """The state is the number of failures seen and of spare units still on test."""
     spare = np.arange(n - r + 1.0)
     on_test = jnp.asarray(np.arange(r, 0.0, -1.0)[:, None] + spare, float_dtype())
@@ -105,7 +105,7 @@ def random_removals_census(n: int, r: int, p: Array | None, h: Array) -> Census:
     totals = jax.lax.scan(jax.checkpoint(step), first, n - jnp.arange(float(n)))[1]
     terms = log_binomial_pmf(n, h)[..., None] + _log(totals)
     logs = logsumexp(terms, axis=-2)
-    return Census(logs[..., 0], logs[..., 1])
+    return ExpectedState(logs[..., 0], logs[..., 1])
 
 
 def next_state(
