@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from reliajax._core.arrays import is_traced, namespace, require
+from reliajax._core.arrays import is_traced, namespace
+from reliajax._core.checks import require
 from reliajax._data.life_data import LifeData, as_life_data
 from reliajax._data.truncation import require_only_left_truncation
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from reliajax._core.arrays import as_floats, is_traced, namespace, require
+from reliajax._core.arrays import is_traced, namespace
+from reliajax._core.checks import as_floats, require
 
 
 class ColumnChecker:

@@ -6,7 +6,8 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from reliajax._core.arrays import is_traced, namespace, require
+from reliajax._core.arrays import is_traced, namespace
+from reliajax._core.checks import require
 from reliajax._core.record import Record, static
 from reliajax._data.columns import ColumnChecker
 from reliajax._data.truncation import (

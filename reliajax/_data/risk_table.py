@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import float_dtype, is_traced, require
+from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._core.checks import require
 from reliajax._data.life_data import LifeData, as_life_data
 from reliajax._data.truncation import entry_times, require_only_left_truncation
 from reliajax._numerics.running_sums import TailSums, sum_from

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_whole, is_traced, namespace
+from reliajax._core.arrays import is_traced, namespace
+from reliajax._core.checks import as_whole
 from reliajax._core.record import static
 from reliajax._data.truncation import left_truncation
 from reliajax._designs.base import Columns, Scheme, times_until

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_key, as_shape, float_dtype, is_traced, require
+from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._core.checks import as_key, as_shape, require
 from reliajax._data.truncation import Truncation
 from reliajax._designs.duration import mean_duration
 from reliajax._designs.expected_state import ExpectedState
@@ -20,7 +21,7 @@ from reliajax._distributions.support import is_unbounded
 from reliajax._model.parametric import Parametric, broadcast, in_domain
 from reliajax._model.point import Point
 from reliajax._runtime.batching import map_batch
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ class Design(Parametric):
         """
         self._check(dist)
         shape = np.broadcast_shapes(self.batch_shape, dist.batch_shape)
-        return for_each(mean_duration, shape, broadcast((self, dist), shape))
+        return run_batch(mean_duration, shape, broadcast((self, dist), shape))
 
     def _check(self, dist: Distribution) -> None:
         require_distribution(dist)

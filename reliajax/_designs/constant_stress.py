@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import brief
+from reliajax._core.checks import brief
 from reliajax._core.record import static
 from reliajax._data.truncation import aligned_truncations
 from reliajax._designs.base import Columns, Design

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import as_whole, require
+from reliajax._core.checks import as_whole, require
 from reliajax._core.record import static
 from reliajax._designs.base import (
     Columns,

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from reliajax._core.arrays import as_whole, namespace
+from reliajax._core.arrays import namespace
+from reliajax._core.checks import as_whole
 from reliajax._data.columns import ColumnChecker
 from reliajax._designs.bartholomew import Bartholomew, replacement_columns
 from reliajax._designs.base import Columns, Design

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_whole, namespace, require
+from reliajax._core.arrays import namespace
+from reliajax._core.checks import as_whole, require
 from reliajax._core.record import static
 from reliajax._designs.base import Columns, Design, Scheme
 from reliajax._designs.expected_state import (

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_whole, namespace
+from reliajax._core.arrays import namespace
+from reliajax._core.checks import as_whole
 from reliajax._core.record import static
 from reliajax._data.truncation import left_truncation
 from reliajax._designs.base import Columns, Design, Scheme

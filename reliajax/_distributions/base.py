@@ -10,14 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from reliajax._core.arrays import (
-    as_floats,
-    as_key,
-    as_shape,
-    epsilon,
-    is_traced,
-    require,
-)
+from reliajax._core.arrays import epsilon, is_traced
+from reliajax._core.checks import as_floats, as_key, as_shape, require
 from reliajax._distributions.closed_forms import ClosedForms
 from reliajax._distributions.guards import (
     compiled_method,

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_floats, brief, float_dtype, is_traced
+from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._core.checks import as_floats, brief
 from reliajax._core.warnings import warn
 from reliajax._distributions.family import Family
 from reliajax._model.parametric import hole_names, in_domain

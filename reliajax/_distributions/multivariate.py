@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_floats, as_key, as_shape, as_whole, namespace, require
+from reliajax._core.arrays import namespace
+from reliajax._core.checks import as_floats, as_key, as_shape, as_whole, require
 from reliajax._core.record import static
 from reliajax._distributions.families.birnbaum_saunders import NuBirnbaumSaunders
 from reliajax._distributions.family import Family

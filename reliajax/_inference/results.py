@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import as_floats, require, require_choice
+from reliajax._core.checks import as_floats, require, require_choice
 from reliajax._numerics.special.normal import log_ndtr
 
 SIDES = ("two", "lower", "upper")

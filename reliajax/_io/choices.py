@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from reliajax._core.arrays import require_choice
+from reliajax._core.checks import require_choice
 
 ColumnChoice = str | int | None  # a name, a position from 0, None to detect it, or False for none
 OUTCOME_ROLES = ("state", "failed", "censored")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from reliajax._core.arrays import require_choice
+from reliajax._core.checks import require_choice
 from reliajax._data.life_data import LifeData
 
 _CREDITS = {

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from reliajax._core.arrays import require_choice
+from reliajax._core.checks import require_choice
 from reliajax._io import cells
 from reliajax._io.blocks import Block
 from reliajax._io.choices import Choices

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import brief, float_dtype, is_traced, namespace, require
+from reliajax._core.arrays import float_dtype, is_traced, namespace
+from reliajax._core.checks import brief, require
 from reliajax._core.warnings import warn
 from reliajax._data.life_data import LifeData, as_life_data
 from reliajax._data.truncation import observation_window

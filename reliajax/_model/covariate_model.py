@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import is_traced, require, require_choice
+from reliajax._core.arrays import is_traced
+from reliajax._core.checks import require, require_choice
 from reliajax._core.record import _brief
 from reliajax._model.domains import REAL, Domain
 from reliajax._model.feature_spreads import feature_spreads

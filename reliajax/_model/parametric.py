@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from reliajax._core.arrays import as_floats, float_dtype, namespace, require
+from reliajax._core.arrays import float_dtype, namespace
+from reliajax._core.checks import as_floats, require
 from reliajax._core.record import Record
 from reliajax._model.domains import POSITIVE
 from reliajax._model.fields import Declaration, Shared, parameter

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from reliajax._core.arrays import as_floats, namespace, require
+from reliajax._core.arrays import namespace
+from reliajax._core.checks import as_floats, require
 from reliajax._core.record import _brief
 from reliajax._model.domains import Domain
 

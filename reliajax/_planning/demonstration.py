@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_floats, brief, epsilon, float_dtype, is_traced, require
+from reliajax._core.arrays import epsilon, float_dtype, is_traced
+from reliajax._core.checks import as_floats, brief, require
 from reliajax._core.record import Record
 from reliajax._core.table import Table
 from reliajax._distributions.base import Distribution

@@ -3,7 +3,8 @@
 import dataclasses
 from typing import Any
 
-from reliajax._core.arrays import brief, is_traced, require
+from reliajax._core.arrays import is_traced
+from reliajax._core.checks import brief, require
 from reliajax._designs.base import Design
 from reliajax._distributions.base import Distribution
 from reliajax._model.covariate_model import CovariateModel

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import brief, epsilon, is_traced, require
+from reliajax._core.arrays import epsilon, is_traced
+from reliajax._core.checks import brief, require
 from reliajax._designs.base import Design
 from reliajax._designs.constant_stress import ConstantStress
 from reliajax._distributions.support import line_from_time, point_from_line
@@ -26,7 +27,7 @@ from reliajax._planning.plan import Plan, linked_gradient, plan
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.standard import as_quantity
 from reliajax._runtime.batching import select
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 _MOST_STEPS = 500
@@ -50,7 +51,7 @@ def best_changes(truth: Any, design: Design, quantity: Any = None, *, model: Any
     last = found[0].value[..., -1]
     require("changes", last < design._time_limit, "must start out before the test ends", last)
     shape, goal = batch_shape(inputs), checked_goal(quantity, inputs[0])
-    changes = for_each(_best_changes, shape, broadcast(inputs, shape), goal)
+    changes = run_batch(_best_changes, shape, broadcast(inputs, shape), goal)
     if not shape and not is_traced(changes) and not np.all(np.isfinite(changes)):
         plan(truth, design, model=model)
         raise ValueError(
@@ -77,7 +78,7 @@ def best_allocation(
     for arm in arms:
         if arm._with_units(1) is None:
             raise ValueError(f"{arm!r} does not say how to run with another number of units")
-    shares = np.asarray(for_each(_best_shares, (), inputs, checked_goal(quantity, inputs[0])))
+    shares = np.asarray(run_batch(_best_shares, (), inputs, checked_goal(quantity, inputs[0])))
     if not np.all(np.isfinite(shares)):
         plan(truth, design, model=model)
         raise ValueError(f"no best allocation was found: {quantity!r} has no finite variance")

@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
-from reliajax._core.arrays import as_floats, epsilon, is_traced, require, require_choice
+from reliajax._core.arrays import epsilon, is_traced
+from reliajax._core.checks import as_floats, require, require_choice
 from reliajax._core.record import Record
 from reliajax._core.table import Table
 from reliajax._designs.base import Design
@@ -32,7 +33,7 @@ from reliajax._quantities.base import Quantity
 from reliajax._quantities.links import LINKS
 from reliajax._quantities.standard import as_quantity
 from reliajax._runtime.batching import gate_gradient, nan_unless
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
@@ -143,7 +144,9 @@ class Plan(Record):
 
     def _spread(self, quantity: Any, link: str) -> tuple[Array, Array, Array]:
         own = self.model, self.dist, self._root
-        return for_each(spread, self.batch_shape, own, as_quantity(quantity, self.model), link=link)
+        return run_batch(
+            spread, self.batch_shape, own, as_quantity(quantity, self.model), link=link
+        )
 
 
 @in_float64
@@ -218,7 +221,7 @@ def require_identified(found: Plan) -> Plan:
 def _planned(truth: Any, design: Any, model: Any) -> Plan:
     inputs = checked_inputs(truth, design, model)
     shape = batch_shape(inputs)
-    return for_each(plan_one, shape, broadcast(inputs, shape))
+    return run_batch(plan_one, shape, broadcast(inputs, shape))
 
 
 def _require_finite(found: Plan) -> Plan:

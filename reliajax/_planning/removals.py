@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_floats, epsilon, require
+from reliajax._core.arrays import epsilon
+from reliajax._core.checks import as_floats, require
 from reliajax._designs.expected_state import cumhazard_at, log_binomial_pmf, next_state
 from reliajax._designs.independent import Complete
 from reliajax._designs.progressive import Progressive, TypeII, at_risk
@@ -23,7 +24,7 @@ from reliajax._planning.information import matmul, scores_by_arm, whitening
 from reliajax._planning.inputs import checked_inputs, require_one_concrete
 from reliajax._planning.optimal import checked_goal, goal_gradient, log_loss
 from reliajax._planning.plan import Plan, plan
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 _MOST_SCHEMES_TO_LIST = 200_000
@@ -64,7 +65,7 @@ def best_removals(
         least = float(shortest.expected_duration(truth))
         requirement = f"must be at least {least:.6g}, the duration of the quickest scheme"
         require("max_duration", limit >= least, requirement, limit)
-    ranks = for_each(_by_rank, (), inputs, checked_goal(quantity, inputs[0]))
+    ranks = run_batch(_by_rank, (), inputs, checked_goal(quantity, inputs[0]))
 
     def losses(schemes: np.ndarray) -> np.ndarray:
         padded = np.pad(schemes, ((0, -len(schemes) % _CHUNK), (0, 0)), "edge").astype(float)

@@ -5,7 +5,7 @@ from typing import Any
 
 from jax import Array
 
-from reliajax._core.arrays import as_floats, require
+from reliajax._core.checks import as_floats, require
 from reliajax._model.covariate_model import require_condition
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.standard import _OfOne

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from reliajax._core.arrays import as_floats, float_dtype
+from reliajax._core.arrays import float_dtype
+from reliajax._core.checks import as_floats
 from reliajax._core.record import Record, static
 from reliajax._model.covariate_model import require_condition
 from reliajax._quantities.links import LINKS

@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import as_floats, as_whole, brief, require
+from reliajax._core.checks import as_floats, as_whole, brief, require
 from reliajax._core.record import static
 from reliajax._distributions.combinators.competing_risks import CompetingRisks
 from reliajax._quantities.base import Quantity, _Derived

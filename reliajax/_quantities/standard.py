@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_floats, float_dtype, require
+from reliajax._core.arrays import float_dtype
+from reliajax._core.checks import as_floats, require
 from reliajax._core.record import static
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution

@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array
 from jax.nn import logsumexp
 
-from reliajax._core.arrays import as_whole, brief, float_dtype, is_traced
+from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._core.checks import as_whole, brief
 from reliajax._core.record import static
 from reliajax._distributions.families.exponential import Exponential
 from reliajax._distributions.families.gamma import Gamma
@@ -31,7 +32,7 @@ from reliajax._quantities import interference as quadrature
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.interference import Logs, Panels
 from reliajax._runtime.batching import gate_gradient
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 _LONGEST_BINOMIAL_SUM = 128
@@ -97,7 +98,7 @@ class _OfPair(Quantity):
             raise ValueError(f"the batch shapes of strength and stress differ: {shapes}") from None
         same = self._same_exposure or share_exposure(*pair)
         own = broadcast(pair, shape)
-        return self._sign * for_each(_log_odds, shape, own, s=self.s, k=self.k, same=same)
+        return self._sign * run_batch(_log_odds, shape, own, s=self.s, k=self.k, same=same)
 
 
 class StressStrength(_OfPair):

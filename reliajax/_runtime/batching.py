@@ -6,8 +6,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax import Array
 
 from reliajax._core.arrays import namespace
+from reliajax._core.types import PyTree, Shape, Tree
 
 _CACHED_ELEMENTS = 2**13  # in each array, for a step's arrays to stay in a CPU's cache
 _CHUNKS_A_BLOCK = 48  # enough to hide the cost of a call, and for a queue to group its stragglers
@@ -41,14 +43,48 @@ def bucket(size: int, smallest: int = 64) -> int:
     return -(-size // step) * step
 
 
-def map_batch(function: Callable[..., Any], batch_shape: tuple[int, ...], *trees: Any) -> Any:
-    """Apply `function` to each member of pytrees whose leaves all start with `batch_shape`."""
+def map_batch(
+    function: Callable[..., Tree], batch_shape: Shape, *trees: PyTree, at_once: int | None = None
+) -> Tree:
+    """Apply `function` to each member of a batch, inside a trace.
+
+    Args:
+        function: Takes one member of each tree. It is traced once, whatever `at_once` is.
+        batch_shape: The leading axes of every leaf of `trees`, and of the result.
+        *trees: The batched arguments.
+        at_once: The most members to work on together, which bounds the memory. None is all of
+            them. With 1 nothing is vectorised, so a `cond` runs only one of its branches.
+    """
     if not batch_shape:
         return function(*trees)
     size, axes = math.prod(batch_shape), len(batch_shape)
     flat = jax.tree.map(lambda leaf: jnp.reshape(leaf, (size, *leaf.shape[axes:])), trees)
-    results = jax.vmap(function)(*flat)
+    if at_once == 1:
+        results = jax.lax.map(lambda member: function(*member), flat)
+    elif at_once is None or size <= at_once:
+        results = jax.vmap(function)(*flat)
+    else:
+        results = _map_chunks(function, size, math.ceil(size / at_once), flat)
     return jax.tree.map(lambda leaf: leaf.reshape(*batch_shape, *leaf.shape[1:]), results)
+
+
+def _map_chunks(function: Callable[..., Tree], size: int, chunks: int, trees: PyTree) -> Tree:
+    """Loop over equal chunks. The last is padded, as a remainder would be compiled separately."""
+    width = math.ceil(size / chunks)
+
+    def split(leaf: Array) -> Array:
+        padded = jnp.concatenate([leaf, leaf[: chunks * width - size]])
+        return padded.reshape(chunks, width, *leaf.shape[1:])
+
+    results = jax.lax.map(lambda chunk: jax.vmap(function)(*chunk), jax.tree.map(split, trees))
+    return jax.tree.map(lambda leaf: leaf.reshape(chunks * width, *leaf.shape[2:])[:size], results)
+
+
+def member_keys(key: Array, batch_shape: Shape) -> Array:
+    """A random key for each member of a batch. Without batch axes it is `key` itself."""
+    if not batch_shape:
+        return key
+    return jax.random.split(key, math.prod(batch_shape)).reshape(batch_shape)
 
 
 def take_members(tree: Any, batch_shape: tuple[int, ...], index: Any) -> Any:

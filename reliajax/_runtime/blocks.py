@@ -29,7 +29,7 @@ def even_block(size: int, workers: int, largest: int) -> int:
     return math.ceil(size / (workers * math.ceil(size / (workers * largest))))
 
 
-def in_order(work: Callable[[Any], Any], items: Iterable[Any], workers: int) -> Iterator[Any]:
+def map_on_threads(work: Callable[[Any], Any], items: Iterable[Any], workers: int) -> Iterator[Any]:
     """`map`, on threads. Only a few results wait at a time, and an interrupt stops it soon."""
     x64 = float_dtype() == np.float64  # a thread does not inherit a context manager's setting
 
@@ -67,4 +67,4 @@ def map_blocks(
     def join(*parts: np.ndarray) -> np.ndarray:
         return np.concatenate(parts).reshape(*batch_shape, *parts[0].shape[1:])
 
-    return jax.device_put(jax.tree.map(join, *in_order(run, range(0, size, block), cores)))
+    return jax.device_put(jax.tree.map(join, *map_on_threads(run, range(0, size, block), cores)))

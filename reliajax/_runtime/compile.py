@@ -1,26 +1,35 @@
-"""`jax.jit`, with the CPU compiler set to suit the work."""
+"""Compiling kernels with the CPU compiler set to suit the work, and running them on batches."""
 
 import enum
 import functools
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import jax
 import numpy as np
 
 from reliajax._core.arrays import float_dtype, is_traced
-from reliajax._runtime.batching import map_batch
+from reliajax._core.types import PyTree, Shape
+from reliajax._runtime.batching import block_width, map_batch
+from reliajax._runtime.blocks import map_blocks
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 Option = bool | int | str
 
+# Up to these empirical sizes, quicker compiling saves more time than the slower code loses.
 _LARGEST_LIGHT_BATCH = 256
+_MOST_TINY_ROWS = 64
+_MOST_LIGHT_ROWS = 4096
 
 
 class Workload(enum.Enum):
-    TINY = enum.auto()  # compiling is nearly all of the cost
-    LIGHT = enum.auto()
-    HEAVY = enum.auto()
+    """How much work a kernel does, which decides how hard the compiler should optimise it."""
+
+    TINY = enum.auto()  # Compiling is nearly all of the cost.
+    LIGHT = enum.auto()  # Compiling is most of the cost.
+    HEAVY = enum.auto()  # Running is most of the cost.
 
 
 _OPTIONS: dict[Workload, dict[str, Option]] = {
@@ -30,7 +39,7 @@ _OPTIONS: dict[Workload, dict[str, Option]] = {
 }
 
 
-def compiler_options(workload: Workload) -> dict[str, Any] | None:
+def compiler_options(workload: Workload) -> dict[str, Option] | None:
     """Those options that this version of XLA knows. They change speed, and rounding at most."""
     if jax.default_backend() != "cpu":
         return None
@@ -49,7 +58,7 @@ def _safeguards() -> dict[str, Option]:
 
 
 @functools.cache
-def _is_known(name: str, value: Any) -> bool:
+def _is_known(name: str, value: Option) -> bool:
     """XLA adds and removes options between releases, and refuses one that it does not have."""
     try:
         jax.jit(lambda: None).lower().compile({name: value})
@@ -67,43 +76,94 @@ def is_tracing() -> bool:
 
 
 def compiled(
-    function: Callable[..., Any], workload: Workload, **options: Any
-) -> Callable[..., Any]:
-    """Only the outermost `jit` may set compiler options, so a nested call goes without."""
-    nested = jax.jit(function, **options)
+    function: Callable[Arguments, Result], workload: Workload, static_argnums: Sequence[int] = ()
+) -> Callable[Arguments, Result]:
+    """`jax.jit`, with the compiler options of a workload.
+
+    Only the outermost `jit` may set compiler options, so a nested call goes without them.
+    """
+    nested = jax.jit(function, static_argnums=static_argnums)
 
     @functools.cache
-    def outermost(precision: np.dtype) -> Callable[..., Any]:
-        return jax.jit(function, compiler_options=compiler_options(workload), **options)
+    def outermost(precision: np.dtype) -> Callable[Arguments, Result]:
+        options = compiler_options(workload)
+        return jax.jit(function, static_argnums=static_argnums, compiler_options=options)
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        if is_traced(arguments) or is_tracing():
-            return nested(*arguments)
-        return outermost(float_dtype())(*arguments)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        if is_traced(args, kwargs) or is_tracing():
+            return nested(*args, **kwargs)
+        return outermost(float_dtype())(*args, **kwargs)
 
     return call
 
 
-def for_each(
-    function: Callable[..., Any],
-    batch_shape: tuple[int, ...],
-    own: Any,
-    *shared: Any,
-    **options: Any,
-) -> Any:
-    """function(*own, *shared, **options) for each member of a batch, as one compiled kernel.
+def run_batch(
+    function: Callable[..., Result],
+    batch_shape: Shape,
+    own: tuple[PyTree, ...],
+    *shared: PyTree,
+    one_at_a_time: bool = False,
+    rows: int | None = None,
+    **options: Hashable,
+) -> Result:
+    """Compile and run `function(*own, *shared, **options)` for each member of a batch.
 
-    Only the leaves of `own` have the batch axes. `function` and the options key the cache.
+    Args:
+        function: Works on one member. It keys the cache of kernels, so it must not be a closure
+            or a lambda that is made anew for each call.
+        batch_shape: The leading axes of every leaf of `own`, and of the result. It may be ().
+        own: The arguments that differ between members.
+        *shared: The arguments that all members have in common.
+        one_at_a_time: Whether each member is so much work, such as a whole simulation, that the
+            members should go in turn.
+        rows: The rows of data in a member, if its work grows with them, as a fit's does. They
+            then set the workload, and a long concrete batch runs in blocks on every core.
+        **options: Static arguments, which key the cache too.
     """
-    kernel = _light if math.prod(batch_shape) <= _LARGEST_LIGHT_BATCH else _heavy
-    return kernel(function, batch_shape, tuple(options.items()), own, shared)
+    size = math.prod(batch_shape)
+    kernel = _KERNELS[_workload(batch_shape, one_at_a_time, rows)]
+    task = _Task(function, tuple(options.items()), 1 if one_at_a_time else None)
+
+    def run(shape: Shape, *own: PyTree) -> Result:
+        return kernel(task, shape, own, shared)
+
+    if rows is None or not _gains_from_blocks(size, rows) or is_traced(own, shared) or is_tracing():
+        return run(batch_shape, *own)
+    return map_blocks(run, batch_shape, block_width(rows), *own)
 
 
-def _for_each(function: Any, shape: tuple[int, ...], options: Any, own: Any, shared: Any) -> Any:
-    return map_batch(lambda *own: function(*own, *shared, **dict(options)), shape, *own)
+def _workload(batch_shape: Shape, one_at_a_time: bool, rows: int | None) -> Workload:
+    if one_at_a_time:
+        return Workload.HEAVY
+    if rows is None:
+        return Workload.LIGHT if math.prod(batch_shape) <= _LARGEST_LIGHT_BATCH else Workload.HEAVY
+    if batch_shape or rows > _MOST_LIGHT_ROWS:
+        return Workload.HEAVY
+    return Workload.TINY if rows <= _MOST_TINY_ROWS else Workload.LIGHT
 
 
-_light, _heavy = (
-    compiled(_for_each, w, static_argnums=(0, 1, 2)) for w in (Workload.LIGHT, Workload.HEAVY)
-)
+def _gains_from_blocks(size: int, rows: int) -> bool:
+    """Whether a batch fills over half a block on a CPU. An accelerator takes it whole."""
+    return jax.default_backend() == "cpu" and size > max(block_width(rows) // 2, 1)
+
+
+class _Task(NamedTuple):
+    """The static part of a call of `run_batch`."""
+
+    function: Callable[..., PyTree]
+    options: tuple[tuple[str, Hashable], ...]
+    at_once: int | None
+
+
+def _run_task(
+    task: _Task, batch_shape: Shape, own: tuple[PyTree, ...], shared: tuple[PyTree, ...]
+) -> PyTree:
+    def run_member(*own: PyTree) -> PyTree:
+        return task.function(*own, *shared, **dict(task.options))
+
+    return map_batch(run_member, batch_shape, *own, at_once=task.at_once)
+
+
+_KERNELS = {workload: compiled(_run_task, workload, (0, 1)) for workload in Workload}
+for_each = run_batch  # MOVING: write run_batch

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_floats, brief, float_dtype
+from reliajax._core.arrays import float_dtype
+from reliajax._core.checks import as_floats, brief
 from reliajax._designs.base import Design
 from reliajax._inference.results import Interval, Test
 from reliajax._model.holes import like, members

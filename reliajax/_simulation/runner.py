@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from reliajax._core.arrays import as_whole
+from reliajax._core.checks import as_whole
 from reliajax._runtime.batching import block_width, bucket
-from reliajax._runtime.blocks import core_count, even_block, in_order
+from reliajax._runtime.blocks import core_count, even_block, map_on_threads
 from reliajax._runtime.compile import Workload, compiler_options
 from reliajax._simulation.replicate import Experiment, labelled, simulate
 
@@ -89,7 +89,7 @@ class Runner:
             outputs = jax.tree.map(lambda leaf: np.asarray(leaf)[:wanted], outputs)
             return first + wanted, dict(zip(self.shapes, outputs, strict=True))
 
-        return in_order(run, range(start, stop, self._stride), self._workers)
+        return map_on_threads(run, range(start, stop, self._stride), self._workers)
 
 
 def joined(chunks: list[Outputs]) -> Outputs:

@@ -9,7 +9,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_key, as_whole, float_dtype, is_traced, require
+from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._core.checks import as_key, as_whole, require
 from reliajax._inference.results import Interval, Test
 from reliajax._runtime.compile import is_tracing
 from reliajax._simulation.checkpoint import PROBE_REPLICATES, Checkpoint, Progress

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliajax._core.arrays import require
+from reliajax._core.checks import require
 from reliajax._core.warnings import warn
 from reliajax._inference.fit.profile.intervals import profile_drop, sharing_kernels
 from reliajax._inference.fit.profile.surface import Surface

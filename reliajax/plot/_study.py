@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from reliajax._core.arrays import require_choice
+from reliajax._core.checks import require_choice
 from reliajax._simulation.grid import StudyGrid
 from reliajax._simulation.tally import MEASURES
 from reliajax.plot._axes import GUIDE, Axes, axes, finish, plain

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import brief
+from reliajax._core.checks import brief
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.closed_forms import gate_parameters
 from reliajax._distributions.support import is_fixed

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from reliajax._core.arrays import as_floats, as_key
+from reliajax._core.checks import as_floats, as_key
 from reliajax._distributions.combinators.combinator import log_cure
 from reliajax._distributions.combinators.incidence import cumulative_incidence
 from reliajax._distributions.combinators.initial_partitions import Runs

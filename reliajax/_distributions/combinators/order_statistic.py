@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import as_whole
+from reliajax._core.checks import as_whole
 from reliajax._core.record import static
 from reliajax._distributions.combinators.generated import Generated
 from reliajax._distributions.combinators.tails import (

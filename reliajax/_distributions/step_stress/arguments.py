@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from reliajax._core.arrays import as_floats, brief, require
+from reliajax._core.checks import as_floats, brief, require
 from reliajax._distributions.base import Distribution
 from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.domains import Domain, EqualEntries, FiniteVector, Positive

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import is_traced, require, require_choice
+from reliajax._core.arrays import is_traced
+from reliajax._core.checks import require, require_choice
 from reliajax._core.record import static
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_key, as_whole, is_traced, require_choice
+from reliajax._core.arrays import is_traced
+from reliajax._core.checks import as_key, as_whole, require_choice
 from reliajax._core.table import import_extra
 from reliajax._core.warnings import warn
 from reliajax._inference.bayes.conjugate import Conjugate
@@ -30,7 +31,7 @@ from reliajax._likelihood.inputs import paired, require_possible
 from reliajax._model.holes import holes, like, members
 from reliajax._model.parametric import batch_shape, broadcast
 from reliajax._runtime.batching import bucket
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 _METHODS = ("conjugate", "lindley", "importance", "gibbs", "nuts")
@@ -105,14 +106,14 @@ def bayes(
     own, mixed = (model, tables, priors), None
     rates = tuple(name for name, reason in obstacles.items() if reason is None)
     if method == "conjugate":
-        engine = for_each(Conjugate.of, shape, own).tabulated()
+        engine = run_batch(Conjugate.of, shape, own).tabulated()
     elif method == "lindley":
-        engine = for_each(Lindley.of, shape, own, rates=rates)
+        engine = run_batch(Lindley.of, shape, own, rates=rates)
     else:
         keys = jax.random.split(as_key(key), shape) if shape else as_key(key)
         rates = rates if method == "gibbs" else ()
-        engine = for_each(_draw, shape, (*own, keys), method=method, rates=rates, config=config)
-        mixed = for_each(mixing, shape, (engine,))
+        engine = run_batch(_draw, shape, (*own, keys), method=method, rates=rates, config=config)
+        mixed = run_batch(mixing, shape, (engine,))
     posterior = Posterior(model, like(model, samples), priors, engine, mixed, method)
     if not is_traced(posterior) and not np.all(jax.device_get(posterior).ok):
         warn(posterior.message, PosteriorWarning)

@@ -44,7 +44,7 @@ from reliajax._numerics.special.normal import log_ndtr
 from reliajax._quantities.base import Quantity, _AtCondition, _OfMember
 from reliajax._quantities.standard import Hazard, Mean, Parameter, Quantile, Reliability
 from reliajax._quantities.stress_strength import _OfPair
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 
 _MONOTONE = (Parameter, Reliability, Hazard, Quantile, Mean, _OfPair)
 _SPREAD_POINTS = 2**14
@@ -73,7 +73,7 @@ class Conjugate(Engine):
     def tabulated(self) -> Self:
         """With the gamma quantiles, from a kernel of their own that all models share."""
         shape = self.fault.shape
-        tables = {n: for_each(_log_quantiles, shape, (law.shape,)) for n, law in self.laws.items()}
+        tables = {n: run_batch(_log_quantiles, shape, (law.shape,)) for n, law in self.laws.items()}
         return self._replace(log_quantiles=tables)
 
     def some_dist(self) -> Any:

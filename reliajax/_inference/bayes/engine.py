@@ -15,12 +15,12 @@ from reliajax._inference.bayes.losses import Loss
 from reliajax._inference.bayes.points import Points, Remote
 from reliajax._inference.bayes.rates import filled
 from reliajax._inference.bayes.tails import Tails
-from reliajax._inference.bayes.target import Values, in_chunks
+from reliajax._inference.bayes.target import Values
 from reliajax._inference.results import Interval
 from reliajax._quantities.base import Quantity, _Derived, _Function
 from reliajax._quantities.links import LINKS
 from reliajax._quantities.standard import Density
-from reliajax._runtime.batching import chunk_width, nan_unless
+from reliajax._runtime.batching import chunk_width, map_batch, nan_unless
 
 Reader = Callable[[Any], Any]
 
@@ -50,8 +50,12 @@ class Engine(Record):
 
     def linked_at(self, quantity: Quantity, values: Values) -> Array:
         """The quantity on the scale of its link, at each index of the first axis of `values`."""
-        return in_chunks(
-            lambda one: quantity._linked(filled(self.model, one)), values, 4 * chunk_width(32)
+        count = len(jax.tree.leaves(values)[0])
+        return map_batch(
+            lambda one: quantity._linked(filled(self.model, one)),
+            (count,),
+            values,
+            at_once=4 * chunk_width(32),
         )
 
 

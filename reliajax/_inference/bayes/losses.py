@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import as_floats, require
+from reliajax._core.checks import as_floats, require
 from reliajax._core.record import Record, static
 from reliajax._runtime.user_code import with_own_constants
 

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import is_traced, require_choice
+from reliajax._core.arrays import is_traced
+from reliajax._core.checks import require_choice
 from reliajax._core.record import Record, static
 from reliajax._core.warnings import warn, warn_if
 from reliajax._inference.bayes import engine as _engine
@@ -22,7 +23,7 @@ from reliajax._model.parametric import hole_names
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.standard import Reliability, as_quantity
 from reliajax._runtime.batching import take_members
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 Tree = TypeVar("Tree")
@@ -239,7 +240,7 @@ class Posterior(Record):
         return dict.fromkeys(hole_names(self.model), value)
 
     def _each(self, function: Callable[..., Any], *shared: Any, **options: Any) -> Any:
-        return for_each(function, self.batch_shape, (self._engine,), *shared, **options)
+        return run_batch(function, self.batch_shape, (self._engine,), *shared, **options)
 
 
 def _warning_where(flags: Any, result: Tree, message: Callable[..., str], *subjects: Any) -> Tree:

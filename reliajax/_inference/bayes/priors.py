@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_floats, is_traced, namespace, require
+from reliajax._core.arrays import is_traced, namespace
+from reliajax._core.checks import as_floats, require
 from reliajax._core.record import Record
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution

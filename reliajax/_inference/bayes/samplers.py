@@ -18,9 +18,9 @@ from reliajax._inference.bayes.mode_search import Survey
 from reliajax._inference.bayes.modes import MATERIAL_SHARE, Modes
 from reliajax._inference.bayes.proposals import DEGREES, Proposal, Student
 from reliajax._inference.bayes.rounding import LogDensity, log_density_from_mode
-from reliajax._inference.bayes.target import Target, Values, in_chunks
+from reliajax._inference.bayes.target import Target, Values
 from reliajax._numerics.eigen import symmetric_eigen, times_vector
-from reliajax._runtime.batching import select
+from reliajax._runtime.batching import map_batch, select
 
 _ROUNDS = 4  # of tuning
 _WALK_ACCEPTANCE = 0.3
@@ -77,7 +77,9 @@ def sample(method: str, key: Array, target: Target, found: Survey, config: Sampl
         return values, target.rate_laws(values)
 
     count = math.prod(shape)
-    values, laws = in_chunks(given_point, run.points.reshape(count, target.size), target.chunk)
+    values, laws = map_batch(
+        given_point, (count,), run.points.reshape(count, target.size), at_once=target.chunk
+    )
     if laws:
         shapes = jnp.stack([law.shape for law in laws.values()])
         units = log_gamma_draws(rate_key, shapes, shapes.shape)
@@ -122,7 +124,9 @@ def _importance(
         points, _ = proposal.from_normals(
             jax.random.normal(key, (config.draws, target.size + DEGREES))
         )
-        log_weights = in_chunks(log_density, points, target.chunk) - proposal.log_density(points)
+        log_weights = map_batch(
+            log_density, (len(points),), points, at_once=target.chunk
+        ) - proposal.log_density(points)
         # Far out a parameter may overflow, and would then spoil sums in which it has no weight.
         points = jnp.where(jnp.isfinite(log_weights)[:, None], points, 0.0)
         weights = jax.nn.softmax(log_weights)

@@ -15,10 +15,11 @@ from reliajax._distributions.combinators.multi_component import MultiComponent
 from reliajax._distributions.support import is_fixed
 from reliajax._inference.bayes.priors import OnRate, bare
 from reliajax._inference.bayes.rates import filled, owner_of, parameter_at
-from reliajax._inference.bayes.target import Target, Values, in_chunks
+from reliajax._inference.bayes.target import Target, Values
 from reliajax._likelihood.coordinates.coordinates import is_multimodal
 from reliajax._model.holes import Hole, holes, members
 from reliajax._model.point import Point
+from reliajax._runtime.batching import map_batch
 
 _SCATTER = 1.5  # along each coordinate, for a mode of the likelihood that no guess foresees
 _MOST_COMBINATIONS = 32  # of the priors' peaks
@@ -116,7 +117,7 @@ def _at_prior_peaks(target: Target, start: Array) -> Array:
 
     steps = np.kron(np.eye(target.size), np.array(_RELIEFS if target.size > 1 else [0.0])[:, None])
     trials = np.repeat(choices, len(steps), axis=0), jnp.tile(start + steps, (len(choices), 1))
-    points, levels = in_chunks(place, trials, target.chunk)
+    points, levels = map_batch(place, (len(trials),), trials, at_once=target.chunk)
     best = jnp.argmax(levels.reshape(len(choices), -1), axis=1)
     return points[len(steps) * np.arange(len(choices)) + best]
 

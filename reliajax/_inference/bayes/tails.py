@@ -20,7 +20,8 @@ from reliajax._inference.bayes.modes import MATERIAL_SHARE
 from reliajax._inference.bayes.points import LOG_CONCEIVABLE
 from reliajax._inference.bayes.propriety import has_improper_scale
 from reliajax._inference.bayes.rates import GammaLaw
-from reliajax._inference.bayes.target import Target, Values, in_chunks
+from reliajax._inference.bayes.target import Target, Values
+from reliajax._runtime.batching import map_batch
 
 _RADII = 4.0 * 1.15 ** np.arange(24)  # in standard deviations, up to 100
 _SLANT = 0.4  # of a ray that follows one axis toward a second
@@ -88,7 +89,7 @@ def explore_tails(target: Target, found: Survey, minor_modes: bool) -> tuple[Tai
             level += change
         return target.with_rates(values, log_rates), level
 
-    values, levels = in_chunks(at, (points, rate_scores), target.chunk)
+    values, levels = map_batch(at, (len(points),), (points, rate_scores), at_once=target.chunk)
     levels = jnp.where(trusted, levels[: len(shifts)], -jnp.inf)
     minor = modes.log_shares[1:]
     counted = minor_modes & (minor < math.log(MATERIAL_SHARE))

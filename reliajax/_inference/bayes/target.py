@@ -1,7 +1,7 @@
 """The posterior as a density over unconstrained coordinates."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, Self
 
 import jax
@@ -52,22 +52,6 @@ def log_prior(hole: Hole, prior: Any, value: Array, dist: Any) -> Array:
         return prior.prior._logpdf_anywhere(Point.from_log(log_rate)) + stretch
     entries = hole.domain.prior_entries(value)
     return jnp.sum(prior._logpdf_anywhere(Point.at(entries)))
-
-
-def in_chunks(function: Callable[[Any], Any], inputs: Any, width: int) -> Any:
-    """`vmap` over the first axis, at most `width` at once, and with one copy of the code."""
-    count = len(jax.tree.leaves(inputs)[0])
-    chunks = -(-count // width)
-    if chunks == 1:
-        return jax.vmap(function)(inputs)
-    width = -(-count // chunks)
-
-    def split(leaf: Array) -> Array:
-        padded = jnp.concatenate([leaf, leaf[: chunks * width - count]])
-        return padded.reshape(chunks, width, *leaf.shape[1:])
-
-    results = jax.lax.map(jax.vmap(function), jax.tree.map(split, inputs))
-    return jax.tree.map(lambda a: a.reshape(chunks * width, *a.shape[2:])[:count], results)
 
 
 class Target(Record):

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_key, as_whole, is_traced, require_choice
+from reliajax._core.arrays import is_traced
+from reliajax._core.checks import as_key, as_whole, require_choice
 from reliajax._inference.bootstrap.result import Bootstrap
 from reliajax._inference.bootstrap.simulation import (
-    in_turn,
     is_spoiled,
     refit,
     replicate,
@@ -25,7 +25,8 @@ from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
 from reliajax._likelihood.life.resampling.samplers import Sampler, parametric_samplers, unit_sampler
 from reliajax._numerics.derivatives import total
-from reliajax._runtime.batching import nan_unless
+from reliajax._runtime.batching import member_keys, nan_unless
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
@@ -61,7 +62,13 @@ def bootstrap(
         spare_rows = _METHODS[fit.method].row_for_each_failure
         samplers = tuple(unit_sampler(sample, spare_rows) for sample in samples_of(fit))
     own = fit._replace(data=None, _tables=()), samplers
-    refits, scores, escapes = in_turn(_refits, fit.batch_shape, key, own, replicates=replicates)
+    refits, scores, escapes = run_batch(
+        _refits,
+        fit.batch_shape,
+        (member_keys(key, fit.batch_shape), *own),
+        one_at_a_time=True,
+        replicates=replicates,
+    )
     result = Bootstrap(fit, refits, scores, kind, escapes)
     if not is_traced(refits):
         failed = np.asarray(result.failed) * np.asarray(fit.ok)

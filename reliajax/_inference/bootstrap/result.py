@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import is_traced, require, require_choice
+from reliajax._core.arrays import is_traced
+from reliajax._core.checks import require, require_choice
 from reliajax._core.record import Record, static
 from reliajax._core.table import Table
 from reliajax._inference.bootstrap import intervals
@@ -22,7 +23,7 @@ from reliajax._quantities.base import Quantity
 from reliajax._quantities.links import LINKS
 from reliajax._quantities.standard import as_quantity
 from reliajax._runtime.batching import take_members
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
@@ -77,7 +78,7 @@ class Bootstrap(Record):
     @in_float64
     def values(self, quantity: Any) -> Array:
         """The quantity at each refit: NaN where it failed, and a limit may be infinite."""
-        return for_each(intervals.values, self.batch_shape, (self._all(),), self._bound(quantity))
+        return run_batch(intervals.values, self.batch_shape, (self._all(),), self._bound(quantity))
 
     @in_float64
     def estimate(self, quantity: Any, method: str = "plug-in", link: str = "identity") -> Array:
@@ -131,7 +132,7 @@ class Bootstrap(Record):
             at_limit = jnp.sum(own[0].at_limit, axis=-1)
             warn_of_failures(at_limit, self.replicates, consequence, fault=fault)
         options = {"method": method, "link": link, "side": side}
-        return for_each(
+        return run_batch(
             intervals.interval, self.batch_shape, own, self._bound(quantity), tail, **options
         )
 
@@ -165,7 +166,7 @@ class Bootstrap(Record):
 
     def _moment(self, function: Callable[..., Any], quantity: Any, **options: Any) -> Array:
         own, shared = (self._all(),), self._bound(quantity)
-        value, infinite = for_each(function, self.batch_shape, own, shared, **options)
+        value, infinite = run_batch(function, self.batch_shape, own, shared, **options)
         consequence = "this is of the others only; use a percentile interval"
         warn_of_failures(infinite, self.replicates, consequence, fault="give an infinite value")
         return value

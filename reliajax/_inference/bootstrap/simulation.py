@@ -1,6 +1,5 @@
 """Running an analysis on many new samples, in bounded memory."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import brief, float_dtype, is_traced
+from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._core.checks import brief
 from reliajax._core.warnings import nan_with_warning, warn
 from reliajax._inference.fit.estimation import Tables
 from reliajax._inference.fit.fit import fit as fit_model
@@ -18,8 +18,7 @@ from reliajax._inference.fit.status import Status
 from reliajax._likelihood.coordinates.coordinates import is_multimodal
 from reliajax._likelihood.life.resampling.samplers import Sampler
 from reliajax._model.holes import like, members
-from reliajax._runtime.batching import chunk_width
-from reliajax._runtime.compile import Workload, compiled
+from reliajax._runtime.batching import chunk_width, map_batch
 
 _CHUNKS_OF_A_FIT = 16  # so that a fit's queue has enough members to group its stragglers
 _MOST_ELEMENTS = 2**24
@@ -64,38 +63,8 @@ def replicate(
 
     rows = sum(table.lower.size for table in jax.eval_shape(tables, np.uint32(0)))
     most = min(_CHUNKS_OF_A_FIT * chunk_width(rows), max(_MOST_ELEMENTS // rows, 1))
-    chunks = math.ceil(replicates / most)
-    indices = jnp.arange(chunks * math.ceil(replicates / chunks), dtype=jnp.uint32)
-    run = jax.vmap(lambda index: analyse(tables(index)))
-    if chunks == 1:
-        return run(indices)
-    results = jax.lax.map(run, indices.reshape(chunks, -1))
-    return jax.tree.map(lambda a: a.reshape(len(indices), *a.shape[2:])[:replicates], results)
-
-
-def _in_turn(function: Any, shape: tuple[int, ...], options: Any, key: Array, own: Any) -> Any:
-    if not shape:
-        return function(key, *own, **dict(options))
-    size = math.prod(shape)
-    flat = jax.tree.map(lambda leaf: jnp.reshape(leaf, (size, *leaf.shape[len(shape) :])), own)
-    results = jax.lax.map(
-        lambda member: function(member[0], *member[1], **dict(options)),
-        (jax.random.split(key, size), flat),
-    )
-    return jax.tree.map(lambda leaf: leaf.reshape(*shape, *leaf.shape[1:]), results)
-
-
-_compiled_in_turn = compiled(_in_turn, Workload.HEAVY, static_argnums=(0, 1, 2))
-
-
-def in_turn(
-    function: Callable[..., Any], shape: tuple[int, ...], key: Array, own: Any, **options: Any
-) -> Any:
-    """function(key, *own, **options) for each member of a batch, with a key of its own.
-
-    Members go one at a time, as each is a whole simulation.
-    """
-    return _compiled_in_turn(function, shape, tuple(options.items()), key, own)
+    indices = jnp.arange(replicates, dtype=jnp.uint32)
+    return map_batch(lambda index: analyse(tables(index)), (replicates,), indices, at_once=most)
 
 
 def is_spoiled(imprecise: Array) -> Array:

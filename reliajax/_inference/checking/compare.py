@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_key, brief, float_dtype, is_traced, require_choice
+from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._core.checks import as_key, brief, require_choice
 from reliajax._core.warnings import warn_if
 from reliajax._data.life_data import LifeData, as_life_data
 from reliajax._distributions.families.birnbaum_saunders import BirnbaumSaunders
@@ -35,7 +36,7 @@ from reliajax._inference.fit.status import Status
 from reliajax._likelihood.inputs import require_possible
 from reliajax._model.holes import members
 from reliajax._runtime.batching import nan_unless
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import has_batch, in_float64
 
 _FOR_LIVES = (Exponential, Weibull, LogNormal, LogLogistic, Gamma, BirnbaumSaunders, Normal)
@@ -85,7 +86,7 @@ def compare(
     else:
         shape = np.broadcast_shapes(*(fit.batch_shape for fit in fits if fit is not None))
         own = (tuple(_spread(fit, shape) for fit in fits),)
-        relative, resolved = for_each(_relative, shape, own, criterion=criterion)
+        relative, resolved = run_batch(_relative, shape, own, criterion=criterion)
         lost = warn_if(~resolved, IMPRECISE.format("the criteria and the weights are"))
         columns, rank = _ranked(columns, relative, ~lost[..., None], by)
     return Comparison(columns, rank, fits, tuple(named), by, refusals)
@@ -144,7 +145,7 @@ def _attempt(model: Any, data: Any) -> tuple[Fit | None, str]:
 def _scores(fit: Fit | None, key: Array | None, replicates: int) -> dict[str, Array]:
     if fit is None:
         return {}
-    scores = for_each(_scores_of_one, fit.batch_shape, (fit._replace(data=None),))
+    scores = run_batch(_scores_of_one, fit.batch_shape, (fit._replace(data=None),))
     if (
         key is not None
         and is_univariate(fit.model)

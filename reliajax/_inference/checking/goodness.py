@@ -8,16 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import (
-    as_key,
-    as_whole,
-    brief,
-    epsilon,
-    float_dtype,
-    is_traced,
-    require,
-    require_choice,
-)
+from reliajax._core.arrays import epsilon, float_dtype, is_traced
+from reliajax._core.checks import as_key, as_whole, brief, require, require_choice
 from reliajax._core.warnings import nan_with_warning, warn
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import entry_times
@@ -25,7 +17,6 @@ from reliajax._designs.base import Scheme
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_filled
 from reliajax._inference.bootstrap.simulation import (
-    in_turn,
     is_spoiled,
     refit,
     replicate,
@@ -44,8 +35,8 @@ from reliajax._likelihood.inputs import is_possible, paired, require_possible
 from reliajax._likelihood.life.resampling.samplers import Sampler, parametric_samplers
 from reliajax._model.holes import members
 from reliajax._model.parametric import batch_shape, broadcast, in_domain
-from reliajax._runtime.batching import nan_unless
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.batching import member_keys, nan_unless
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 # With more, the spacings between failures are only a few of float32's last digits.
@@ -94,7 +85,7 @@ def goodness_of_fit(
     shape, tables = samples[0].batch_shape, tuple(sample._table() for sample in samples)
 
     if pvalue == "textbook" and all(_has_formula(name, s) for name in names for s in samples):
-        values, pvalues = for_each(_by_formula, shape, (dist, tables), names=names)
+        values, pvalues = run_batch(_by_formula, shape, (dist, tables), names=names)
     else:
         if key is None:
             reason = "pvalue='textbook' has no formula for censored data"
@@ -106,8 +97,13 @@ def goodness_of_fit(
             *(dist, tables, parametric_samplers(dist, samples, design, max_units)),
             fit._replace(data=None, _tables=()) if refitted else None,
         )
-        values, pvalues, failed, spoiled = in_turn(
-            _by_simulation, shape, as_key(key), own, names=names, replicates=replicates
+        values, pvalues, failed, spoiled = run_batch(
+            _by_simulation,
+            shape,
+            (member_keys(as_key(key), shape), *own),
+            one_at_a_time=True,
+            names=names,
+            replicates=replicates,
         )
         warn_of_failures(failed, replicates, "the p-value is conditional on a fit's success")
         pvalues = unless_spoiled(spoiled, pvalues)
@@ -147,7 +143,7 @@ def _law_to_test(fit: Fit) -> Any:
     require_fit("fit", fit, limits=True)
     if not is_traced(fit.ok) and np.all(fit.ok):
         return fit.dist
-    dist = for_each(_fitted_law, fit.batch_shape, (fit._replace(data=None),))
+    dist = run_batch(_fitted_law, fit.batch_shape, (fit._replace(data=None),))
     if not fit.batch_shape and not is_traced(dist) and not in_domain(dist):
         require_fit("fit", fit)
     return dist

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_key, as_whole, float_dtype, is_traced, require_choice
+from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._core.checks import as_key, as_whole, require_choice
 from reliajax._core.warnings import nan_with_warning
 from reliajax._inference.bootstrap.simulation import (
-    in_turn,
     is_spoiled,
     refit,
     replicate,
@@ -29,8 +29,8 @@ from reliajax._inference.fit.status import Status
 from reliajax._inference.results import Test
 from reliajax._likelihood.life.resampling.samplers import Sampler, parametric_samplers
 from reliajax._model.holes import members
-from reliajax._runtime.batching import nan_unless
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.batching import member_keys, nan_unless
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 # In log-likelihood. Two families can differ by this much in how they compute one limiting law.
@@ -83,7 +83,7 @@ def likelihood_ratio_test(
         raise ValueError(f"the fits have the batch shapes {restricted.batch_shape} and {shape}")
 
     own = restricted._replace(data=None), full._replace(data=None)
-    ratio, same = for_each(_observed, shape, own, by_formula=pvalue != "bootstrap")
+    ratio, same = run_batch(_observed, shape, own, by_formula=pvalue != "bootstrap")
     statistic = ratio.statistic
     if not shape and not is_traced(ratio):
         if not same:
@@ -108,8 +108,12 @@ def likelihood_ratio_test(
         raise ValueError("to be simulated, both fits need the same samples: pool with rj.Shared")
     replicates = as_whole("replicates", replicates)
     simulated = *own, statistic, parametric_samplers(restricted.dist, samples_of(full))
-    share, failed, spoiled = in_turn(
-        _by_simulation, shape, as_key(key), simulated, replicates=replicates
+    share, failed, spoiled = run_batch(
+        _by_simulation,
+        shape,
+        (member_keys(as_key(key), shape), *simulated),
+        one_at_a_time=True,
+        replicates=replicates,
     )
     warn_of_failures(failed, replicates, "the p-value is conditional on both fits' success")
     return Test(statistic, unless_spoiled(spoiled, share))

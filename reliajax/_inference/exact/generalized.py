@@ -1,13 +1,12 @@
 """Generalized pivotal inference, for any quantity of the rates."""
 
-import math
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import require
+from reliajax._core.checks import require
 from reliajax._core.record import Record
 from reliajax._distributions.families.draws import log_gamma_draws
 from reliajax._inference.exact.faults import Fault, first_fault, raise_if_single, withheld
@@ -22,7 +21,7 @@ from reliajax._inference.results import (
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.links import LINKS
 from reliajax._runtime.batching import map_batch, take_members
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 _DRAWS_AT_ONCE = 500  # a quantity may be a quadrature, with a thousand nodes for each draw
@@ -76,7 +75,7 @@ class GeneralizedPivots(Record):
         quantity = self._setting.bound(quantity, self.model)
         own = self._setting, self._log_rates
         shared = (quantity, *shared)
-        result, fault = for_each(_summary, self.batch_shape, own, *shared, of=function, **options)
+        result, fault = run_batch(_summary, self.batch_shape, own, *shared, of=function, **options)
         raise_if_single(fault, quantity)
         return result
 
@@ -94,15 +93,12 @@ def _summary(
     setting: Setting, log_rates: Array, quantity: Quantity, *shared: Any, of: Any, **options: Any
 ) -> tuple[Any, Array]:
     setting, log_rates, quantity = setting.guarded(log_rates, quantity)
-    draws = len(log_rates)
-    chunks = math.ceil(draws / _DRAWS_AT_ONCE)
-    width = math.ceil(draws / chunks)
-    padded = jnp.pad(log_rates, ((0, chunks * width - draws), (0, 0)), mode="edge")
-    values = jax.lax.map(
-        lambda chunk: map_batch(lambda rates: quantity(setting.at(rates)), (width,), chunk),
-        padded.reshape(chunks, width, -1),
+    values = map_batch(
+        lambda rates: quantity(setting.at(rates)),
+        (len(log_rates),),
+        log_rates,
+        at_once=_DRAWS_AT_ONCE,
     )
-    values = values.reshape(chunks * width, *values.shape[2:])[:draws]
     fault = first_fault((~jnp.any(jnp.isnan(values), axis=0), Fault.UNDEFINED))
     link = quantity._link(setting.at())
     return withheld(of(values, link, *shared, **options), setting.ok, fault)

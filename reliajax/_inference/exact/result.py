@@ -8,16 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import (
-    as_floats,
-    as_key,
-    as_whole,
-    float_dtype,
-    is_traced,
-    namespace,
-    require,
-    require_choice,
-)
+from reliajax._core.arrays import float_dtype, is_traced, namespace
+from reliajax._core.checks import as_floats, as_key, as_whole, require, require_choice
 from reliajax._core.record import Record, static
 from reliajax._inference.exact import estimators, inversion
 from reliajax._inference.exact.axes import Axis, candidate_axes
@@ -31,7 +23,7 @@ from reliajax._inference.results import Interval, Test, checked_null, tail_proba
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.standard import Mean
 from reliajax._runtime.batching import take_members
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
@@ -93,7 +85,7 @@ class Exact(Record):
         setting, asked = narrowed(self._setting, quantity, self.model)
         axes = candidate_axes(setting, asked)
         pivots = tuple(self._pivot_bounds(axis, setting, tail) for axis in axes)
-        result, fault = for_each(
+        result, fault = run_batch(
             inversion.interval, self.batch_shape, (setting, pivots), asked, axes=axes, side=side
         )
         raise_if_single(fault, asked)
@@ -142,7 +134,7 @@ class Exact(Record):
         """Draw generalized pivots, for estimates, intervals and tests of any quantity."""
         key, shape = as_key(key), self.batch_shape
         own = self._setting, jax.random.split(key, shape) if shape else key
-        log_rates = for_each(draw_log_rates, shape, own, draws=as_whole("draws", draws))
+        log_rates = run_batch(draw_log_rates, shape, own, draws=as_whole("draws", draws))
         return GeneralizedPivots(self.model, self._setting, log_rates)
 
     def __getitem__(self, index: Any) -> "Exact":
@@ -194,7 +186,7 @@ class Exact(Record):
     def _each(
         self, function: Any, setting: Setting, quantity: Quantity, *shared: Any, **options: Any
     ) -> Any:
-        result, fault = for_each(
+        result, fault = run_batch(
             function, self.batch_shape, (setting,), quantity, *shared, **options
         )
         raise_if_single(fault, quantity)

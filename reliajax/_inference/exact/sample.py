@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import epsilon, float_dtype, is_traced, require
+from reliajax._core.arrays import epsilon, float_dtype, is_traced
+from reliajax._core.checks import require
 from reliajax._core.record import Record, static
 from reliajax._core.warnings import warn_if
 from reliajax._data.life_data import LifeData
@@ -21,7 +22,7 @@ from reliajax._model.parametric import broadcast, in_domain, sites
 from reliajax._model.point import Point
 from reliajax._numerics.derivatives import total
 from reliajax._runtime.batching import bucket, gate_gradient
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 
 _USE_FIT = 'Use rj.fit, whose intervals with method="profile" are good in small samples'
 _LARGEST_ROUNDING = 0.06  # in standard errors; later steps add up to half as much again
@@ -78,7 +79,7 @@ def summarised(model: Distribution, data: LifeData, batch_shape: tuple[int, ...]
         require("count", whole, "must be whole for exact inference; rj.fit takes weights")
         table = table._padded(bucket(len(table.lower)))
     own = broadcast(family, batch_shape), table
-    sample, imprecise = for_each(_reduce, batch_shape, own, planned_failures(data), **kind)
+    sample, imprecise = run_batch(_reduce, batch_shape, own, planned_failures(data), **kind)
     if imprecise is not None:
         imprecise = warn_if(imprecise, _IMPRECISE)
         sample = sample._replace(ok=sample.ok & ~imprecise)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from reliajax._core.arrays import is_traced, require_choice
+from reliajax._core.arrays import is_traced
+from reliajax._core.checks import require_choice
 from reliajax._data.life_data import LifeData
 from reliajax._distributions.base import Distribution
 from reliajax._inference.fit.criteria.least_squares import (

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import is_traced, namespace, require, require_choice
+from reliajax._core.arrays import is_traced, namespace
+from reliajax._core.checks import require, require_choice
 from reliajax._core.record import Record, static
 from reliajax._core.warnings import warn
 from reliajax._inference.fit import wald
@@ -24,7 +25,7 @@ from reliajax._quantities.base import Quantity
 from reliajax._quantities.links import LINKS
 from reliajax._quantities.standard import as_quantity
 from reliajax._runtime.batching import take_members
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
@@ -71,7 +72,7 @@ class Fit(Record):
     @in_float64
     def information(self) -> Array:
         """The observed Fisher information. For any method, the inverse of `covariance`."""
-        return for_each(_inverse, self.batch_shape, (self.covariance,))
+        return run_batch(_inverse, self.batch_shape, (self.covariance,))
 
     @property
     def loglik(self) -> Array:
@@ -99,7 +100,7 @@ class Fit(Record):
         """Whether an OK fit has a component on so few failures that it may describe chance."""
         if not may_be_doubtful(self.model):
             return self.ok & False
-        found = for_each(is_doubtful, self.batch_shape, (self.model, self.dist, self._tables))
+        found = run_batch(is_doubtful, self.batch_shape, (self.model, self.dist, self._tables))
         return self.ok & (found if self.batch_shape or is_traced(found) else bool(found))
 
     @property
@@ -257,7 +258,7 @@ class Fit(Record):
 
     def _each(self, function: Callable[..., Any], own: Any, *shared: Any, **options: Any) -> Any:
         own = (self._found, *own)
-        return for_each(function, self.batch_shape, own, *shared, **options)
+        return run_batch(function, self.batch_shape, own, *shared, **options)
 
 
 def _inverse(covariance: Array) -> Array:

@@ -7,14 +7,15 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
-from reliajax._core.arrays import epsilon, is_traced, require_choice
+from reliajax._core.arrays import epsilon, is_traced
+from reliajax._core.checks import require_choice
 from reliajax._core.record import Record, static
 from reliajax._core.table import Table
 from reliajax._inference.nonparametric.matching import matching_steps
 from reliajax._inference.results import Interval, tail_probability
 from reliajax._quantities.standard import Quantile, Reliability
 from reliajax._runtime.batching import nan_unless, take_members
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 _MOST_ROWS_SHOWN = 40
@@ -52,7 +53,7 @@ class SurvivalCurve(Record):
     @in_float64
     def estimate(self, quantity: Any) -> Array:
         """`Reliability(t)`, or `Quantile(p)`: the first time by which a share p has failed."""
-        return for_each(_estimate, self.batch_shape, (self,), _checked(quantity))
+        return run_batch(_estimate, self.batch_shape, (self,), _checked(quantity))
 
     @matching_steps
     @in_float64
@@ -67,7 +68,7 @@ class SurvivalCurve(Record):
         require_choice("link", link, ("loglog", "logit", "log", "identity"))
         shared = _checked(quantity), tail_probability(level, side)
         own = self, self._variance()
-        return for_each(_interval, self.batch_shape, own, *shared, link=link, side=side)
+        return run_batch(_interval, self.batch_shape, own, *shared, link=link, side=side)
 
     @matching_steps
     @in_float64
@@ -75,7 +76,7 @@ class SurvivalCurve(Record):
         """H(t) = −log R(t), with an interval that is symmetric in log H."""
         shared = Reliability(t).t, tail_probability(level, side)
         own = self, self._variance()
-        return for_each(_cumhazard_interval, self.batch_shape, own, *shared, side=side)
+        return run_batch(_cumhazard_interval, self.batch_shape, own, *shared, side=side)
 
     @in_float64
     def to_frame(self) -> Any:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import require_choice
+from reliajax._core.checks import require_choice
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import is_sound, one_table, sorted_events
 from reliajax._numerics.running_sums import sum_from
 from reliajax._runtime.batching import nan_unless
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
@@ -37,7 +37,7 @@ def plotting_positions(data: Any, method: str = "mean") -> PlottingPositions:
     """
     require_choice("method", method, ("mean", "median"))
     table = one_table("plotting_positions", data)
-    return for_each(positions, table.batch_shape, (table,), method=method)
+    return run_batch(positions, table.batch_shape, (table,), method=method)
 
 
 def positions(data: LifeData, method: str = "mean") -> PlottingPositions:

@@ -15,7 +15,7 @@ from reliajax._data.risk_table import (
 )
 from reliajax._inference.nonparametric.curve import SurvivalCurve
 from reliajax._runtime.batching import nan_unless
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
@@ -32,7 +32,7 @@ def kaplan_meier(data: Any) -> SurvivalCurve:
     0.5
     """
     table = one_table("kaplan_meier", data)
-    return for_each(step_curve, table.batch_shape, (table,), method="Kaplan-Meier")
+    return run_batch(step_curve, table.batch_shape, (table,), method="Kaplan-Meier")
 
 
 @in_float64
@@ -42,7 +42,7 @@ def nelson_aalen(data: Any) -> SurvivalCurve:
     It takes the same data as `kaplan_meier`.
     """
     table = one_table("nelson_aalen", data)
-    return for_each(step_curve, table.batch_shape, (table,), method="Nelson-Aalen")
+    return run_batch(step_curve, table.batch_shape, (table,), method="Nelson-Aalen")
 
 
 def step_curve(data: LifeData, method: str = "Kaplan-Meier") -> SurvivalCurve:

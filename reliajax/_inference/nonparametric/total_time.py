@@ -6,11 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import is_traced, require
+from reliajax._core.arrays import is_traced
+from reliajax._core.checks import require
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import distinct_ends, is_sound, one_table, sorted_events
 from reliajax._runtime.batching import nan_unless
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
@@ -38,7 +39,7 @@ def total_time_on_test(data: Any) -> TotalTimeOnTest:
         lower = np.asarray(table.lower)
         require("times", (lower >= 0) | (table.count == 0), "must not be negative", lower)
         require("data", table.n_failures > 0, "holds no failure")
-    return for_each(total_times, table.batch_shape, (table,))
+    return run_batch(total_times, table.batch_shape, (table,))
 
 
 def total_times(data: LifeData) -> TotalTimeOnTest:

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import epsilon, float_dtype, is_traced, require
+from reliajax._core.arrays import epsilon, float_dtype, is_traced
+from reliajax._core.checks import require
 from reliajax._core.warnings import nan_with_warning, warn_if
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import is_sound, one_table
@@ -17,7 +18,7 @@ from reliajax._inference.nonparametric.cells import Cells
 from reliajax._inference.nonparametric.curve import SurvivalCurve
 from reliajax._inference.nonparametric.turnbull_search import maximise, row_curvatures
 from reliajax._runtime.batching import bucket, nan_unless
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 # Where rows span several steps, the information matrix is dense, and its inverse costs steps³.
@@ -32,7 +33,7 @@ class _TurnbullCurve(SurvivalCurve):
         rows, traced = self.times.shape[-1], is_traced(self)
         most = _MOST_TRACED_STEPS if traced else _MOST_STEPS
         size = min(rows, most if traced else _size_of_information(*self._spread))
-        variance = for_each(_variance, self.batch_shape, self._spread, size=size)
+        variance = run_batch(_variance, self.batch_shape, self._spread, size=size)
         if traced and rows <= most and float_dtype() == np.float64:
             return variance
         lost = jnp.any(jnp.isnan(variance), axis=-1) & ~jnp.isnan(self.horizon)
@@ -57,7 +58,7 @@ def turnbull(data: Any) -> SurvivalCurve:
     sample raises `FitError`, and any other gives NaN with a warning.
     """
     table = one_table("turnbull", data, intervals=True)
-    curve, stuck = for_each(_checked_curve, table.batch_shape, (_merged(table),))
+    curve, stuck = run_batch(_checked_curve, table.batch_shape, (_merged(table),))
     curve = _lengthened(curve, table.lower.shape[-1])
     message = _NOT_OPTIMAL + ". In float32, call rj.enable_x64()" * (float_dtype() == np.float32)
     if not table.batch_shape and not is_traced(curve) and np.isnan(curve.horizon):

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import brief
+from reliajax._core.checks import brief
 from reliajax._likelihood.coordinates.coordinates import Coordinates
 from reliajax._model.holes import like, members
 from reliajax._model.parametric import (

@@ -3,13 +3,13 @@
 import functools
 import itertools
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import logsumexp
 
 from reliajax._numerics.special.normal import log_ndtr, ndtri_exp
+from reliajax._runtime.batching import map_batch
 
 _NODES_AN_AXIS = {1: 801, 2: 101, 3: 41}  # of a product rule; more axes take Sobol points
 _SOBOL_POINTS = 2**16
@@ -20,9 +20,9 @@ def log_orthant_probability(bounds: Array, corr: Array) -> Array:
     """log P(Z ≤ bounds) for standard normal Z with these correlations. Both broadcast."""
     size = bounds.shape[-1]
     shape = jnp.broadcast_shapes(bounds.shape[:-1], corr.shape[:-2])
-    bounds = jnp.broadcast_to(bounds, (*shape, size)).reshape(-1, size)
-    corr = jnp.broadcast_to(corr, (*shape, size, size)).reshape(-1, size, size)
-    return jax.lax.map(lambda pair: _one(*pair), (bounds, corr)).reshape(shape)
+    bounds = jnp.broadcast_to(bounds, (*shape, size))
+    corr = jnp.broadcast_to(corr, (*shape, size, size))
+    return map_batch(_one, shape, bounds, corr, at_once=1)
 
 
 def _one(bounds: Array, corr: Array) -> Array:

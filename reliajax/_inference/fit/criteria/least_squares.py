@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import require
+from reliajax._core.checks import require
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import not_yet_entered
 from reliajax._distributions.properties.paper import paper_for

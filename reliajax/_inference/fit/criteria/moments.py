@@ -11,7 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import epsilon, require
+from reliajax._core.arrays import epsilon
+from reliajax._core.checks import require
 from reliajax._data.life_data import LifeData
 from reliajax._inference.fit.criteria.shared import concluded, sandwich_root, uncensored
 from reliajax._inference.fit.estimation import Estimation, Tables, setting_of

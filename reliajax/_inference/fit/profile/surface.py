@@ -19,7 +19,7 @@ from reliajax._inference.fit.profile.intervals import problem_of
 from reliajax._inference.fit.profile.walk import Ending, walk
 from reliajax._inference.fit.result import Fit
 from reliajax._quantities.base import Quantity
-from reliajax._runtime.compile import for_each
+from reliajax._runtime.compile import run_batch
 
 _FIRST_SLICES = 24
 _MOST_HALVINGS = 12
@@ -112,7 +112,7 @@ class Surface:
     ) -> Reached:
         goals = np.array([sign, cut, limit], start.dtype)
         own = (self.fit._found, self.fit._tables)
-        found = for_each(_reach, (), own, self.pair, np.array(entries), start, goals)
+        found = run_batch(_reach, (), own, self.pair, np.array(entries), start, goals)
         point, pair, slope, ending = map(np.asarray, found)
         return Reached(point, pair, float(slope), int(ending))
 

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import as_whole, brief, float_dtype, is_traced, require
+from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._core.checks import as_whole, brief, require
 from reliajax._core.record import Record, static
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import entry_times
