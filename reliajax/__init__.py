@@ -93,7 +93,7 @@ from reliajax._inference.nonparametric.total_time import TotalTimeOnTest, total_
 from reliajax._inference.nonparametric.turnbull import turnbull
 from reliajax._inference.results import Interval, Test
 from reliajax._io.read import read
-from reliajax._likelihood.life.rows import loglik
+from reliajax._likelihood.loglik import loglik
 from reliajax._model.fields import Shared, location, positive, probability, rate, real
 from reliajax._model.stress_laws import Arrhenius, Eyring, InversePower, LogLinear
 from reliajax._planning.demonstration import Demonstration, demonstration

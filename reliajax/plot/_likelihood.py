@@ -38,7 +38,7 @@ def profile(fit: Any, quantity: Any, *, level: float = 0.95, ax: Axes = None) ->
     values = view.values(np.interp(np.arange(121), [0, 15, 60, 105, 120], knots))
     values = values[(values > view.link.range[0]) & (values < view.link.range[1])]
     shared = sharing_kernels(chosen, fit.model)
-    drops = np.asarray(fit._each(profile_drop, (fit._tables,), shared, values)[0])
+    drops = np.asarray(fit._each(profile_drop, (fit._likelihoods,), shared, values)[0])
     if np.isnan(drops).any():
         warn("parts of this profile could not be found accurately, and are left out")
     relative = np.exp(-drops)

@@ -25,12 +25,11 @@ from reliajax._inference.bayes.rounding import has_unresolved_parameter
 from reliajax._inference.bayes.samplers import SamplerConfig, sample
 from reliajax._inference.bayes.tails import explore_tails
 from reliajax._inference.bayes.target import Target, is_sound
-from reliajax._inference.fit.estimation import Tables
 from reliajax._likelihood.coordinates.coordinates import is_multimodal
-from reliajax._likelihood.inputs import paired, require_possible
-from reliajax._model.holes import holes, like, members
+from reliajax._likelihood.inputs import common_batch_shape, paired, require_possible_data
+from reliajax._likelihood.likelihood import Likelihoods
+from reliajax._model.holes import holes, like
 from reliajax._model.parametric import batch_shape, broadcast
-from reliajax._runtime.batching import bucket
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
@@ -85,25 +84,15 @@ def bayes(
     method = _chosen(method, model, obstacles, key)
 
     shapes = [batch_shape(model), *(each.batch_shape for each in (*samples, *priors.values()))]
-    try:
-        shape = np.broadcast_shapes(*shapes)
-    except ValueError:
-        raise ValueError(
-            f"the batch shapes of the model, the data and the priors differ: {shapes}"
-        ) from None
+    shape = common_batch_shape("the model, the data and the priors", *shapes)
     if shape:
-        model, samples = broadcast(model, shape), tuple(s._broadcast(shape) for s in samples)
+        model, samples = broadcast(model, shape), tuple(s.broadcast_to(shape) for s in samples)
         priors = {name: broadcast_prior(each, shape) for name, each in priors.items()}
-        tables = tuple(each._table() for each in samples)
     else:
-        for (_, member), each in zip(members(model), samples, strict=True):
-            require_possible(member, each)
-        tables = tuple(
-            each._table()._padded(len(each.lower) if is_traced(each) else bucket(len(each.lower)))
-            for each in samples
-        )
+        require_possible_data(model, samples)
+    likelihoods = tuple(each.compact() for each in samples)
 
-    own, mixed = (model, tables, priors), None
+    own, mixed = (model, likelihoods, priors), None
     rates = tuple(name for name, reason in obstacles.items() if reason is None)
     if method == "conjugate":
         engine = run_batch(Conjugate.of, shape, own).tabulated()
@@ -114,7 +103,9 @@ def bayes(
         rates = rates if method == "gibbs" else ()
         engine = run_batch(_draw, shape, (*own, keys), method=method, rates=rates, config=config)
         mixed = run_batch(mixing, shape, (engine,))
-    posterior = Posterior(model, like(model, samples), priors, engine, mixed, method)
+    posterior = Posterior(
+        model, like(model, [each.data for each in samples]), priors, engine, mixed, method
+    )
     if not is_traced(posterior) and not np.all(jax.device_get(posterior).ok):
         warn(posterior.message, PosteriorWarning)
     return posterior
@@ -142,7 +133,7 @@ def _chosen(method: str | None, model: Any, obstacles: dict[str, str | None], ke
 
 def _draw(
     model: Any,
-    tables: Tables,
+    likelihoods: Likelihoods,
     priors: Any,
     key: Array,
     *,
@@ -150,11 +141,11 @@ def _draw(
     rates: tuple[str, ...],
     config: SamplerConfig,
 ) -> Draws:
-    model, tables, priors = _not_differentiable((model, tables, priors))
-    target = Target.of(model, tables, priors, rates)
+    model, likelihoods, priors = _not_differentiable((model, likelihoods, priors))
+    target = Target.of(model, likelihoods, priors, rates)
     tails, found = explore_tails(target, survey(target), minor_modes=method != "importance")
     fault = or_else(found.fault, has_unresolved_parameter(target, found), Fault.IMPRECISE)
-    fault = jnp.where(is_sound(model, tables, priors), fault, Fault.INVALID_INPUT)
+    fault = jnp.where(is_sound(model, likelihoods, priors), fault, Fault.INVALID_INPUT)
     found = found._replace(fault=fault)
     values, log_weights, divergences, missed = sample(method, key, target, found, config)
     missed |= found.incomplete

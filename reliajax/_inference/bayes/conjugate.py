@@ -36,7 +36,7 @@ from reliajax._inference.bayes.rates import (
 from reliajax._inference.bayes.rounding import has_unresolved_rate
 from reliajax._inference.bayes.tails import Tails, beyond_draws, gamma_tail, ray_points
 from reliajax._inference.bayes.target import Values, is_sound
-from reliajax._inference.fit.estimation import Tables
+from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._model.holes import Hole, holes, members
 from reliajax._numerics.special.incomplete_gamma import log_gamma_quantile
 from reliajax._numerics.special.log_gamma import log_gamma1p_and_peak
@@ -61,12 +61,12 @@ class Conjugate(Engine):
     log_quantiles: dict[str, Array]  # of Gamma(a, 1)/a, at `_TABLE_SCORES`
 
     @classmethod
-    def of(cls, model: Any, tables: Tables, priors: Any) -> Self:
+    def of(cls, model: Any, likelihoods: Likelihoods, priors: Any) -> Self:
         dist = filled(model, {name: jnp.ones(()) for name in priors})
-        laws = gamma_posteriors(holes(model), priors, dist, tables)
+        laws = gamma_posteriors(holes(model), priors, dist, likelihoods)
         fault = jnp.where(are_proper(laws), Fault.NONE, Fault.IMPROPER)
         fault = or_else(fault, has_unresolved_rate(laws), Fault.IMPRECISE)
-        fault = jnp.where(is_sound(model, tables, priors), fault, Fault.INVALID_INPUT)
+        fault = jnp.where(is_sound(model, likelihoods, priors), fault, Fault.INVALID_INPUT)
         laws = jax.tree.map(lambda leaf: jnp.where(fault == Fault.NONE, leaf, 1.0), laws)
         return cls(model, fault, laws, {})
 

@@ -24,8 +24,9 @@ from reliajax._inference.bayes.rates import filled
 from reliajax._inference.bayes.rounding import has_unresolved_parameter
 from reliajax._inference.bayes.tails import Tails, explore_tails
 from reliajax._inference.bayes.target import Target, Values, is_sound, log_prior
-from reliajax._inference.fit.estimation import Tables, estimate
-from reliajax._likelihood.life.rows import sample_terms
+from reliajax._inference.fit.criteria.likelihood import by_likelihood
+from reliajax._inference.fit.search import Search
+from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._model.holes import holes
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.eigen import symmetric_eigen
@@ -46,18 +47,20 @@ class Lindley(Engine):
     missed_mass: Array  # whether the posterior has mass away from the mode nearest the centre
 
     @classmethod
-    def of(cls, model: Any, tables: Tables, priors: Any, *, rates: tuple[str, ...]) -> Self:
+    def of(
+        cls, model: Any, likelihoods: Likelihoods, priors: Any, *, rates: tuple[str, ...]
+    ) -> Self:
         """`rates` are conjugate, which spares the search for other modes along them."""
-        found = estimate(model, tables, None)
+        found = by_likelihood(Search.of(model, likelihoods, None))
         coordinates, point = found.guarded()
         centre, linear = jax.linearize(
             lambda point: coordinates.estimates(coordinates.constrain(point)), point
         )
-        axes = jax.vmap(linear, 1, -1)(found.root)
-        target = Target.of(model, tables, priors, rates)
+        axes = jax.vmap(linear, 1, -1)(found.covariance_factor)
+        target = Target.of(model, likelihoods, priors, rates)
 
         def log_likelihood(step: Array) -> Array:
-            return total(sample_terms(filled(model, _moved(centre, axes, step)), target.rows))
+            return total(target.objective.terms_at(filled(model, _moved(centre, axes, step))))
 
         def log_priors(step: Array) -> Array:
             values = _moved(centre, axes, step)
@@ -78,7 +81,7 @@ class Lindley(Engine):
         missed = surveyed.incomplete | (modes.log_shares[own] < np.log1p(-MATERIAL_SHARE))
         other = or_else(surveyed.fault, has_unresolved_parameter(target, surveyed), Fault.IMPRECISE)
         fault = jnp.where((other == Fault.NONE) | (other == Fault.NO_START), fault, other)
-        fault = jnp.where(is_sound(model, tables, priors), fault, Fault.INVALID_INPUT)
+        fault = jnp.where(is_sound(model, likelihoods, priors), fault, Fault.INVALID_INPUT)
         return cls(model, fault, centre, axes, drift, third, prior_curvature, tails, missed)
 
     def some_dist(self) -> Any:

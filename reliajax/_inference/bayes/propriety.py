@@ -14,7 +14,7 @@ from reliajax._distributions.families.weibull import Weibull
 from reliajax._inference.bayes.points import LOG_CONCEIVABLE
 from reliajax._inference.bayes.priors import Flat, LogUniform, OnRate, PowerPrior, is_improper
 from reliajax._inference.bayes.rates import filled, owner_of
-from reliajax._inference.bayes.target import Target, Values, failures_in
+from reliajax._inference.bayes.target import Target, Values
 from reliajax._model.holes import Hole, holes, members
 from reliajax._numerics.optimize.newton import Outcome
 
@@ -70,7 +70,7 @@ def has_improper_scale(target: Target, values: Values) -> Array:
     Weibull law's power is −shape, so any shape below 1/failures is such a value.
     """
     model, found = target.coordinates.model, jnp.asarray(False)
-    samples = {prefix: rows for (prefix, _), rows in zip(members(model), target.rows, strict=True)}
+    samples = dict(zip(dict(members(model)), target.objective.samples, strict=True))
     for hole in target.free:
         site: Any = hole.sites[0]
         prior = target.priors[hole.name]
@@ -80,7 +80,7 @@ def has_improper_scale(target: Target, values: Values) -> Array:
         )
         if flat and alone and callable(site.declared.rate_power):
             family = owner_of(hole, filled(model, values))
-            events = failures_in(samples[site.prefix]) * jnp.exp(family._log_gamma_shape())
+            events = samples[site.prefix].n_events * jnp.exp(family._log_gamma_shape())
             found |= events + 1.0 / family._rate_power() <= 0
     return found
 
@@ -109,7 +109,8 @@ def _limits(target: Target) -> Iterator[tuple[str, int, Any]]:
     """
     model = target.coordinates.model
     unshared = {hole.sites[0].path: hole.name for hole in holes(model) if len(hole.sites) == 1}
-    for (prefix, member), table in zip(members(model), target.tables, strict=True):
+    for (prefix, member), likelihood in zip(members(model), target.likelihoods, strict=True):
+        table = likelihood.data
         shape, power, scale, intercept = (
             target.priors.get(unshared.get(prefix + field, ""))
             for field in ("shape", "power", "scale", "scale.intercept")

@@ -21,6 +21,8 @@ from reliajax._distributions.families.rayleigh import Rayleigh
 from reliajax._distributions.families.weibull import Weibull
 from reliajax._inference.bayes.priors import OnRate, PowerPrior, bare
 from reliajax._inference.exact.sample import log_total_exposure
+from reliajax._likelihood.life.likelihood import LifeLikelihood
+from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._model.holes import Hole, holes, members
 from reliajax._model.parametric import Site, map_sites, sites
 
@@ -37,11 +39,13 @@ def filled(model: Any, values: Mapping[str, Any]) -> Any:
     return map_sites(model, lambda s: s.value if s.known else values.get(s.name, s.value))
 
 
-def why_not_conjugate(
-    model: Any, samples: tuple[LifeData, ...], hole: Hole, prior: Any
-) -> str | None:
+def why_not_conjugate(model: Any, likelihoods: Likelihoods, hole: Hole, prior: Any) -> str | None:
     """Why a hole has no conjugate update, or None if it has one."""
-    by_prefix = dict(zip((prefix for prefix, _ in members(model)), samples, strict=True))
+    by_prefix = {
+        prefix: likelihood.data
+        for (prefix, _), likelihood in zip(members(model), likelihoods, strict=True)
+        if isinstance(likelihood, LifeLikelihood)
+    }
     for site in hole.sites:
         family: Any = site.owner
         if site.prefix not in by_prefix or site.declared.rate_power is None:
@@ -138,14 +142,15 @@ def owner_of(hole: Hole, dist: Any) -> Any:
 
 
 def gamma_posteriors(
-    rates: list[Hole], priors: Mapping[str, Any], dist: Any, tables: tuple[LifeData, ...]
+    rates: list[Hole], priors: Mapping[str, Any], dist: Any, likelihoods: Likelihoods
 ) -> dict[str, GammaLaw]:
     """Gamma(a₀ + a, b₀ + T) for each rate, over the samples that it governs."""
     laws = {}
     for hole in rates:
         shape, log_rate = _gamma_prior(priors[hole.name], owner_of(hole, dist))
-        for (prefix, member), table in zip(members(dist), tables, strict=True):
+        for (prefix, member), likelihood in zip(members(dist), likelihoods, strict=True):
             if any(site.prefix == prefix for site in hole.sites):
+                table = likelihood.data
                 member = member._at(table.covariates)
                 each = table.count * jnp.exp(member._log_gamma_shape())
                 shape += jnp.sum(jnp.where((table.count > 0) & (table.upper < jnp.inf), each, 0.0))

@@ -17,13 +17,10 @@ from reliajax._inference.bayes.rates import (
     owner_of,
     parameter_at,
 )
-from reliajax._inference.fit.estimation import Tables, sorted_tables
 from reliajax._likelihood.coordinates.coordinates import Coordinates
-from reliajax._likelihood.inputs import is_possible
-from reliajax._likelihood.life.rows import Rows, sample_terms, summary_of
-from reliajax._likelihood.starts.points import starting_points
-from reliajax._model.holes import Hole, holes, members
-from reliajax._model.parametric import in_domain
+from reliajax._likelihood.likelihood import Likelihoods
+from reliajax._likelihood.objective import Objective, is_valid_input, set_up
+from reliajax._model.holes import Hole, holes
 from reliajax._model.point import Point
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.special.log_gamma import log_gamma1p_and_peak
@@ -33,11 +30,9 @@ from reliajax._runtime.batching import chunk_width
 Values = dict[str, Array]
 
 
-def is_sound(model: Any, tables: Tables, priors: Mapping[str, Any]) -> Array:
+def is_sound(model: Any, likelihoods: Likelihoods, priors: Mapping[str, Any]) -> Array:
     """Whether inputs that may be traced are allowed."""
-    sound = in_domain(model)
-    for (_, member), table in zip(members(model), tables, strict=True):
-        sound &= is_possible(member, table)
+    sound = is_valid_input(model, likelihoods)
     for prior in priors.values():
         sound &= is_valid(prior)
     return sound
@@ -61,16 +56,20 @@ class Target(Record):
     range. Those are *confined*: their coordinate spans what is left, so that it meets no wall.
     """
 
-    coordinates: Coordinates
-    tables: Tables
-    rows: tuple[Rows, ...]
+    objective: Objective
+    likelihoods: Likelihoods
+    fit_starts: Array  # a row for each, in the objective's coordinates
     priors: dict[str, Any]
     rates: tuple[str, ...] = static()
 
     @classmethod
-    def of(cls, model: Any, tables: Tables, priors: Any, rates: tuple[str, ...]) -> Self:
-        rows = sorted_tables(model, tables)
-        return cls(Coordinates.around(model, _summaries(model, rows)), tables, rows, priors, rates)
+    def of(cls, model: Any, likelihoods: Likelihoods, priors: Any, rates: tuple[str, ...]) -> Self:
+        problem = set_up(model, likelihoods, alone=False)
+        return cls(problem.objective, likelihoods, problem.starts, priors, rates)
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self.objective.coordinates
 
     @property
     def free(self) -> list[Hole]:
@@ -97,23 +96,19 @@ class Target(Record):
     @property
     def chunk(self) -> int:
         """How many points to evaluate at once."""
-        return chunk_width(sum(rows.count.size for rows in self.rows))
+        return chunk_width(sum(likelihood.n_rows for likelihood in self.likelihoods))
 
     @property
     def failures(self) -> Array:
         """The number of units that failed, at known times or within intervals."""
-        return total([failures_in(rows) for rows in self.rows])
+        return self.objective.n_events
 
     def likelihood_starts(self) -> Values:
         """The holes' values at each of a fit's starting points, along the first axis."""
         coordinates = self.coordinates
-        points = starting_points(
-            coordinates,
-            _summaries(coordinates.model, self.rows),
-            None,
-            lambda point: total(sample_terms(coordinates.constrain(point), self.rows)),
+        return jax.vmap(lambda point: coordinates.estimates(coordinates.constrain(point)))(
+            self.fit_starts
         )
-        return jax.vmap(lambda point: coordinates.estimates(coordinates.constrain(point)))(points)
 
     def log_density(self, point: Any) -> Array:
         """Up to a constant; −inf where it cannot be computed."""
@@ -138,7 +133,7 @@ class Target(Record):
                 exact = jnp.isclose(owner_of(hole, dist)._log_rate(), peaks[hole.name], atol=1e-3)
                 peak = log_gamma1p_and_peak(laws[hole.name].shape)[1]
                 terms.append(jnp.where(exact, stretch - peak, jnp.nan))
-        return [*terms, *sample_terms(dist, self.rows)]
+        return [*terms, *self.objective.terms_at(dist)]
 
     def values(self, point: Array) -> Values:
         """The holes' values by name, with 1 standing in for each of `rates`."""
@@ -166,7 +161,7 @@ class Target(Record):
         """The posterior of each of `rates`, given the other values."""
         rates = [hole for hole in holes(self.coordinates.model) if hole.name in self.rates]
         return gamma_posteriors(
-            rates, self.priors, filled(self.coordinates.model, values), self.tables
+            rates, self.priors, filled(self.coordinates.model, values), self.likelihoods
         )
 
     def with_rates(self, values: Values, log_rates: Values) -> Values:
@@ -205,16 +200,6 @@ class Target(Record):
         )
         start, end = bare(self.priors[hole.name]).support
         return jnp.fmax(start, jnp.min(reach)), jnp.fmin(end, jnp.max(reach))
-
-
-def failures_in(rows: Rows) -> Array:
-    exact = total(rows.count * rows.failed)
-    return exact if rows.intervals is None else exact + total(rows.intervals.count)
-
-
-def _summaries(model: Any, rows: tuple[Rows, ...]) -> list[Any]:
-    pairs = zip(members(model), rows, strict=True)
-    return [summary_of(member, sample).or_all_failed() for (_, member), sample in pairs]
 
 
 def _between(y: Array, start: Array, end: Array) -> Array:

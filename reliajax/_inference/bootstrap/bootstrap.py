@@ -11,20 +11,21 @@ from reliajax._core.arrays import is_traced
 from reliajax._core.checks import as_key, as_whole, require_choice
 from reliajax._inference.bootstrap.result import Bootstrap
 from reliajax._inference.bootstrap.simulation import (
+    Samples,
     is_spoiled,
+    parametric_samplers,
     refit,
     replicate,
     require_fit,
-    samples_of,
     warn_of_failures,
 )
 from reliajax._inference.bootstrap.supremum import escape, supremum
-from reliajax._inference.fit.estimation import Estimation, Tables, likelihood_of_rows, sorted_tables
-from reliajax._inference.fit.fit import _METHODS
+from reliajax._inference.fit.estimation import Estimation
+from reliajax._inference.fit.methods import METHODS
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
-from reliajax._likelihood.life.resampling.samplers import Sampler, parametric_samplers, unit_sampler
-from reliajax._numerics.derivatives import total
+from reliajax._likelihood.likelihood import Sampler
+from reliajax._likelihood.objective import Objective
 from reliajax._runtime.batching import member_keys, nan_unless
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
@@ -55,13 +56,13 @@ def bootstrap(
     require_fit("fit", fit)
     require_choice("kind", kind, ("parametric", "nonparametric"))
     if kind == "parametric":
-        samplers = parametric_samplers(fit.dist, samples_of(fit), design, max_units)
+        samplers = parametric_samplers(fit.dist, fit._given_likelihoods(), design, max_units)
     elif design is not None:
         raise ValueError("a nonparametric bootstrap simulates no design: leave design= out")
     else:
-        spare_rows = _METHODS[fit.method].row_for_each_failure
-        samplers = tuple(unit_sampler(sample, spare_rows) for sample in samples_of(fit))
-    own = fit._replace(data=None, _tables=()), samplers
+        spare_rows = METHODS[fit.method].row_for_each_failure
+        samplers = tuple(each.unit_sampler(spare_rows) for each in fit._given_likelihoods())
+    own = fit._replace(data=None, _likelihoods=()), samplers
     refits, scores, escapes = run_batch(
         _refits,
         fit.batch_shape,
@@ -82,20 +83,17 @@ def _refits(
     """What intervals need of each refit, each score at the first estimate, and each `escape`."""
     coordinates, point = fit._found.coordinates, fit._found.optimum.point
 
-    def analyse(tables: Tables) -> tuple[Estimation, Array, Array, Array]:
-        again = refit(fit, tables)
+    def analyse(samples: Samples) -> tuple[Estimation, Array, Array, Array]:
+        again = refit(fit, samples)
         found, top = again._found, supremum(again)
-        rows = sorted_tables(fit.model, tables)
-        score = jax.jacfwd(lambda point: total(likelihood_of_rows(point, (coordinates, rows))))(
-            point
-        )
+        score = jax.jacfwd(Objective.prepared(coordinates, again._likelihoods).loglik)(point)
         kept = _only(
             found,
             status=jnp.where(fit.ok, found.status, fit._found.status),
             estimates=nan_unless(fit.ok, found.estimates),
             coordinates=found.coordinates,
             optimum=_only(found.optimum, point=found.optimum.point),
-            root=found.root,
+            covariance_factor=found.covariance_factor,
         )
         return kept, score, escape(found, top), top.imprecise
 

@@ -51,7 +51,9 @@ def _limits(refits: Refits, quantity: Quantity) -> tuple[Array, Array]:
     original = refits.original
     local = linearise(original, quantity, None)
     # A fit that is itself near the limit has huge standard errors, so a unit step caps them.
-    unit_step = linearise(original._replace(root=jnp.eye(len(original.root))), quantity, None)
+    unit_step = linearise(
+        original._replace(root=jnp.eye(len(original.covariance_factor))), quantity, None
+    )
     negligible = jnp.minimum(local.stderr, unit_step.stderr)
 
     def limit(refit: Estimation, escape: Array) -> tuple[Array, Array]:
@@ -142,7 +144,7 @@ def _acceleration(found: Estimation, scores: Array, quantity: Quantity) -> Array
     When units are resampled, this estimates what the infinitesimal jackknife gives.
     """
     coordinates, point = found.guarded()
-    covariance = jnp.matmul(found.root, found.root.T, precision="highest")
+    covariance = jnp.matmul(found.covariance_factor, found.covariance_factor.T, precision="highest")
     steps = jnp.matmul(scores, covariance, precision="highest")
     centre, linear = jax.linearize(
         lambda point: quantity._linked(coordinates.constrain(point)), point

@@ -10,15 +10,18 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._core.checks import brief
+from reliajax._core.types import PyTree
 from reliajax._core.warnings import nan_with_warning, warn
-from reliajax._inference.fit.estimation import Tables
 from reliajax._inference.fit.fit import fit as fit_model
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
 from reliajax._likelihood.coordinates.coordinates import is_multimodal
-from reliajax._likelihood.life.resampling.samplers import Sampler
+from reliajax._likelihood.likelihood import Likelihoods, Sampler
+from reliajax._likelihood.types import ModelLike
 from reliajax._model.holes import like, members
 from reliajax._runtime.batching import chunk_width, map_batch
+
+Samples = tuple[PyTree, ...]  # new data for each member of a model
 
 _CHUNKS_OF_A_FIT = 16  # so that a fit's queue has enough members to group its stragglers
 _MOST_ELEMENTS = 2**24
@@ -35,15 +38,24 @@ def require_fit(name: str, fit: Any, *, limits: bool = False) -> None:
         raise ValueError(f"{name} failed with {fit.status}: {fit.message}")
 
 
-def samples_of(fit: Fit) -> Tables:
-    return tuple(sample for _, sample in members(fit.data))
+def parametric_samplers(
+    dist: ModelLike, likelihoods: Likelihoods, design: PyTree = None, max_units: int | None = None
+) -> tuple[Sampler, ...]:
+    """One for each sample. `design` is one for all of them, or a tuple with one for each."""
+    designs = tuple(design) if isinstance(design, tuple | list) else (design,) * len(likelihoods)
+    if len(designs) != len(likelihoods):
+        raise ValueError(f"{len(likelihoods)} samples need as many designs, got {len(designs)}")
+    triples = zip(likelihoods, members(dist), designs, strict=True)
+    return tuple(
+        each.parametric_sampler(own, given, max_units) for each, (_, own), given in triples
+    )
 
 
-def refit(fit: Fit, tables: Tables, *, guided: bool = True) -> Fit:
+def refit(fit: Fit, samples: Samples, *, guided: bool = True) -> Fit:
     """The same model and method on new data. If `guided`, it may start from the estimates."""
     # A simple model's own start is as good, and cheaper. A mixture must keep its labels.
     hard = guided and (len(fit.labels) > 2 or is_multimodal(fit.model))
-    data, init = like(fit.model, tables), fit.params if hard else None
+    data, init = like(fit.model, samples), fit.params if hard else None
     return fit_model(fit.model, data, method=fit.method, init=init, throw=False)
 
 
@@ -52,19 +64,22 @@ def replicate(
     samplers: Sequence[Sampler],
     dist: Any,
     replicates: int,
-    analyse: Callable[[Tables], Any],
+    analyse: Callable[[Samples], Any],
 ) -> Any:
     """`analyse` of each new sample, along a new first axis. Nothing here has batch axes."""
     draws = [s.prepare(member) for s, (_, member) in zip(samplers, members(dist), strict=True)]
 
-    def tables(index: Array) -> Tables:
+    def samples(index: Array) -> Samples:
         keys = jax.random.split(jax.random.fold_in(key, index), len(draws))
         return tuple(draw(k) for draw, k in zip(draws, keys, strict=True))
 
-    rows = sum(table.lower.size for table in jax.eval_shape(tables, np.uint32(0)))
+    rows = sum(
+        max(leaf.size for leaf in jax.tree.leaves(sample))
+        for sample in jax.eval_shape(samples, np.uint32(0))
+    )
     most = min(_CHUNKS_OF_A_FIT * chunk_width(rows), max(_MOST_ELEMENTS // rows, 1))
     indices = jnp.arange(replicates, dtype=jnp.uint32)
-    return map_batch(lambda index: analyse(tables(index)), (replicates,), indices, at_once=most)
+    return map_batch(lambda index: analyse(samples(index)), (replicates,), indices, at_once=most)
 
 
 def is_spoiled(imprecise: Array) -> Array:

@@ -12,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._inference.fit.estimation import Estimation, likelihood_of_rows, sorted_tables
+from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
+from reliajax._likelihood.objective import Objective
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.eigen import symmetric_eigen, times_vector
 from reliajax._numerics.optimize.newton import Outcome
@@ -39,15 +40,17 @@ class Supremum(NamedTuple):
 
 def supremum(fit: Fit) -> Supremum:
     """For one fit. No derivative passes through it. Only a likelihood is searched for limits."""
-    found, tables = fit._found, fit._tables
+    found, likelihoods = fit._found, fit._likelihoods
     if fit.method != "mle":
         imprecise = found.status == Status.IMPRECISE
         return Supremum(jnp.zeros(0), jnp.zeros(()), found.ok, jnp.asarray(False), imprecise)
-    coordinates, optimum, tables = jax.lax.stop_gradient((found.coordinates, found.optimum, tables))
-    rows = sorted_tables(coordinates.model, tables)
+    coordinates, optimum, likelihoods = jax.lax.stop_gradient(
+        (found.coordinates, found.optimum, likelihoods)
+    )
+    objective = Objective.prepared(coordinates, likelihoods)
 
     def loglik(point: Array) -> tuple[Array, Array]:
-        terms = likelihood_of_rows(point, (coordinates, rows))
+        terms = objective.terms(point)
         return total(terms), jnp.concatenate(terms)
 
     gradient, terms = jax.jacfwd(loglik, has_aux=True)(optimum.point)

@@ -25,7 +25,6 @@ from reliajax._distributions.families.normal import Normal
 from reliajax._distributions.families.smallest_extreme_value import SmallestExtremeValue
 from reliajax._distributions.families.weibull import Weibull
 from reliajax._distributions.family import Family
-from reliajax._inference.bootstrap.simulation import samples_of
 from reliajax._inference.bootstrap.supremum import supremum
 from reliajax._inference.checking.comparison import CRITERIA, DISTANCES, Comparison
 from reliajax._inference.checking.gains import IMPRECISE, gain, is_resolved
@@ -33,7 +32,8 @@ from reliajax._inference.checking.goodness import goodness_of_fit, is_univariate
 from reliajax._inference.fit.fit import fit as fit_model
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
-from reliajax._likelihood.inputs import require_possible
+from reliajax._likelihood.inputs import require_possible_data
+from reliajax._likelihood.life.likelihood import life_tables
 from reliajax._model.holes import members
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import run_batch
@@ -135,8 +135,7 @@ def _attempt(model: Any, data: Any) -> tuple[Fit | None, str]:
     try:
         fit = fit_model(model, data, throw=False)
         if not fit.batch_shape:
-            for (_, member), sample in zip(members(model), samples_of(fit), strict=True):
-                require_possible(member, sample)
+            require_possible_data(fit.model, fit._given_likelihoods())
     except ValueError as error:
         return fit, str(error)
     return fit, ""
@@ -162,7 +161,9 @@ def _scores(fit: Fit | None, key: Array | None, replicates: int) -> dict[str, Ar
 def _scores_of_one(fit: Fit) -> dict[str, Array]:
     distances = jnp.full(len(DISTANCES), jnp.nan)
     if is_univariate(fit.model):
-        distances = jnp.max(observed(fit.dist, fit._tables, names=DISTANCES), axis=0)
+        distances = jnp.max(
+            observed(fit.dist, life_tables(fit._likelihoods), names=DISTANCES), axis=0
+        )
     criteria = {name: getattr(fit, name) for name in ("loglik", *CRITERIA)}
     return criteria | dict(zip(DISTANCES, distances, strict=True))
 
@@ -189,7 +190,7 @@ def _relative(fits: tuple[Fit | None, ...], *, criterion: str) -> tuple[Array, A
     resolved = jnp.all(jnp.stack([fit._found.status != Status.IMPRECISE for fit in tried.values()]))
     stored = jnp.stack([jnp.nan if fit is None else getattr(fit, criterion) for fit in fits])
     for (i, first), (j, second) in itertools.combinations(tried.items(), 2):
-        rise, error = gain(terms[i], terms[j], first._tables)
+        rise, error = gain(terms[i], terms[j], first._likelihoods)
         gap = _penalty(second, criterion) - _penalty(first, criterion) - 2.0 * rise
         gaps = gaps.at[i, j].set(gap).at[j, i].set(-gap)
         resolved &= is_resolved(0.5 * jnp.abs(gap), error) | ~jnp.isfinite(stored[i] + stored[j])

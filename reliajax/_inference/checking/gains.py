@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
-from reliajax._inference.fit.estimation import Tables
+from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._numerics.differences import Difference, difference
 from reliajax._numerics.running_sums import TailSums
 
@@ -18,8 +18,8 @@ IMPRECISE = (
 )
 
 
-def gain(before: Array, after: Array, tables: Tables) -> Difference:
-    """From the terms of two fits of the units in `tables`, however each groups its rows."""
+def gain(before: Array, after: Array, likelihoods: Likelihoods) -> Difference:
+    """From the terms of two fits of the units in `likelihoods`, however each groups its rows."""
     rows = max(len(before), len(after))
     before, after = (jnp.pad(terms, (0, rows - len(terms))) for terms in (before, after))
     value, error = difference(before, after)
@@ -27,7 +27,7 @@ def gain(before: Array, after: Array, tables: Tables) -> Difference:
         # Unless both have their rows in one order, the partial sums grow as large as the totals.
         value = TailSums.of(after - before).value[0]
     # A failure's term may be near 0, and is still a sum of parts of order 1.
-    failures = jax.lax.stop_gradient(sum(table.n_failures for table in tables))
+    failures = jax.lax.stop_gradient(sum(each.n_events for each in likelihoods))
     return Difference(value, error + epsilon() * failures)
 
 

@@ -18,26 +18,29 @@ from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_filled
 from reliajax._inference.bootstrap.simulation import (
     is_spoiled,
+    parametric_samplers,
     refit,
     replicate,
     require_fit,
-    samples_of,
     unless_spoiled,
     warn_of_failures,
 )
 from reliajax._inference.bootstrap.supremum import best_law, supremum
 from reliajax._inference.checking.null_laws import textbook_pvalue
 from reliajax._inference.checking.statistics import STATISTICS, statistics
-from reliajax._inference.fit.estimation import Tables
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.results import Test, pvalue_from_tails
-from reliajax._likelihood.inputs import is_possible, paired, require_possible
-from reliajax._likelihood.life.resampling.samplers import Sampler, parametric_samplers
+from reliajax._likelihood.inputs import paired
+from reliajax._likelihood.life.checks import is_possible
+from reliajax._likelihood.life.likelihood import life_tables
+from reliajax._likelihood.likelihood import Likelihoods, Sampler
 from reliajax._model.holes import members
 from reliajax._model.parametric import batch_shape, broadcast, in_domain
 from reliajax._runtime.batching import member_keys, nan_unless
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
+
+Tables = tuple[LifeData, ...]
 
 # With more, the spacings between failures are only a few of float32's last digits.
 _MOST_SPACINGS_IN_FLOAT32 = 2**14
@@ -77,9 +80,10 @@ def goodness_of_fit(
     for name in names or (None,):
         require_choice("statistic", name, STATISTICS)
     require_choice("pvalue", pvalue, ("bootstrap", "textbook"))
-    dist, samples = _hypothesis(fit, data)
+    dist, likelihoods = _hypothesis(fit, data)
     if not is_univariate(dist):
         raise ValueError("these tests are of one life: test each with fit.dist.marginal(i), data=")
+    samples = life_tables(likelihoods)
     if "gini" in names:
         _require_spacings(samples)
     shape, tables = samples[0].batch_shape, tuple(sample._table() for sample in samples)
@@ -94,8 +98,8 @@ def goodness_of_fit(
         replicates = as_whole("replicates", replicates)
         refitted = isinstance(fit, Fit) and pvalue == "bootstrap"
         own = (
-            *(dist, tables, parametric_samplers(dist, samples, design, max_units)),
-            fit._replace(data=None, _tables=()) if refitted else None,
+            *(dist, tables, parametric_samplers(dist, likelihoods, design, max_units)),
+            fit._replace(data=None, _likelihoods=()) if refitted else None,
         )
         values, pvalues, failed, spoiled = run_batch(
             _by_simulation,
@@ -120,14 +124,14 @@ def goodness_of_fit(
     return tests[statistic] if isinstance(statistic, str) else tests
 
 
-def _hypothesis(fit: Any, data: Any) -> tuple[Any, Tables]:
+def _hypothesis(fit: Any, data: Any) -> tuple[Any, Likelihoods]:
     """The distribution and the samples, with the same batch axes."""
     if data is None:
         if not isinstance(fit, Fit):
             raise ValueError(
                 f"give a result of rj.fit, or a distribution and data=; got {brief(fit)}"
             )
-        return _law_to_test(fit), samples_of(fit)
+        return _law_to_test(fit), fit._given_likelihoods()
     if isinstance(fit, Fit):
         raise ValueError("a fit has its own data. To test it on other data, pass fit.dist")
     dist, samples = paired(fit, data)
@@ -135,8 +139,8 @@ def _hypothesis(fit: Any, data: Any) -> tuple[Any, Tables]:
     for (_, member), sample in zip(members(dist), samples, strict=True):
         require_filled(member)
         if not shape:
-            require_possible(member, sample)
-    return broadcast(dist, shape), tuple(sample._broadcast(shape) for sample in samples)
+            sample.require_possible(member)
+    return broadcast(dist, shape), tuple(sample.broadcast_to(shape) for sample in samples)
 
 
 def _law_to_test(fit: Fit) -> Any:

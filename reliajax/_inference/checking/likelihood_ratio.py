@@ -11,11 +11,12 @@ from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._core.checks import as_key, as_whole, require_choice
 from reliajax._core.warnings import nan_with_warning
 from reliajax._inference.bootstrap.simulation import (
+    Samples,
     is_spoiled,
+    parametric_samplers,
     refit,
     replicate,
     require_fit,
-    samples_of,
     unless_spoiled,
     warn_of_failures,
 )
@@ -23,11 +24,10 @@ from reliajax._inference.bootstrap.supremum import supremum
 from reliajax._inference.checking.gains import IMPRECISE, gain, is_resolved
 from reliajax._inference.checking.goodness import simulated_pvalue
 from reliajax._inference.checking.same_units import same_units
-from reliajax._inference.fit.estimation import Tables
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
 from reliajax._inference.results import Test
-from reliajax._likelihood.life.resampling.samplers import Sampler, parametric_samplers
+from reliajax._likelihood.likelihood import Sampler
 from reliajax._model.holes import members
 from reliajax._runtime.batching import member_keys, nan_unless
 from reliajax._runtime.compile import run_batch
@@ -107,7 +107,7 @@ def likelihood_ratio_test(
     if len(members(restricted.model)) != len(members(full.model)):
         raise ValueError("to be simulated, both fits need the same samples: pool with rj.Shared")
     replicates = as_whole("replicates", replicates)
-    simulated = *own, statistic, parametric_samplers(restricted.dist, samples_of(full))
+    simulated = *own, statistic, parametric_samplers(restricted.dist, full._given_likelihoods())
     share, failed, spoiled = run_batch(
         _by_simulation,
         shape,
@@ -121,7 +121,7 @@ def likelihood_ratio_test(
 
 def _ratio(restricted: Fit, full: Fit, error_in_data: Array | float = 0.0) -> _Ratio:
     low, high = supremum(restricted), supremum(full)
-    rise, rounding = gain(low.terms, high.terms, full._tables)
+    rise, rounding = gain(low.terms, high.terms, full._likelihoods)
     rounding += error_in_data
     error, defined = rounding + low.shortfall + high.shortfall, low.bounded & high.bounded
     slack = _NEGLIGIBLE_GAIN + 2.0 * error
@@ -138,7 +138,7 @@ def _ratio(restricted: Fit, full: Fit, error_in_data: Array | float = 0.0) -> _R
 
 def _observed(restricted: Fit, full: Fit, *, by_formula: bool) -> tuple[_Ratio, Array]:
     """The ratio, with NaN where it makes no test, and whether the fits are of the same data."""
-    same, error_in_data = same_units(restricted._tables, full._tables)
+    same, error_in_data = same_units(restricted._likelihoods, full._likelihoods)
     ratio = _ratio(restricted, full, error_in_data)
     usable = same & restricted._found.ok
     if by_formula:
@@ -166,9 +166,9 @@ def _by_simulation(
     *,
     replicates: int,
 ) -> tuple[Array, Array, Array]:
-    def analyse(tables: Tables) -> tuple[Array, Array]:
+    def analyse(samples: Samples) -> tuple[Array, Array]:
         # A search from the observed estimates would try fewer starts than the observed one did.
-        low, high = (refit(fit, tables, guided=False) for fit in (restricted, full))
+        low, high = (refit(fit, samples, guided=False) for fit in (restricted, full))
         imprecise = (low.status == Status.IMPRECISE) | (high.status == Status.IMPRECISE)
         return _ratio(low, high).statistic, imprecise
 

@@ -6,47 +6,45 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
-from reliajax._data.life_data import LifeData
-from reliajax._data.truncation import filled_truncation
-from reliajax._inference.fit.estimation import Tables
 from reliajax._likelihood.life.resampling.strata import changes
+from reliajax._likelihood.likelihood import Likelihoods, Observations
 from reliajax._numerics.running_sums import TailSums, run_bounds
 
 _ROUNDINGS_IN_A_COUNT = 4  # in units of epsilon, for counts that were split or summed
 
 
-def same_units(first: Tables, second: Tables) -> tuple[Array, Array]:
+def same_units(first: Likelihoods, second: Likelihoods) -> tuple[Array, Array]:
     """Whether both hold the same units, however those are ordered, grouped or split up.
 
-    One may be the other's float32 copy, as a fit under `jit` has. The second result is about how
-    far that can move a log-likelihood.
+    Columns that only some samples have, such as covariates, are left out. One side may be the
+    other's float32 copy, as a fit under `jit` has. The second result is about how far that can
+    move a log-likelihood.
     """
-    tables = (*first, *second)
-    names = [name for name in tables[0].covariates if all(name in t.covariates for t in tables)]
-
-    def columns(table: LifeData) -> Array:
-        limits = filled_truncation(table).values()
-        covariates = (table.covariates[name] for name in names)
-        exact = table.lower == table.upper
-        if table._lost_width is not None:
-            exact &= table._lost_width == 0
-        rows = jnp.stack([table.count, table.lower, table.upper, exact, *limits, *covariates])
-        return jnp.where(table.count == 0, 0.0, rows).astype(float_dtype())
-
-    ours, theirs = (
-        jax.lax.stop_gradient(jnp.concatenate(list(map(columns, side)), axis=-1))
-        for side in (first, second)
-    )
+    sides = [
+        [each.observations() for each in side] for side in jax.lax.stop_gradient((first, second))
+    ]
+    samples = [*sides[0], *sides[1]]
+    names = [name for name in samples[0].columns if all(name in s.columns for s in samples)]
     error = jnp.zeros(())
+    if not names:
+        return jnp.asarray(False), error
+
+    def stacked(sample: Observations) -> Array:
+        rows = jnp.stack([sample.count, *(sample.columns[name] for name in names)])
+        return jnp.where(sample.count == 0, 0.0, rows).astype(float_dtype())
+
+    ours, theirs = (jnp.concatenate(list(map(stacked, side)), axis=-1) for side in sides)
     if float_dtype() == np.float64:
-        ours, theirs, error = _at_one_precision(ours, theirs)
+        ours, theirs, mixed = _at_one_precision(ours, theirs)
+        sensitivity = sum(sample.sensitivity for sample in sides[0])
+        error = jnp.where(mixed, float(np.finfo(np.float32).eps) * sensitivity, 0.0)
     if ours.shape != theirs.shape:
         return _balanced(ours, theirs), error
     return jax.lax.cond(jnp.all(ours == theirs), lambda *_: True, _balanced, ours, theirs), error
 
 
 def _at_one_precision(ours: Array, theirs: Array) -> tuple[Array, Array, Array]:
-    """Round each column that only one side has in float32. Counts stay as they are."""
+    """Round each column that only one side has in float32, and say if there was one."""
     single = np.finfo(np.float32)
 
     def rounded(columns: Array) -> Array:
@@ -55,12 +53,8 @@ def _at_one_precision(ours: Array, theirs: Array) -> tuple[Array, Array, Array]:
 
     first, second = (jnp.all(rounded(c) == c, axis=-1, keepdims=True) for c in (ours, theirs))
     mixed = first != second
-    count, lower, upper = ours[:3]
-    # The probability of an interval changes by the share that rounding adds to its width.
-    in_widths = jnp.where(lower < upper, jnp.abs(upper) / (upper - lower), 0.0)
-    sensitivity = jnp.sum(jnp.where(upper < np.inf, count * (1.0 + in_widths), 0.0))
-    error = jnp.where(jnp.any(mixed), float(single.eps) * sensitivity, 0.0)
-    return jnp.where(mixed, rounded(ours), ours), jnp.where(mixed, rounded(theirs), theirs), error
+    ours, theirs = (jnp.where(mixed, rounded(side), side) for side in (ours, theirs))
+    return ours, theirs, jnp.any(mixed)
 
 
 def _balanced(ours: Array, theirs: Array) -> Array:

@@ -18,6 +18,7 @@ from reliajax._inference.exact.sample import (
 )
 from reliajax._inference.exact.setting import Setting, have_proportional_exposures
 from reliajax._likelihood.inputs import paired
+from reliajax._likelihood.life.likelihood import life_tables
 from reliajax._model.parametric import broadcast, hole_names, sites
 from reliajax._quantities.stress_strength import share_exposure
 from reliajax._runtime.precision import in_float64
@@ -37,7 +38,8 @@ def exact(model: Any, data: Any) -> Exact:
     >>> round(float(rj.exact(rj.Exponential(), data).estimate("rate")), 6)  # 2 / 177
     0.011299
     """
-    model, samples = paired(model, _with_placeholders(model, data))
+    model, likelihoods = paired(model, _with_placeholders(model, data))
+    samples = life_tables(likelihoods, "exact inference")
     several = isinstance(model, tuple)
     models = model if several else (model,)
     _require_separate_rates(model)

@@ -17,7 +17,7 @@ from reliajax._designs.base import Scheme
 from reliajax._designs.independent import Complete
 from reliajax._designs.progressive import TypeII
 from reliajax._distributions.base import Distribution
-from reliajax._likelihood.inputs import is_possible, require_possible
+from reliajax._likelihood.life.checks import is_possible, require_possible
 from reliajax._model.parametric import broadcast, in_domain, sites
 from reliajax._model.point import Point
 from reliajax._numerics.derivatives import total

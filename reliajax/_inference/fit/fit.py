@@ -2,54 +2,29 @@
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import numpy as np
 
 from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require_choice
-from reliajax._data.life_data import LifeData
-from reliajax._distributions.base import Distribution
-from reliajax._inference.fit.criteria.least_squares import (
-    by_least_squares,
-    by_rank_regression,
-    by_rank_regression_on_y,
-    check_plottable,
-)
-from reliajax._inference.fit.criteria.moments import by_moments, check_moments
-from reliajax._inference.fit.criteria.spacings import by_spacings
-from reliajax._inference.fit.estimation import Estimation, Tables, estimate
+from reliajax._inference.fit.estimation import Estimation
+from reliajax._inference.fit.methods import METHODS, MethodName, compact_for, require_suitable
 from reliajax._inference.fit.result import Fit
+from reliajax._inference.fit.search import Search
 from reliajax._inference.fit.status import FitError, Status
-from reliajax._likelihood.inputs import paired, require_possible
+from reliajax._likelihood.inputs import common_batch_shape, paired, require_possible_data
+from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._likelihood.starts.points import with_initial_values
-from reliajax._model.holes import holes, like, members
+from reliajax._likelihood.types import ModelLike
+from reliajax._model.holes import holes, like
 from reliajax._model.parametric import batch_shape, broadcast
-from reliajax._runtime.batching import block_width, bucket, map_batch
+from reliajax._runtime.batching import block_width, map_batch
 from reliajax._runtime.blocks import map_blocks
 from reliajax._runtime.compile import Workload, compiled, is_tracing
 from reliajax._runtime.precision import in_float64
 
 _MOST_ROWS = {Workload.TINY: 64, Workload.LIGHT: 4096}  # of a single fit
-_MOST_PLOTTED_FAILURES = 10**7
-
-
-class _Method(NamedTuple):
-    estimate: Callable[[Any, Tables, Any], Estimation]
-    check: Callable[[Any, LifeData], None] | None = None
-    row_for_each_failure: bool = False
-
-
-_METHODS = {
-    "mle": _Method(estimate),
-    "mps": _Method(by_spacings),
-    "moments": _Method(by_moments, check_moments),
-    "least_squares": _Method(by_least_squares, check_plottable, True),
-    "rank_regression": _Method(by_rank_regression, check_plottable, True),
-    "rank_regression_y": _Method(by_rank_regression_on_y, check_plottable, True),
-}
 
 
 @in_float64
@@ -57,7 +32,7 @@ def fit(
     model: Any,
     data: Any,
     *,
-    method: str = "mle",
+    method: MethodName = "mle",
     init: Any = None,
     throw: bool = True,
     optimizer: Any = None,
@@ -82,81 +57,78 @@ def fit(
     >>> round(float(rj.fit(rj.Exponential(), data).params["rate"]), 6)
     0.014493
     """
-    require_choice("method", method, _METHODS)
-    model, samples = paired(model, data)
-    _check_method(method, optimizer, model, samples)
+    require_choice("method", method, METHODS)
+    model, likelihoods = paired(model, data)
+    _check_optimizer(optimizer, method)
+    require_suitable(method, model, likelihoods)
     if not holes(model):
         raise ValueError(f"{model!r} has nothing to estimate: leave a parameter out")
-    init = None if init is None else with_initial_values(model, init)
-    shapes = [batch_shape(model if init is None else init), *(s.batch_shape for s in samples)]
-    try:
-        shape = np.broadcast_shapes(*shapes)
-    except ValueError:
-        raise ValueError(f"the batch shapes of the model and the data differ: {shapes}") from None
+    start = None if init is None else with_initial_values(model, init)
+    shape = common_batch_shape(
+        "the model and the data",
+        batch_shape(model if start is None else start),
+        *(likelihood.batch_shape for likelihood in likelihoods),
+    )
+    if shape:
+        likelihoods = tuple(likelihood.broadcast_to(shape) for likelihood in likelihoods)
+        model, start = broadcast(model, shape), None if start is None else broadcast(start, shape)
 
-    if shape:
-        samples = tuple(sample._broadcast(shape) for sample in samples)
-    tables = tuple(_table_of(sample, _METHODS[method]) for sample in samples)
-    if shape:
-        model, init = broadcast(model, shape), None if init is None else broadcast(init, shape)
-    found = _run(method, optimizer, shape, model, tables, init)
-    distinct = tuple(i for i, sample in enumerate(samples) if not sample._recounts) or (0,)
-    result = Fit(model, like(model, samples), found, tables, method, distinct)
+    compact = tuple(compact_for(method, likelihood) for likelihood in likelihoods)
+    estimation = _run(method, optimizer, shape, model, compact, start)
+    distinct = tuple(i for i, each in enumerate(likelihoods) if not each.repeats_units) or (0,)
+    samples = like(model, [likelihood.data for likelihood in likelihoods])
+    result = Fit(model, samples, estimation, compact, method, distinct)
     if throw and not shape and (status := result.status) is not Status.OK:
         # The kernel has checked the data already; this is to name the row.
-        for (_, member), sample in zip(members(model), samples, strict=True):
-            require_possible(member, sample)
+        require_possible_data(model, likelihoods)
         if isinstance(status, Status):
             raise FitError(f"{status}: cannot fit {model!r}: {result.message}", status)
     return result
 
 
-def _check_method(method: str, optimizer: Any, model: Any, samples: Tables) -> None:
-    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+def _check_optimizer(optimizer: Any, method: MethodName) -> None:
+    if optimizer is None:
+        return
+    if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise ValueError(
             f"optimizer must be one of optax, such as optax.adam(0.1); got {optimizer!r}"
         )
-    if method == "mle":
-        return
-    if optimizer is not None:
+    if method != "mle":
         raise ValueError("optimizer= goes with method='mle' only")
-    for (_, member), sample in zip(members(model), samples, strict=True):
-        if member._covariate_models() or not isinstance(member, Distribution):
-            raise ValueError(
-                f"method={method!r} needs one law of one time for all units; use 'mle'"
-            )
-        if check := _METHODS[method].check:
-            check(member, sample)
-
-
-def _table_of(sample: LifeData, method: _Method) -> LifeData:
-    """Padded to one of a few lengths if it is single and concrete, to share compiled code."""
-    table, rows = sample._table(), sample.lower.shape[-1]
-    if method.row_for_each_failure and not is_traced(table.count):
-        failures = np.asarray(table.count).sum(axis=-1) if is_traced(table) else table.n_failures
-        rows = max(rows, int(min(np.max(np.nan_to_num(failures)), _MOST_PLOTTED_FAILURES)))
-    return table._padded(rows if table.batch_shape or is_traced(table) else bucket(rows))
 
 
 def _run(
-    method: str, optimizer: Any, shape: tuple[int, ...], model: Any, tables: Tables, init: Any
+    method: MethodName,
+    optimizer: Any,
+    shape: tuple[int, ...],
+    model: Any,
+    likelihoods: Likelihoods,
+    init: Any,
 ) -> Estimation:
-    rows = sum(table.lower.shape[-1] for table in tables)
+    rows = sum(likelihood.n_rows for likelihood in likelihoods)
     suited = (each for each, most in _MOST_ROWS.items() if not shape and rows <= most)
     kernel = functools.partial(_KERNELS[next(suited, Workload.HEAVY)], method, optimizer)
     block = block_width(rows)
     whole = math.prod(shape) <= max(block // 2, 1) or jax.default_backend() != "cpu"
-    if whole or is_traced(model, tables, init) or is_tracing():
-        return kernel(shape, model, tables, init)
-    return map_blocks(kernel, shape, block, model, tables, init)
+    if whole or is_traced(model, likelihoods, init) or is_tracing():
+        return kernel(shape, model, likelihoods, init)
+    return map_blocks(kernel, shape, block, model, likelihoods, init)
 
 
 def _estimate(
-    method: str, optimizer: Any, shape: tuple[int, ...], model: Any, tables: Tables, init: Any
+    method: MethodName,
+    optimizer: Any,
+    shape: tuple[int, ...],
+    model: Any,
+    likelihoods: Likelihoods,
+    init: Any,
 ) -> Estimation:
     options = {} if optimizer is None else {"optimizer": optimizer}
-    one = functools.partial(_METHODS[method].estimate, **options)
-    return map_batch(one, shape, model, tables, init)
+
+    def one(model: ModelLike, likelihoods: Likelihoods, init: ModelLike | None) -> Estimation:
+        return METHODS[method].estimate(Search.of(model, likelihoods, init), **options)
+
+    return map_batch(one, shape, model, likelihoods, init)
 
 
 _KERNELS = {each: compiled(_estimate, each, static_argnums=(0, 1, 2)) for each in Workload}

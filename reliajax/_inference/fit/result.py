@@ -14,11 +14,12 @@ from reliajax._core.warnings import warn
 from reliajax._inference.fit import wald
 from reliajax._inference.fit.cautions import cautions, is_doubtful, may_be_doubtful
 from reliajax._inference.fit.diagnosis import diagnose
-from reliajax._inference.fit.estimation import Estimation, Tables
+from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.profile import intervals as _profile
 from reliajax._inference.fit.status import Status
 from reliajax._inference.fit.summary import batch_rows, summary
 from reliajax._inference.results import Interval, Test, checked_null, tail_probability
+from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._model.parametric import hole_names
 from reliajax._numerics.eigen import inverse_root
 from reliajax._quantities.base import Quantity
@@ -38,7 +39,7 @@ class Fit(Record):
     model: Any
     data: Any
     _found: Estimation
-    _tables: Tables
+    _likelihoods: Likelihoods
     method: str = static()
     _distinct: tuple[int, ...] = static()  # the samples whose units no other one holds
 
@@ -100,7 +101,7 @@ class Fit(Record):
         """Whether an OK fit has a component on so few failures that it may describe chance."""
         if not may_be_doubtful(self.model):
             return self.ok & False
-        found = run_batch(is_doubtful, self.batch_shape, (self.model, self.dist, self._tables))
+        found = run_batch(is_doubtful, self.batch_shape, (self.model, self.dist, self._likelihoods))
         return self.ok & (found if self.batch_shape or is_traced(found) else bool(found))
 
     @property
@@ -112,12 +113,12 @@ class Fit(Record):
         return "; but ".join([diagnose(self._found), *self._cautions()])
 
     def _cautions(self) -> list[str]:
-        return cautions(self.model, self.dist, self._tables) if self.ok else []
+        return cautions(self.model, self.dist, self._likelihoods) if self.ok else []
 
     @property
     def n_units(self) -> Any:
         """The n of the information criteria: all units, failed or not, each counted once."""
-        return sum(self._tables[index].n_units for index in self._distinct)
+        return sum(self._likelihoods[index].n_units for index in self._distinct)
 
     @property
     def aic(self) -> Any:
@@ -180,7 +181,9 @@ class Fit(Record):
         if method == "wald":
             return self._each(wald.wald_interval, (), quantity, tail, side=side, link=link)
         quantity = _profile.sharing_kernels(quantity, self.model)
-        found = self._each(_profile.profile_interval, (self._tables,), quantity, tail, side=side)
+        found = self._each(
+            _profile.profile_interval, (self._likelihoods,), quantity, tail, side=side
+        )
         return _profile.checked_interval(*found)
 
     @in_float64
@@ -208,7 +211,7 @@ class Fit(Record):
             )
         quantity = _profile.sharing_kernels(quantity, self.model)
         found = self._each(
-            _profile.profile_test, (self._tables,), quantity, null, alternative=alternative
+            _profile.profile_test, (self._likelihoods,), quantity, null, alternative=alternative
         )
         return _profile.checked_test(*found)
 
@@ -245,6 +248,12 @@ class Fit(Record):
                     "its standard error. Call rj.enable_x64() first, or change the unit or the "
                     "origin of time"
                 )
+
+    def _given_likelihoods(self) -> Likelihoods:
+        """With the data as it was given: unpadded, and with its design."""
+        samples = self.data if isinstance(self.model, tuple) else (self.data,)
+        pairs = zip(self._likelihoods, samples, strict=True)
+        return tuple(likelihood._replace(data=sample) for likelihood, sample in pairs)
 
     def _checked(self, quantity: Any, method: str, link: str | None) -> Quantity:
         require_choice("method", method, ("wald", "profile"))

@@ -1,6 +1,5 @@
 """Whether float32 can place a fit to within a small part of its standard error."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -9,8 +8,8 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon
+from reliajax._likelihood.objective import Problem
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.eigen import inverse_root, times_vector
 from reliajax._numerics.optimize.newton import Optimum, TermsFunction
@@ -20,7 +19,6 @@ from reliajax._numerics.optimize.newton import Optimum, TermsFunction
 _LARGEST_SHIFT = 0.05
 # In log-likelihood. A search whose noise is above this cannot tell that there is no maximum.
 _LARGEST_NOISE = 0.5
-_FEWEST_STEPS = 1e3  # of the floats, between the first failure and the last
 
 
 def is_steady(objective: TermsFunction, optimum: Optimum, arguments: Any, root: Array) -> Array:
@@ -41,13 +39,11 @@ def is_steady(objective: TermsFunction, optimum: Optimum, arguments: Any, root: 
     return jnp.all(jax.lax.map(shift, jnp.arange(3)) <= _LARGEST_SHIFT)
 
 
-def may_hide_a_maximum(summaries: Sequence[SampleSummary]) -> Array:
+def may_hide_a_maximum(problem: Problem) -> Array:
     """Whether a search that finds no maximum may owe that to rounding, and not to the data."""
-    size = sum(summary.failure_count for summary in summaries)
-    hidden = jnp.asarray(size * epsilon() ** (2 / 3) > _LARGEST_NOISE)
-    for summary in summaries:
-        first, last = summary.earliest(summary.time.x), -summary.earliest(-summary.time.x)
-        hidden |= (last > first) & (last - first < _FEWEST_STEPS * epsilon() * jnp.abs(last))
+    hidden = problem.objective.n_events * epsilon() ** (2 / 3) > _LARGEST_NOISE
+    for sample, summary in zip(problem.objective.samples, problem.summaries, strict=True):
+        hidden |= sample.is_coarse(summary)
     return hidden
 
 

@@ -23,8 +23,7 @@ def summary(fit: "Fit") -> Table:
     how = f"by {fit.method} in float{np.min(fit._found.bits)}"
     if fit.batch_shape:
         return _batch_summary(fit, f"A batch {fit.batch_shape} of fits such as {model!r}, {how}")
-    failures = sum(float(np.asarray(table.n_failures)) for table in fit._tables)
-    title = f"{model!r} fitted {how} to {float(fit.n_units):.10g} units, {failures:.10g} failed"
+    title = f"{model!r} fitted {how} to {_sample_size(fit)}"
     header = ["parameter", "estimate", "stderr", "lower 95%", "upper 95%"]
     rows = [
         [name, float(value), float(error), *_wald_bounds(float(value), float(error), link)]
@@ -35,6 +34,13 @@ def summary(fit: "Fit") -> Table:
     criteria = {"log-likelihood": fit.loglik, "AIC": fit.aic, "AICc": fit.aicc, "BIC": fit.bic}
     note = "   ".join(f"{name} {float(value):.4f}" for name, value in criteria.items())
     return Table(header, rows, title, [note, *(f"Warning: {c}" for c in fit._cautions())])
+
+
+def _sample_size(fit: "Fit") -> str:
+    if not all(likelihood.counts_failures for likelihood in fit._likelihoods):
+        return f"{float(fit.n_units):.10g} observations"
+    failures = sum(float(np.asarray(likelihood.n_events)) for likelihood in fit._likelihoods)
+    return f"{float(fit.n_units):.10g} units, {failures:.10g} failed"
 
 
 def batch_rows(fit: "Fit") -> Table:

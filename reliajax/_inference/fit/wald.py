@@ -39,7 +39,7 @@ def linearise(found: Estimation, quantity: Quantity, link: str | None) -> Linear
         return quantity._linked(dist) if link in (None, natural) else scale.forward(quantity(dist))
 
     centre, linear = jax.linearize(lambda point: linked(coordinates.constrain(point)), point)
-    shifts = jax.vmap(linear, 1, -1)(jnp.where(found.ok, found.root, 0.0))
+    shifts = jax.vmap(linear, 1, -1)(jnp.where(found.ok, found.covariance_factor, 0.0))
     # At an end of its range, as R(0) is, a quantity does not depend on the parameters.
     stderr = length(jnp.where(jnp.isinf(centre)[..., None], 0.0, shifts))
     estimate, centre, stderr = nan_unless(found.ok, (quantity(dist), centre, stderr))

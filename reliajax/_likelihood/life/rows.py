@@ -1,9 +1,8 @@
-"""The one likelihood.
+"""The terms of the likelihood of life data.
 
 A row adds count × (log f(x) if exact, else log(S(lower) − S(upper))) − count × log S(entry).
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -15,23 +14,12 @@ from reliajax._core.arrays import epsilon, float_dtype
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import observation_window
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.guards import require_filled
 from reliajax._distributions.support import inner_point, is_unbounded
-from reliajax._likelihood.inputs import (
-    is_possible,
-    paired,
-    require_possible,
-    row_faults,
-    warn_of_a_column,
-)
+from reliajax._likelihood.life.checks import row_checks
 from reliajax._likelihood.life.interval_mass import UNDERFLOW, Intervals, log_mass, narrow_share
-from reliajax._model.holes import members
-from reliajax._model.parametric import add_batch_axis, in_domain, map_batch_axes
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
-from reliajax._numerics.derivatives import row_sum
 from reliajax._runtime.batching import gate_gradient
-from reliajax._runtime.precision import has_batch, in_float64
 
 _MODERATE_TERM = 1e6  # the derivatives of a term below this are far from overflow
 
@@ -55,55 +43,6 @@ class Rows(NamedTuple):
     intervals: Intervals | None
     truncated: TruncatedRows | None
     covariates: dict[str, Array]
-
-
-def _is_batch(dist: Any, data: Any) -> bool:
-    """Many laws on one data set, such as one for each row, do not make a batch."""
-    return has_batch(data, data)
-
-
-@functools.partial(in_float64, batched=_is_batch)
-def loglik(dist: Any, data: Any) -> Array:
-    """The log-likelihood of each sample, with no combinatorial constant.
-
-    `dist` may be a tuple of distributions, with a tuple of data. Parameters with no more axes
-    than the data's batch hold one value for each sample. With more axes, they broadcast against
-    the rows: shape (n,) gives each of n rows its own law, and shape (m, 1) tries m laws.
-    """
-    dist, samples = paired(dist, data)
-    for (_, member), sample in zip(members(dist), samples, strict=True):
-        require_filled(member)
-        shape, rows = member.batch_shape, sample.lower.shape[-1]
-        if len(shape) > len(sample.batch_shape) and shape[-1] not in (1, rows):
-            raise ValueError(
-                f"the parameters have the shape {shape}, and the data has {rows} rows. To try "
-                "several values on one sample, give the parameters a last axis of length 1"
-            )
-        warn_of_a_column(member, sample)
-        if not sample.batch_shape and not shape:
-            require_possible(member, sample)
-    return _loglik(dist, tuple(sample._table() for sample in samples))
-
-
-@jax.jit
-def _loglik(dist: Any, samples: tuple[LifeData, ...]) -> Array:
-    result = jnp.zeros(())
-    for (_, member), sample in zip(members(dist), samples, strict=True):
-        if len(member.batch_shape) <= len(sample.batch_shape):
-            member = add_batch_axis(member)
-        sound = is_possible(member, sample)[..., None] & in_domain(member)
-        sound = jnp.all(sound, axis=-1, keepdims=True)
-        rows = differentiable_rows(member, sample, member)
-        terms = row_terms(_gated(sound, member), rows)
-        result += row_sum(jnp.where(sound, terms, jnp.nan))
-    return result
-
-
-def _gated(sound: Array, dist: Distribution) -> Distribution:
-    def gate(array: Array, one: tuple[int, ...]) -> Array:
-        return gate_gradient(sound.reshape(sound.shape + (1,) * len(one)), array)
-
-    return map_batch_axes(dist, gate)
 
 
 def row_terms(dist: Distribution, rows: Rows) -> Array:
@@ -144,11 +83,6 @@ def _counted_with_covariates(count: Array, term: Array, is_density: Any) -> Arra
 def _is_certain(log_probability: Array) -> Array:
     """Whether a term is too near 0 to matter, even if millions of rows are like it."""
     return jnp.abs(log_probability) < epsilon() ** 1.5
-
-
-def sample_terms(dist: Any, rows: tuple[Rows, ...]) -> list[Array]:
-    """`row_terms` for a distribution or a tuple of them, with one `Rows` for each."""
-    return [row_terms(member, r) for (_, member), r in zip(members(dist), rows, strict=True)]
 
 
 def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
@@ -211,7 +145,7 @@ def differentiable_rows(model: Distribution, data: LifeData, dist: Distribution)
     """
     fixed, table = jax.lax.stop_gradient((dist, data))
     ones = table._replace(count=jnp.ones_like(table.count))
-    allowed = sum(fault.rows for fault in row_faults(model, ones)) == 0
+    allowed = sum(check.violated for check in row_checks(model, ones)) == 0
     probe = sort_rows(model, ones, live=allowed)
     terms = row_terms(fixed, probe)
     live = (data.count > 0) | (allowed & (jnp.abs(terms) < _MODERATE_TERM))

@@ -1,1 +1,1 @@
-"""What a fit can optimise in place of the likelihood."""
+"""One file for each estimator: what it maximises, and its covariance."""

@@ -15,14 +15,16 @@ from reliajax._core.checks import require
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import not_yet_entered
 from reliajax._distributions.properties.paper import paper_for
-from reliajax._inference.fit.criteria.shared import concluded, sandwich_root
-from reliajax._inference.fit.estimation import Estimation, Tables, setting_of
+from reliajax._inference.fit.criteria.shared import sandwich_root
+from reliajax._inference.fit.estimation import Estimation
+from reliajax._inference.fit.search import Search
 from reliajax._inference.fit.status import Status
 from reliajax._inference.nonparametric.positions import median_position
 from reliajax._likelihood.coordinates.coordinates import Coordinates
+from reliajax._likelihood.life.likelihood import life_tables
 from reliajax._model.holes import members
 from reliajax._model.point import Point
-from reliajax._numerics.optimize.newton import TermsFunction, with_implicit_derivatives
+from reliajax._numerics.optimize.newton import TermsFunction
 from reliajax._runtime.batching import gate_gradient
 
 
@@ -43,36 +45,30 @@ def check_plottable(model: Any, table: LifeData) -> None:
         require("least squares", _plottable(table), reason)
 
 
-def by_least_squares(model: Any, tables: Tables, init: Any) -> Estimation:
+def by_least_squares(search: Search) -> Estimation:
     """Match the cumulative hazard to that of the mean ranks: the "shape-first" fit."""
-    return _regress(_cumhazard_misses, False, model, tables, init)
+    return _regress(_cumhazard_misses, search, medians=False)
 
 
-def by_rank_regression(model: Any, tables: Tables, init: Any) -> Estimation:
+def by_rank_regression(search: Search) -> Estimation:
     """Regress the time, or its log for a positive life, on median ranks."""
-    return _regress(_time_misses, True, model, tables, init)
+    return _regress(_time_misses, search, medians=True)
 
 
-def by_rank_regression_on_y(model: Any, tables: Tables, init: Any) -> Estimation:
+def by_rank_regression_on_y(search: Search) -> Estimation:
     """Regress median ranks, on the scale of the family's probability paper, on time."""
-    return _regress(_height_misses, True, model, tables, init)
+    return _regress(_height_misses, search, medians=True)
 
 
-def _regress(
-    misses: TermsFunction, medians: bool, model: Any, tables: Tables, init: Any
-) -> Estimation:
-    setting = setting_of(model, tables, init)
-    possible = setting.possible
+def _regress(misses: TermsFunction, search: Search, medians: bool) -> Estimation:
+    tables = life_tables(search.likelihoods)
     for table in tables:
-        possible &= jnp.all(_plottable(table)) & (table.n_failures <= len(table.count))
-    setting = setting._replace(possible=possible)
+        has_room = table.n_failures <= len(table.count)
+        search = search.requiring(jnp.all(_plottable(table)) & has_room)
     plots = tuple(_plot(table, medians) for table in tables)
-    arguments = (setting.coordinates, plots)
-    optimum = setting.maximize(misses, arguments)
-    coordinates = setting.coordinates_of(model, optimum)
-    status = setting.status(optimum)
-    coordinates, plots = gate_gradient(status == Status.OK, (coordinates, plots))
-    optimum = with_implicit_derivatives(misses, optimum, (coordinates, plots))
+    solution = search.maximize(misses, plots)
+    coordinates, plots = gate_gradient(solution.status == Status.OK, (solution.coordinates, plots))
+    solution = solution._replace(coordinates=coordinates).differentiable((coordinates, plots))
 
     def arguments_at(shocks: list[Array]) -> Any:
         return coordinates, tuple(
@@ -82,9 +78,7 @@ def _regress(
 
     # The true cumulative hazard rises between failures by independent amounts of variance 1/m².
     noise = [jnp.where(plot.used, plot.at_risk**-2.0, 0.0) for plot in plots]
-    root = sandwich_root(misses, optimum, arguments_at, noise)
-    status = setting.checked_for_rounding(status, misses, optimum, arguments, root)
-    return concluded(coordinates, tables, optimum, status, root)
+    return search.conclude(solution, sandwich_root(misses, solution.optimum, arguments_at, noise))
 
 
 def _plottable(table: LifeData) -> Any:

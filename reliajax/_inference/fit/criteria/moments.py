@@ -14,15 +14,16 @@ from jax import Array
 from reliajax._core.arrays import epsilon
 from reliajax._core.checks import require
 from reliajax._data.life_data import LifeData
-from reliajax._inference.fit.criteria.shared import concluded, sandwich_root, uncensored
-from reliajax._inference.fit.estimation import Estimation, Tables, setting_of
+from reliajax._inference.fit.criteria.shared import sandwich_root, uncensored
+from reliajax._inference.fit.estimation import Estimation
+from reliajax._inference.fit.search import Search
 from reliajax._inference.fit.status import Status
 from reliajax._likelihood.coordinates.coordinates import Coordinates
+from reliajax._likelihood.life.likelihood import life_tables
 from reliajax._model.fields import Shared
 from reliajax._model.holes import holes, members
 from reliajax._model.parametric import sites
 from reliajax._numerics.derivatives import row_sum
-from reliajax._numerics.optimize.newton import with_implicit_derivatives
 from reliajax._runtime.batching import gate_gradient
 
 _MOST_MOMENTS = 4
@@ -39,32 +40,25 @@ def check_moments(model: Any, table: LifeData) -> None:
         require("method='moments'", uncensored(table), reason)
 
 
-def by_moments(model: Any, tables: Tables, init: Any) -> Estimation:
-    setting = setting_of(model, tables, init)
-    complete = jnp.all(jnp.concatenate([uncensored(table) for table in tables]))
-    setting = setting._replace(possible=setting.possible & complete)
-    arguments = (setting.coordinates, tuple(map(_summaries, tables)))
-    optimum = setting.maximize(_mismatch, arguments)
-    coordinates = setting.coordinates_of(model, optimum)
+def by_moments(search: Search) -> Estimation:
+    tables = life_tables(search.likelihoods)
+    search = search.requiring(jnp.all(jnp.concatenate([uncensored(table) for table in tables])))
+    solution = search.maximize(_mismatch, tuple(map(_summaries, tables)))
     # Where no law of the family has these moments, the closest one is not an answer.
-    noise = 100 * epsilon() ** (2 / 3) * setting.failures
-    unmatched = optimum.value < -jnp.minimum(noise, _LARGEST_MISMATCH)
-    status = setting.status(optimum)
-    status = jnp.where(
-        unmatched & (status != Status.NO_FAILURES) & setting.possible, Status.NO_MAXIMUM, status
-    )
+    noise = 100 * epsilon() ** (2 / 3) * search.n_events
+    unmatched = solution.optimum.value < -jnp.minimum(noise, _LARGEST_MISMATCH)
+    status = jnp.where(unmatched & search.is_feasible, Status.NO_MAXIMUM, solution.status)
 
     def arguments_at(shocks: Any) -> Any:
-        own, own_space = gate_gradient(status == Status.OK, (tables, coordinates))
+        own, coordinates = gate_gradient(status == Status.OK, (tables, solution.coordinates))
         shaken = (t._replace(count=t.count * (1 + s)) for t, s in zip(own, shocks, strict=True))
-        return own_space, tuple(map(_summaries, shaken))
+        return coordinates, tuple(map(_summaries, shaken))
 
-    optimum = with_implicit_derivatives(_mismatch, optimum, arguments_at([0.0] * len(tables)))
+    solution = solution._replace(status=status).differentiable(arguments_at([0.0] * len(tables)))
     # The infinitesimal jackknife: each unit's weight is a shock of variance 1.
     variances = [1.0 / jnp.where(table.count > 0, table.count, jnp.inf) for table in tables]
-    root = sandwich_root(_mismatch, optimum, arguments_at, variances)
-    status = setting.checked_for_rounding(status, _mismatch, optimum, arguments, root)
-    return concluded(coordinates, tables, optimum, status, root)
+    factor = sandwich_root(_mismatch, solution.optimum, arguments_at, variances)
+    return search.conclude(solution, factor)
 
 
 def _unknowns(model: Any) -> int:

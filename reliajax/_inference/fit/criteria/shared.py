@@ -9,18 +9,9 @@ from jax import Array
 
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import is_truncated, untruncated_rows
-from reliajax._inference.fit.estimation import (
-    Estimation,
-    Tables,
-    likelihood_of_tables,
-    summarise,
-)
-from reliajax._inference.fit.status import Status
-from reliajax._likelihood.coordinates.coordinates import Coordinates
 from reliajax._numerics.derivatives import row_sum, total
 from reliajax._numerics.eigen import inverse_root
 from reliajax._numerics.optimize.newton import Optimum, TermsFunction
-from reliajax._runtime.batching import gate_gradient
 
 
 def uncensored(table: LifeData) -> Any:
@@ -29,15 +20,6 @@ def uncensored(table: LifeData) -> Any:
     if is_truncated(table):
         plain = plain & untruncated_rows(table)
     return plain | (table.count == 0)
-
-
-def concluded(
-    coordinates: Coordinates, tables: Tables, optimum: Optimum, status: Array, root: Array
-) -> Estimation:
-    """The result, with the log-likelihood of the data at the estimate."""
-    arguments = gate_gradient(status == Status.OK, (coordinates, tables))
-    loglik = total(likelihood_of_tables(optimum.point, arguments))
-    return summarise(coordinates, optimum, status, root, loglik)
 
 
 def sandwich_root(

@@ -11,33 +11,20 @@ import jax.numpy as jnp
 
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import entry_times, left_truncation
-from reliajax._inference.fit.criteria.shared import concluded
-from reliajax._inference.fit.estimation import (
-    Estimation,
-    Tables,
-    likelihood_of_rows,
-    likelihood_of_tables,
-    setting_of,
-    sorted_tables,
-)
+from reliajax._inference.fit.estimation import Estimation
+from reliajax._inference.fit.search import Search
+from reliajax._likelihood.life.likelihood import LifeLikelihood, life_tables
+from reliajax._likelihood.objective import objective_terms, prepared_terms
 from reliajax._model.holes import members
 from reliajax._numerics.eigen import inverse_root
-from reliajax._numerics.optimize.newton import with_implicit_derivatives
 
 
-def by_spacings(model: Any, tables: Tables, init: Any) -> Estimation:
-    setting = setting_of(model, tables, init)
-    pairs = zip(members(model), tables, strict=True)
-    spaced = tuple(_spacings(table, member.support[0]) for (_, member), table in pairs)
-    arguments = (setting.coordinates, sorted_tables(model, spaced))
-    optimum = setting.maximize(likelihood_of_rows, arguments)
-    coordinates = setting.coordinates_of(model, optimum)
-    optimum = with_implicit_derivatives(likelihood_of_tables, optimum, (coordinates, spaced))
-    root = inverse_root(optimum.neg_hessian)
-    status = setting.checked_for_rounding(
-        setting.status(optimum), likelihood_of_rows, optimum, arguments, root
-    )
-    return concluded(coordinates, tables, optimum, status, root)
+def by_spacings(search: Search) -> Estimation:
+    pairs = zip(members(search.model), life_tables(search.likelihoods), strict=True)
+    spaced = tuple(LifeLikelihood(_spacings(table, dist.support[0])) for (_, dist), table in pairs)
+    solution = search.maximize(objective_terms, prepared_terms(search.model, spaced))
+    solution = solution.differentiable((solution.coordinates, spaced))
+    return search.conclude(solution, inverse_root(solution.optimum.neg_hessian))
 
 
 def _spacings(table: LifeData, start: Any) -> LifeData:

@@ -16,18 +16,14 @@ from jax.scipy.special import ndtri
 
 from reliajax._core.arrays import epsilon, float_dtype
 from reliajax._core.warnings import nan_with_warning
-from reliajax._inference.fit.estimation import (
-    Estimation,
-    Tables,
-    likelihood_of_tables,
-    sorted_tables,
-)
+from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.profile.point import Problem
 from reliajax._inference.fit.profile.walk import Ending, Station, walk
 from reliajax._inference.fit.wald import Linearised, linearise, on_own_scale
 from reliajax._inference.results import Interval, Test, normal_test
+from reliajax._likelihood.likelihood import Likelihoods
+from reliajax._likelihood.objective import Objective
 from reliajax._model.holes import holes
-from reliajax._numerics.derivatives import total
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.standard import Parameter
 from reliajax._runtime.batching import gate_gradient, map_batch
@@ -62,7 +58,7 @@ def sharing_kernels(quantity: Quantity, model: Any) -> Quantity:
 
 
 def profile_interval(
-    found: Estimation, tables: Tables, quantity: Quantity, tail: Array, *, side: str
+    found: Estimation, likelihoods: Likelihoods, quantity: Quantity, tail: Array, *, side: str
 ) -> tuple[Interval, tuple[Array, Array]]:
     """The interval, and whether the search for each bound failed."""
     local = linearise(found, quantity, None)
@@ -72,10 +68,12 @@ def profile_interval(
     cut = 0.5 * jnp.maximum(z**2, _LEAST_ROOT**2)
 
     def bound(entry: Array, sign: Array, stderr: Array) -> Array:
-        station, ending = _follow(found, tables, quantity, entry, sign, stderr > 0, cut, jnp.inf)
+        station, ending = _follow(
+            found, likelihoods, quantity, entry, sign, stderr > 0, cut, jnp.inf
+        )
         crosses, bounded = ending == Ending.AT_CUT, ending == Ending.BOUNDED
         value, drop = _differentiable(
-            crosses | bounded, found, tables, quantity, entry, sign, station
+            crosses | bounded, found, likelihoods, quantity, entry, sign, station
         )
         # One last Newton step, which also carries the derivatives (the envelope theorem).
         slope = jnp.where(crosses, station.slope, 1.0)
@@ -104,13 +102,18 @@ def checked_interval(interval: Interval, failed: tuple[Array, Array]) -> Interva
 
 
 def profile_test(
-    found: Estimation, tables: Tables, quantity: Quantity, null: Array, *, alternative: str
+    found: Estimation,
+    likelihoods: Likelihoods,
+    quantity: Quantity,
+    null: Array,
+    *,
+    alternative: str,
 ) -> tuple[Test, Array]:
     """The test by ±√(2 × drop), positive where the estimate exceeds `null`; and whether it failed.
 
     The statistic is 0 where the likelihood is higher under the null than at a local maximum.
     """
-    drop, wald = profile_drop(found, tables, quantity, null)
+    drop, wald = profile_drop(found, likelihoods, quantity, null)
     drop = jnp.where(drop == -jnp.inf, jnp.nan, drop)  # an unbounded likelihood gives no ratio
     root = jnp.where(drop <= 0, 0.0, jnp.sqrt(2.0 * jnp.where(drop <= 0, 1.0, drop)))
     # So close to the estimate, the drop is lost in rounding, and the two statistics agree.
@@ -125,7 +128,7 @@ def checked_test(test: Test, failed: Array) -> Test:
 
 
 def profile_drop(
-    found: Estimation, tables: Tables, quantity: Quantity, null: Array
+    found: Estimation, likelihoods: Likelihoods, quantity: Quantity, null: Array
 ) -> tuple[Array, Array]:
     """ℓ̂ − ℓ_profile(null), or NaN where it was not found; and Wald's statistic."""
     local = linearise(found, quantity, None)
@@ -133,10 +136,12 @@ def profile_drop(
 
     def drop_at(entry: Array, sign: Array, stderr: Array, target: Array) -> Array:
         limit = sign * target
-        station, ending = _follow(found, tables, quantity, entry, sign, stderr > 0, jnp.inf, limit)
+        station, ending = _follow(
+            found, likelihoods, quantity, entry, sign, stderr > 0, jnp.inf, limit
+        )
         arrived, level = ending == Ending.AT_LIMIT, ending == Ending.ENDLESS
         value, drop = _differentiable(
-            arrived | level, found, tables, quantity, entry, sign, station
+            arrived | level, found, likelihoods, quantity, entry, sign, station
         )
         slope = jnp.where(arrived, station.slope, 0.0)
         drop += slope * (limit - value)
@@ -155,13 +160,10 @@ def profile_drop(
 
 
 def problem_of(
-    found: Estimation, tables: Tables, quantity: Quantity, entries: Array, signs: Array
+    found: Estimation, likelihoods: Likelihoods, quantity: Quantity, entries: Array, signs: Array
 ) -> Problem:
-    coordinates, tables = jax.lax.stop_gradient((found.coordinates, tables))
-    failures = total([table.n_failures for table in tables])
-    return Problem(
-        coordinates, sorted_tables(coordinates.model, tables), failures, quantity, entries, signs
-    )
+    objective = Objective.prepared(*jax.lax.stop_gradient((found.coordinates, likelihoods)))
+    return Problem(objective, objective.n_events, quantity, entries, signs)
 
 
 def _not_found(what: str) -> str:
@@ -183,7 +185,7 @@ def _over_entries(function: Callable[..., Array], local: Linearised, *columns: A
 
 def _follow(
     found: Estimation,
-    tables: Tables,
+    likelihoods: Likelihoods,
     quantity: Quantity,
     entry: Array,
     sign: Array,
@@ -191,7 +193,7 @@ def _follow(
     cut: Any,
     limit: Any,
 ) -> tuple[Station, Array]:
-    problem = problem_of(found, tables, quantity, entry[None], sign[None])
+    problem = problem_of(found, likelihoods, quantity, entry[None], sign[None])
     peak = found.optimum.point
     start = jnp.where(found.ok & varies, peak, jnp.nan)
     return walk(problem, peak, start, *(jnp.asarray(goal, peak.dtype) for goal in (cut, limit)))
@@ -200,19 +202,19 @@ def _follow(
 def _differentiable(
     usable: Array,
     found: Estimation,
-    tables: Tables,
+    likelihoods: Likelihoods,
     quantity: Quantity,
     entry: Array,
     sign: Array,
     station: Station,
 ) -> tuple[Array, Array]:
     """The quantity and the drop at a station, with their derivatives at that fixed point."""
-    inputs = gate_gradient(usable, (found.coordinates, tables, quantity, found.loglik))
-    coordinates, tables, quantity, peak = inputs
+    inputs = gate_gradient(usable, (found.coordinates, likelihoods, quantity, found.loglik))
+    coordinates, likelihoods, quantity, peak = inputs
     point = station.at.point
     value = sign * jnp.ravel(quantity._linked(coordinates.constrain(point)))[entry]
     # A difference of totals has too few digits for the value, and serves only for derivatives.
-    rough = peak - total(likelihood_of_tables(point, (coordinates, tables)))
+    rough = peak - Objective(coordinates, likelihoods).loglik(point)
     return value, station.drop + (rough - jax.lax.stop_gradient(rough))
 
 

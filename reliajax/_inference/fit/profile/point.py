@@ -13,9 +13,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.arrays import epsilon
-from reliajax._inference.fit.estimation import length, likelihood_of_rows
-from reliajax._likelihood.coordinates.coordinates import Coordinates
-from reliajax._likelihood.life.rows import Rows
+from reliajax._inference.fit.estimation import length
+from reliajax._likelihood.objective import Objective
 from reliajax._numerics.derivatives import quadratic_model
 from reliajax._numerics.eigen import symmetric_eigen
 from reliajax._quantities.base import Quantity
@@ -45,19 +44,18 @@ def tolerances() -> Tolerances:
 class Problem(NamedTuple):
     """A likelihood, and the entries of a quantity to hold. The profile is of the last entry."""
 
-    coordinates: Coordinates
-    rows: tuple[Rows, ...]
+    objective: Objective
     failures: Array
     quantity: Quantity
     entries: Array
     signs: Array  # chosen so that the profile is followed upward
 
     def terms(self, point: Any) -> list[Array]:
-        return likelihood_of_rows(point, (self.coordinates, self.rows))
+        return self.objective.terms(point)
 
     def held(self, point: Any) -> Array:
         """The signed entries, on the scale of the quantity's link."""
-        linked = jnp.ravel(self.quantity._linked(self.coordinates.constrain(point)))
+        linked = jnp.ravel(self.quantity._linked(self.objective.coordinates.constrain(point)))
         return self.signs * linked[self.entries]
 
 

@@ -14,10 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._inference.fit.estimation import Estimation, Tables
+from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.profile.intervals import problem_of
 from reliajax._inference.fit.profile.walk import Ending, walk
 from reliajax._inference.fit.result import Fit
+from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._quantities.base import Quantity
 from reliajax._runtime.compile import run_batch
 
@@ -111,17 +112,22 @@ class Surface:
         self, entries: tuple[int, ...], sign: float, start: np.ndarray, cut: float, limit: float
     ) -> Reached:
         goals = np.array([sign, cut, limit], start.dtype)
-        own = (self.fit._found, self.fit._tables)
+        own = (self.fit._found, self.fit._likelihoods)
         found = run_batch(_reach, (), own, self.pair, np.array(entries), start, goals)
         point, pair, slope, ending = map(np.asarray, found)
         return Reached(point, pair, float(slope), int(ending))
 
 
 def _reach(
-    found: Estimation, tables: Tables, pair: _Pair, entries: Array, start: Array, goals: Array
+    found: Estimation,
+    likelihoods: Likelihoods,
+    pair: _Pair,
+    entries: Array,
+    start: Array,
+    goals: Array,
 ) -> tuple[Array, Array, Array, Array]:
     sign, cut, limit = goals
-    problem = problem_of(found, tables, pair, entries, jnp.full(entries.shape, sign))
+    problem = problem_of(found, likelihoods, pair, entries, jnp.full(entries.shape, sign))
     station, ending = walk(problem, found.optimum.point, start, cut, limit)
     point = station.at.point
     return point, pair._linked(found.coordinates.constrain(point)), station.slope, ending

@@ -306,7 +306,10 @@ def _weak(problem: Problem, goal: _Goal) -> float:
     Components always have a higher maximum elsewhere, as a spike or with their labels swapped.
     So their profile is the branch through the estimate, unless that has run into a boundary.
     """
-    if any(has_multiple_components(member) for _, member in members(problem.coordinates.model)):
+    if any(
+        has_multiple_components(member)
+        for _, member in members(problem.objective.coordinates.model)
+    ):
         return _WEAK_AT_BOUNDARY
     return _WEAK_TOGETHER if len(goal.start) - len(goal.origin) > 1 else _WEAK_ALONE
 
@@ -398,8 +401,8 @@ def _is_unbounded(inside: Station, found: Station, goal: _Goal) -> Array:
 
 def _nears_overflow(problem: Problem, point: Array) -> Array:
     """Whether the square of a parameter, which second derivatives need, is about to overflow."""
-    values = problem.coordinates.independent(
-        problem.coordinates.estimates(problem.coordinates.constrain(point))
+    values = problem.objective.coordinates.independent(
+        problem.objective.coordinates.estimates(problem.objective.coordinates.constrain(point))
     )
     return jnp.any((values != 0) & (jnp.abs(jnp.log(jnp.abs(values))) > 0.4 * _log_largest()))
 
@@ -408,7 +411,7 @@ def _stays_above(problem: Problem, station: Station, fading: Array, goal: _Goal)
     """Whether a profile that the floats let go no farther is too slow to reach the cut."""
     rate = station.at.fall_rate
     remaining = jnp.where(fading > 0, _EXTRAPOLATION_MARGIN * rate / fading, jnp.inf)
-    if problem.quantity._link(problem.coordinates.constrain(goal.start)) == "log":
+    if problem.quantity._link(problem.objective.coordinates.constrain(goal.start)) == "log":
         # A bound beyond the largest float rounds to the end of the range.
         to_edge = station.slope * (_log_largest() - station.value)
         vast = station.value > 0.4 * _log_largest()

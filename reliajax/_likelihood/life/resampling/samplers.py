@@ -1,7 +1,6 @@
 """Ways to draw a sample like an observed one, and the choice among them."""
 
 import math
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -11,7 +10,7 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._core.checks import as_whole, brief, require
-from reliajax._core.record import Record, static
+from reliajax._core.record import static
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import entry_times
 from reliajax._designs.base import Design, Scheme
@@ -21,25 +20,15 @@ from reliajax._distributions.base import Distribution
 from reliajax._likelihood.life.resampling.conditional import conditional_draw
 from reliajax._likelihood.life.resampling.counts import redrawn
 from reliajax._likelihood.life.resampling.grouped import Stages, grouped_draw, stages_of
-from reliajax._model.holes import members
+from reliajax._likelihood.likelihood import Draw, Sampler
 from reliajax._model.parametric import broadcast
 from reliajax._runtime.batching import bucket
-
-Draw = Callable[[Array], LifeData]
 
 _DESIGNS_OF_N_UNITS = (Complete, Inspection, RandomCensoring, RandomRemovals, TypeI, TypeII)
 _DESIGNS_THAT_DRAW_EVERY_LIFE = (Complete, Inspection, RandomCensoring, TypeI)
 _UNITS_DRAWN_FOR_A_BINOMIAL = 16
 _MANY_LIVES = 2**14  # in one new sample. Beyond it, counts are drawn in their place if they can be
 _MOST_LIVES = 2**24  # which take some gigabytes to refit
-
-
-class Sampler(Record):
-    """Every leaf carries the batch axes of the data."""
-
-    def prepare(self, dist: Distribution) -> Draw:
-        """For one member of the batch, do the work that all its replicates share."""
-        raise NotImplementedError
 
 
 class _Repeat(Sampler):
@@ -100,18 +89,10 @@ class _Units(Sampler):
         return draw
 
 
-def parametric_samplers(
-    dist: Any, samples: Sequence[LifeData], design: Any = None, max_units: int | None = None
-) -> tuple[Sampler, ...]:
-    """One for each sample: the design given, or else the data's own, or else the conditional."""
-    designs = tuple(design) if isinstance(design, tuple | list) else (design,) * len(samples)
-    if len(designs) != len(samples):
-        raise ValueError(f"{len(samples)} samples need as many designs, got {len(designs)}")
-    triples = zip(members(dist), samples, designs, strict=True)
-    return tuple(_parametric(d, sample, given, max_units) for (_, d), sample, given in triples)
-
-
-def _parametric(dist: Any, data: LifeData, design: Any, max_units: int | None) -> Sampler:
+def parametric_sampler(
+    dist: Any, data: LifeData, design: Design | None, max_units: int | None
+) -> Sampler:
+    """Under the design given, or else the data's own, or else conditional on the observed units."""
     if not isinstance(dist, Distribution):
         if design is not None:
             raise ValueError("no design simulates a multivariate law: leave design= out")

@@ -1,0 +1,34 @@
+"""Maximum likelihood."""
+
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+
+from reliajax._inference.fit.estimation import Estimation
+from reliajax._inference.fit.search import Search
+from reliajax._likelihood.objective import objective_terms
+from reliajax._numerics.eigen import inverse_root
+from reliajax._numerics.optimize.first_order import ascend
+
+if TYPE_CHECKING:
+    from optax import GradientTransformation  # slow to import
+
+
+def by_likelihood(search: Search, optimizer: "GradientTransformation | None" = None) -> Estimation:
+    """The covariance is the inverse of the observed information."""
+    if optimizer is not None:
+        search = _with_climbed_start(search, optimizer)
+    solution = search.maximize(objective_terms, search.objective.samples)
+    solution = solution.differentiable((solution.coordinates, search.likelihoods))
+    optimum = solution.optimum
+    return search.conclude(solution, inverse_root(optimum.neg_hessian), optimum.value)
+
+
+def _with_climbed_start(search: Search, optimizer: "GradientTransformation") -> Search:
+    """Newton's method then only confirms the maximum that the optimizer found."""
+    first = ascend(optimizer, objective_terms, search.starts[0], search.objective, search.n_events)
+    return search._replace(
+        starts=jnp.concatenate([first[None], search.starts]),
+        exhaustive=False,
+        n_user_starts=2 * search.n_user_starts,
+    )
