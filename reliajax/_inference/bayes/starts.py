@@ -117,7 +117,7 @@ def _at_prior_peaks(target: Target, start: Array) -> Array:
 
     steps = np.kron(np.eye(target.size), np.array(_RELIEFS if target.size > 1 else [0.0])[:, None])
     trials = np.repeat(choices, len(steps), axis=0), jnp.tile(start + steps, (len(choices), 1))
-    points, levels = map_batch(place, (len(trials),), trials, at_once=target.chunk)
+    points, levels = map_batch(place, (len(trials[0]),), trials, at_once=target.chunk)
     best = jnp.argmax(levels.reshape(len(choices), -1), axis=1)
     return points[len(steps) * np.arange(len(choices)) + best]
 
