@@ -48,10 +48,9 @@ def _require_one_sample(data: DataLike) -> None:
 
 def likelihood_of(model: Member, data: PyTree) -> tuple[Member, Likelihood]:
     """The likelihood that suits this kind of model; and the model, which its data may complete."""
-    if isinstance(model, MultivariateNuBirnbaumSaunders):
-        if not isinstance(data, LifeData):
-            model, first, others = model._as_columns(data)
-            data = LifeData.complete(first, covariates=others)
+    if isinstance(model, MultivariateNuBirnbaumSaunders) and not isinstance(data, LifeData):
+        model, first, others = model._as_columns(data)
+        data = LifeData.complete(first, covariates=others)
     return model, LifeLikelihood.of(model, data)
 
 

@@ -1,7 +1,7 @@
 """What a kind of data must give, so that every method of inference can use it."""
 
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple, Self, TypeAlias
+from typing import ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,8 @@ from reliajax._likelihood.types import Member
 from reliajax._model.parametric import batch_shape, broadcast, in_domain
 from reliajax._numerics.derivatives import total
 from reliajax._runtime.batching import gate_gradient, map_batch
+
+ModelT = TypeVar("ModelT", bound=Member)
 
 # From a random key to new data, which `rj.fit` accepts.
 Draw: TypeAlias = Callable[[Array], PyTree]
@@ -31,12 +33,12 @@ class Observations(NamedTuple):
     """A sample as a list of rows, to tell whether two fits are of the same data."""
 
     count: Array  # type: ignore[assignment]
-    columns: dict[str, Array]
+    columns: dict[str, AnyArray]
     # About how far a relative error of 1 in the columns would move the log-likelihood.
     sensitivity: Array
 
 
-class Terms(Record):
+class Terms(Generic[ModelT], Record):
     """The part of a likelihood that a search needs. Nothing here has batch axes.
 
     In each method, `model` is the sample's model with its holes, and `dist` has them filled.
@@ -45,7 +47,7 @@ class Terms(Record):
     # Whether a whole number in the data may be a code, which no check of rounding may change.
     may_hold_codes: ClassVar[bool] = False
 
-    def terms(self, model: Member, dist: Member) -> Array:
+    def terms(self, model: ModelT, dist: ModelT) -> Array:
         """A vector with each row's contribution to the log-likelihood."""
         raise NotImplementedError
 
@@ -57,7 +59,7 @@ class Terms(Record):
         """
         raise NotImplementedError
 
-    def summary(self, model: Member, init: Member | None, alone: bool) -> PyTree:
+    def summary(self, model: ModelT, init: ModelT | None, alone: bool) -> PyTree:
         """What the coordinates and the starts of this kind of model need to know of the data.
 
         `init` has the user's starting values. Unless it is `alone`, the sample may have no events.
@@ -69,7 +71,7 @@ class Terms(Record):
         return jnp.asarray(False)
 
 
-class Likelihood(Terms):
+class Likelihood(Terms[ModelT]):
     """The likelihood of one sample, or of a batch. Its `terms` are differentiable in the data."""
 
     data: PyTree  # as `Fit.data` shows it
@@ -115,13 +117,13 @@ class Likelihood(Terms):
             lambda leaf: namespace(leaf).broadcast_to(leaf, shape + leaf.shape[len(own) :]), self
         )
 
-    def require_possible(self, model: Member) -> None:
+    def require_possible(self, model: ModelT) -> None:
         """Raise a ValueError that names the first row for which `is_possible` fails."""
 
-    def check_batch_axes(self, dist: Member) -> None:
+    def check_batch_axes(self, dist: ModelT) -> None:
         """Raise unless `loglik` can pair the batch axes of `dist` with those of the data."""
 
-    def parametric_sampler(self, dist: Member, design: PyTree, max_units: int | None) -> Sampler:
+    def parametric_sampler(self, dist: ModelT, design: PyTree, max_units: int | None) -> Sampler:
         """Simulates `dist`. The last two arguments are those of `rj.bootstrap`, or None."""
         raise ValueError(f"{self.kind} cannot be simulated")
 
@@ -131,14 +133,14 @@ class Likelihood(Terms):
 
     # ---- Inside a kernel
 
-    def prepared(self, model: Member) -> Terms:
+    def prepared(self, model: ModelT) -> Terms[ModelT]:
         """The same terms, with all that does not depend on the parameters done once.
 
         Their derivatives in the data need not be right.
         """
         return self
 
-    def is_possible(self, model: Member) -> Array:
+    def is_possible(self, model: ModelT) -> Array:
         """Whether the model could have produced this data."""
         return jnp.asarray(True)
 
@@ -146,11 +148,11 @@ class Likelihood(Terms):
         """The rows, in any order."""
         raise NotImplementedError
 
-    def loglik(self, dist: Member) -> Array:
+    def loglik(self, dist: ModelT) -> Array:
         """The sum of the terms, over the batch axes of `dist` and of the data; NaN if invalid."""
         shape = jnp.broadcast_shapes(batch_shape(dist), self.batch_shape)
 
-        def one(likelihood: Likelihood, dist: Member) -> Array:
+        def one(likelihood: Likelihood[ModelT], dist: ModelT) -> Array:
             valid = likelihood.is_possible(dist) & in_domain(dist)
             dist = gate_gradient(valid, dist)
             return jnp.where(valid, total(likelihood.terms(dist, dist)), jnp.nan)

@@ -52,7 +52,9 @@ def _limits(refits: Refits, quantity: Quantity) -> tuple[Array, Array]:
     local = linearise(original, quantity, None)
     # A fit that is itself near the limit has huge standard errors, so a unit step caps them.
     unit_step = linearise(
-        original._replace(root=jnp.eye(len(original.covariance_factor))), quantity, None
+        original._replace(covariance_factor=jnp.eye(len(original.covariance_factor))),
+        quantity,
+        None,
     )
     negligible = jnp.minimum(local.stderr, unit_step.stderr)
 

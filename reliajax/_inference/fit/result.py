@@ -15,6 +15,7 @@ from reliajax._inference.fit import wald
 from reliajax._inference.fit.cautions import cautions, is_doubtful, may_be_doubtful
 from reliajax._inference.fit.diagnosis import diagnose
 from reliajax._inference.fit.estimation import Estimation
+from reliajax._inference.fit.methods import MethodName
 from reliajax._inference.fit.profile import intervals as _profile
 from reliajax._inference.fit.status import Status
 from reliajax._inference.fit.summary import batch_rows, summary
@@ -40,7 +41,7 @@ class Fit(Record):
     data: Any
     _found: Estimation
     _likelihoods: Likelihoods
-    method: str = static()
+    method: MethodName = static()
     _distinct: tuple[int, ...] = static()  # the samples whose units no other one holds
 
     @property

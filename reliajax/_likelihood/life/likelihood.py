@@ -9,6 +9,7 @@ from jax import Array
 from reliajax._core.arrays import epsilon, is_traced
 from reliajax._core.types import AnyArray, Shape
 from reliajax._data.life_data import LifeData, as_life_data
+from reliajax._data.truncation import filled_truncation
 from reliajax._designs.base import Design
 from reliajax._distributions.base import Distribution
 from reliajax._likelihood.broadcasting import broadcast_loglik, require_row_axis
@@ -31,7 +32,7 @@ from reliajax._runtime.batching import bucket
 _FEWEST_FLOATS = 1e3
 
 
-class LifeLikelihood(Likelihood):
+class LifeLikelihood(Likelihood[Distribution]):
     """One life for each unit, which may be censored or truncated, and may have covariates."""
 
     data: LifeData
@@ -90,7 +91,7 @@ class LifeLikelihood(Likelihood):
     def terms(self, model: Distribution, dist: Distribution) -> Array:
         return row_terms(dist, differentiable_rows(model, self.data, dist))
 
-    def prepared(self, model: Distribution) -> Terms:
+    def prepared(self, model: Distribution) -> Terms[Distribution]:
         return _SortedRows(sort_rows(model, self.data))
 
     def is_possible(self, model: Distribution) -> Array:
@@ -101,8 +102,8 @@ class LifeLikelihood(Likelihood):
         exact = table.lower == table.upper
         if table._lost_width is not None:
             exact &= table._lost_width == 0
-        entry = jnp.full(table.lower.shape, -np.inf) if table.entry is None else table.entry
-        columns = {"lower": table.lower, "upper": table.upper, "exact": exact, "entry": entry}
+        columns = {"lower": table.lower, "upper": table.upper, "exact": exact}
+        columns |= filled_truncation(table)
         columns |= {f"covariate {name}": values for name, values in table.covariates.items()}
         # The probability of an interval changes by the share that rounding adds to its width.
         lower, upper = jnp.asarray(table.lower), jnp.asarray(table.upper)
@@ -115,7 +116,7 @@ class LifeLikelihood(Likelihood):
         return broadcast_loglik(dist, self)
 
 
-class _SortedRows(Terms):
+class _SortedRows(Terms[Distribution]):
     rows: Rows
 
     def terms(self, model: Distribution, dist: Distribution) -> Array:
