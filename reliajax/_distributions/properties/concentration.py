@@ -1,6 +1,4 @@
-"""How concentrated a law is: entropies, the Lorenz curve and the Gini index."""
-
-from typing import Any
+"""How concentrated a distribution is: entropies, the Lorenz curve and the Gini index."""
 
 import jax
 import jax.numpy as jnp
@@ -9,22 +7,29 @@ from jax import Array
 from reliajax._distributions.properties.expectation import Node, Window, average, is_defective
 from reliajax._distributions.properties.moments import mean, median_of_failures
 from reliajax._distributions.properties.transforms import scaled_expm1, scaled_log1p
+from reliajax._distributions.protocol import DistributionLike
 from reliajax._numerics.quadrature.adaptive import Scaled
 
+# The log cumulative hazards at the two quartiles, rounded.
+_QUARTILES = (-1.25, 0.33)
+# The most panels that the adaptive rule may use for an entropy.
+_ENTROPY_PANELS = 96
 
-def shannon_entropy(dist: Any) -> Array:
+
+def shannon_entropy(dist: DistributionLike) -> Array:
     value = dist._entropy()
     return renyi_entropy(dist, jnp.ones(())) if value is None else value
 
 
-def renyi_entropy(dist: Any, order: Array) -> Array:
+def renyi_entropy(dist: DistributionLike, order: Array) -> Array:
     """−log E[f^b]/b with b = order − 1, in a form that passes smoothly through b = 0."""
     allowed = (order > 0) & (order < jnp.inf)
     b = jnp.where(allowed, order - 1.0, 0.0)
     shannon = b == 0
     divisor = jnp.where(shannon, 1.0, b)
-    quartiles = jnp.array([-1.25, 0.33]).reshape(2, *(1,) * len(dist.batch_shape))
+    quartiles = jnp.array(_QUARTILES).reshape(2, *(1,) * len(dist.batch_shape))
     early, late = jax.lax.stop_gradient(dist)._quantile(quartiles)
+    # In units of this width the density is about 1, whatever the unit of time is.
     log_width = jnp.log(2.0 * (late - early))
 
     def excess(node: Node) -> Scaled:
@@ -34,14 +39,14 @@ def renyi_entropy(dist: Any, order: Array) -> Array:
         factor = jnp.where(shannon, log_height * (1.0 + 0.5 * b * log_height), factor)
         return Scaled(jnp.where(jnp.isfinite(log_height), factor, jnp.nan), log)
 
-    total = average(dist, excess, panels=96, density=True).total
+    total = average(dist, excess, panels=_ENTROPY_PANELS, density=True).total
     plain = Scaled(*(jnp.where(shannon, part, 0.0) for part in total)).value
     other = scaled_log1p(Scaled(*(jnp.where(shannon, 0.0, part) for part in total))) / divisor
     value = log_width - jnp.where(shannon, plain * (1.0 - 0.5 * b * plain), other)
     return jnp.where(allowed & ~is_defective(dist), value, jnp.nan)
 
 
-def lorenz(dist: Any, p: Array) -> Array:
+def lorenz(dist: DistributionLike, p: Array) -> Array:
     inside = (p > 0) & (p < 1)
     share = jnp.where(inside, p, 0.5)
     total = mean(dist)
@@ -53,7 +58,7 @@ def lorenz(dist: Any, p: Array) -> Array:
     return jnp.where((total > 0) & (total < jnp.inf), value, jnp.nan)
 
 
-def gini(dist: Any) -> Array:
+def gini(dist: DistributionLike) -> Array:
     """E[X (2F − 1)]/E[X]. About the median, the integrand is positive and nothing cancels."""
     total = mean(dist)
     value = dist._gini()

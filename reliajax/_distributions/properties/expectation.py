@@ -1,17 +1,18 @@
 """Expectations, integrated on the probability scale.
 
-The variable is the log odds z = log(F/S). There every law has the same weight F·S, whatever its
-unit or width, a singular density is harmless, and a power-law tail is a plain exponential.
+The variable is the log odds z = log(F/S). There every distribution has the same weight F·S,
+whatever its unit or width. A singular density is harmless, and a power-law tail is an exponential.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.closed_forms import gate_parameters, landmarks
+from reliajax._distributions.closed_forms import gate_parameters
+from reliajax._distributions.protocol import DistributionLike, Scalar
 from reliajax._distributions.support import inner_point, is_fixed
 from reliajax._model.parametric import sites
 from reliajax._model.point import Point
@@ -26,17 +27,20 @@ from reliajax._numerics.special.logspace import (
     softplus,
 )
 
-__all__ = ["Node", "Window", "average", "expectation", "landmarks", "log_expectation"]
+# The most panels that the adaptive rule may use, unless the caller allows more.
+_PANELS = 64
+# A log cumulative hazard this far into a window leaves no probability that a float can hold.
+_DEEPEST_LOG_CUMHAZARD = 20.0
 
 
 class Window(NamedTuple):
-    """The part of a law between two log cumulative hazards. None, or ∓inf, is an open end."""
+    """The lives between two log cumulative hazards. None, or ∓inf, is an open end."""
 
     low: Array | None = None
     high: Array | None = None
 
     def log_cumhazard(self, z: Array) -> Array:
-        """At the log odds `z` within the window."""
+        """The log cumulative hazard at which the log odds within the window are `z`."""
         log_h = log_softplus(z)
         if self.high is not None:
             closed, width = self._log_width()
@@ -46,9 +50,10 @@ class Window(NamedTuple):
         return log_h if self.low is None else jnp.logaddexp(self.low, log_h)
 
     def log_odds(self, log_h: Array) -> Array:
-        """The inverse, with 0 for a point outside the window."""
+        """The inverse of `log_cumhazard`, with 0 for a point outside the window."""
         low = -jnp.inf if self.low is None else self.low
-        high = jnp.minimum(jnp.inf if self.high is None else self.high, 20.0 + jnp.maximum(low, 0))
+        deepest = _DEEPEST_LOG_CUMHAZARD + jnp.maximum(low, 0)
+        high = jnp.minimum(jnp.inf if self.high is None else self.high, deepest)
         inside = (log_h > low) & (log_h < high)
         log_h = jnp.where(inside, log_h, 0.0)
         gained = log_h + log1mexp(jnp.where(inside, low - log_h, -1.0))
@@ -66,6 +71,7 @@ class Window(NamedTuple):
         return jnp.where(closed, -jnp.exp(width), -jnp.inf)
 
     def _log_width(self) -> tuple[Array, Array]:
+        """Whether the window ends, and the log of the cumulative hazard that it spans."""
         assert self.high is not None
         closed = self.high < jnp.inf
         high = jnp.where(closed, self.high, 0.0)
@@ -83,12 +89,12 @@ class Node(NamedTuple):
 
 
 def expectation(
-    dist: Any,
+    dist: DistributionLike,
     function: Callable[[Array], Array],
     *,
-    given_above: Any = None,
-    points: Sequence[Any] = (),
-    panels: int = 64,
+    given_above: Scalar | None = None,
+    points: Sequence[Scalar] = (),
+    panels: int = _PANELS,
 ) -> Array:
     """E[function(X) | X > given_above]: inf or NaN if it diverges, NaN if it is not accurate.
 
@@ -101,12 +107,12 @@ def expectation(
 
 
 def log_expectation(
-    dist: Any,
+    dist: DistributionLike,
     log_function: Callable[[Array], Array],
     *,
-    given_above: Any = None,
-    points: Sequence[Any] = (),
-    panels: int = 64,
+    given_above: Scalar | None = None,
+    points: Sequence[Scalar] = (),
+    panels: int = _PANELS,
 ) -> Array:
     """log E[exp(log_function(X))], as `expectation`, for values of any size."""
     return scaled_expectation(
@@ -115,11 +121,11 @@ def log_expectation(
 
 
 def scaled_expectation(
-    dist: Any,
+    dist: DistributionLike,
     function: Callable[[Array], Scaled],
-    given_above: Any = None,
-    points: Sequence[Any] = (),
-    panels: int = 64,
+    given_above: Scalar | None = None,
+    points: Sequence[Scalar] = (),
+    panels: int = _PANELS,
 ) -> Scaled:
     """The work of `expectation`. Units that never fail count as function(inf)."""
     window = Window(None, _log_final_cumhazard(dist))
@@ -128,14 +134,15 @@ def scaled_expectation(
         low = log_cumhazard_anywhere(dist, jnp.asarray(given_above, float))
         possible = low < jnp.inf
         window = window._replace(low=jnp.where(possible, low, 0.0))
-    settled = jnp.asarray(False)
+    only_cured_left = jnp.asarray(False)
     if window.low is not None and window.high is not None:
-        # So late that, to rounding, only the units that never fail are left.
-        settled = window.low >= window.high
-        window = window._replace(low=jnp.where(settled, -jnp.inf, window.low))
+        # The age may be so great that, to rounding, only the units that never fail are left.
+        only_cured_left = window.low >= window.high
+        window = window._replace(low=jnp.where(only_cured_left, -jnp.inf, window.low))
 
     total, jumps = average(dist, lambda node: function(node.x), window, points, panels)
-    # The nodes move with the parameters, so they cannot see probability cross a jump.
+    # The nodes move with the parameters, and so miss the probability that crosses a jump. The
+    # derivative in every parameter is then made NaN.
     moving = total.factor + sum(
         jnp.sum(site.value, tuple(range(-site.declared.domain.ndim, 0)))
         for site in sites(dist)
@@ -143,28 +150,28 @@ def scaled_expectation(
     )
     total = total._replace(factor=total.factor + no_derivative(jumps, moving))
     if window.high is not None:
-        log_cure = jnp.where(settled, 0.0, window.log_share_beyond())
+        log_cure = jnp.where(only_cured_left, 0.0, window.log_share_beyond())
         total = _with_survivors(total, function, log_cure, dist)
     return total._replace(factor=jnp.where(possible, total.factor, jnp.nan))
 
 
 def average(
-    dist: Any,
+    dist: DistributionLike,
     function: Callable[[Node], Scaled],
     window: Window = Window(),  # noqa: B008
-    points: Sequence[Any] = (),
-    panels: int = 64,
+    points: Sequence[Scalar] = (),
+    panels: int = _PANELS,
     density: bool = False,
 ) -> LineIntegral:
-    """The mean of `function` over a window of the law, which must exclude any cure fraction."""
+    """The mean of `function` over a window, which must exclude the units that never fail."""
 
-    def integrand(dist: Any, window: Window, z: Array) -> Scaled:
+    def integrand(dist: DistributionLike, window: Window, z: Array) -> Scaled:
         def time(z: Array) -> Array:
             return jnp.broadcast_to(dist._quantile(window.log_cumhazard(z)), z.shape)
 
         log_weight = -softplus(z) - softplus(-z)
         if density:
-            # From the quantile's slope, which keeps its digits where x rounds to a support's end.
+            # The quantile's slope gives the density even where x rounds to an end of the support.
             x, slope = jax.jvp(time, (z,), (jnp.ones_like(z),))
             node = Node(x, z, log_weight - jnp.log(slope))
         else:
@@ -187,8 +194,8 @@ def average(
     )
 
 
-def log_cumhazard_anywhere(dist: Any, x: Array) -> Array:
-    """With a finite derivative also where the value is infinite."""
+def log_cumhazard_anywhere(dist: DistributionLike, x: Array) -> Array:
+    """The log cumulative hazard at any time, with a finite derivative even where it is infinite."""
     fixed = jax.lax.stop_gradient(dist)
     plain = fixed._anywhere(
         fixed._log_cumhazard, Point.at(jax.lax.stop_gradient(x)), -jnp.inf, jnp.inf
@@ -198,13 +205,15 @@ def log_cumhazard_anywhere(dist: Any, x: Array) -> Array:
     return jnp.where(finite, gate_parameters(finite, dist)._log_cumhazard(t), plain)
 
 
-def is_defective(dist: Any) -> Array:
+def is_defective(dist: DistributionLike) -> Array:
+    """Whether some units never fail."""
     if not dist._may_be_defective:
         return jnp.asarray(False)
     return jax.lax.stop_gradient(dist)._log_cure() > -jnp.inf
 
 
-def _log_final_cumhazard(dist: Any) -> Array | None:
+def _log_final_cumhazard(dist: DistributionLike) -> Array | None:
+    """The log of the level at which the cumulative hazard ends, or None if it cannot level off."""
     if not dist._may_be_defective:
         return None
     log_cure = dist._log_cure()
@@ -213,23 +222,24 @@ def _log_final_cumhazard(dist: Any) -> Array | None:
 
 
 def _with_survivors(
-    failing: Scaled, function: Callable[[Array], Scaled], log_cure: Array, dist: Any
+    failing: Scaled, function: Callable[[Array], Scaled], log_cure: Array, dist: DistributionLike
 ) -> Scaled:
+    """The mean over all units, from the mean over those that fail and the value at infinity."""
     cured = jnp.broadcast_to(log_cure > -jnp.inf, failing.factor.shape)
     stand_in = jax.lax.stop_gradient(inner_point(dist.support).x)
     factor, log = function(jnp.where(cured, jnp.inf, stand_in)[None])
     factor, log = (jnp.broadcast_to(part, (1, *cured.shape))[0] for part in (factor, log))
-    endless = cured & (Scaled(factor, log).log_size() == jnp.inf)
-    counts = cured & ~endless
+    infinite = cured & (Scaled(factor, log).log_size() == jnp.inf)
+    counts = cured & ~infinite
     never = Scaled(jnp.where(counts, factor, 0.0), jnp.where(counts, log + log_cure, -jnp.inf))
     unit = jax.lax.stop_gradient(jnp.maximum(failing.log, never.log_size()))
     total = -jnp.expm1(log_cure) * failing.in_unit(unit) + never.in_unit(unit)
     return Scaled(
-        jnp.where(endless, jnp.sign(factor) * jnp.inf, total), jnp.where(endless, 0, unit)
+        jnp.where(infinite, jnp.sign(factor) * jnp.inf, total), jnp.where(infinite, 0, unit)
     )
 
 
-def _inner_times(dist: Any, points: Sequence[Any]) -> list[Any]:
+def _inner_times(dist: DistributionLike, points: Sequence[Scalar]) -> list[Scalar]:
     """The kinks, less those that are known at once to repeat or to lie outside the support."""
     start, end = dist.support
     times = (*dist._breakpoints(), *points)

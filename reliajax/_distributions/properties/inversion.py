@@ -1,7 +1,6 @@
 """Quantiles of a family that has no formula for them."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,14 +8,24 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon
 from reliajax._distributions.closed_forms import gate_parameters
+from reliajax._distributions.protocol import DistributionLike, Range
 from reliajax._distributions.support import is_unbounded, point_from_line
 from reliajax._numerics.optimize.roots import search_root, with_implicit_derivative
 
-_NEAR_MISS = 1.5  # in the log cumulative hazard
-_ROUNDED_AWAY = 16  # a probability of so many epsilons may be lost to a formula's rounding
+# Where a formula has no value below the root, a point whose log cumulative hazard is at most this
+# much too high is accepted. The value is empirical.
+_NEAR_MISS = 1.5
+# A probability of so many epsilons may be lost to a formula's rounding.
+_ROUNDED_AWAY = 16
+# A time within this many roundings of a finite end of the support has reached it.
+_END_ROUNDINGS = 64
+# So has a time within the smallest float to this power of an end at 0.
+_NEAR_ZERO_POWER = 0.9
+# A time above this share of the largest float has reached an infinite end.
+_NEAR_OVERFLOW = 0.25
 
 
-def quantile_by_search(dist: Any, log_h: Array) -> Array:
+def quantile_by_search(dist: DistributionLike, log_h: Array) -> Array:
     """The time at which the log cumulative hazard is `log_h`.
 
     It is NaN where the family's formula overflows, or has no value, before it gets there.
@@ -28,7 +37,7 @@ def quantile_by_search(dist: Any, log_h: Array) -> Array:
     def excess(y: Array) -> Array:
         t = point_from_line(y, fixed.support)
         value = fixed._log_cumhazard(t)
-        # Far out a formula may give inf − inf, but the side on which the root lies is plain.
+        # Far out a formula may give inf − inf, but the root is then toward the centre.
         lost = (jnp.isnan(value) & (y != 0)) | jnp.isinf(t.x)
         return jnp.where(lost, jnp.sign(y) * undefined, value) - target
 
@@ -47,14 +56,15 @@ def quantile_by_search(dist: Any, log_h: Array) -> Array:
     return jnp.where(stopped, _end_reached(jax.lax.stop_gradient(x), dist.support), x)
 
 
-def _end_reached(x: Array, support: tuple[Any, Any]) -> Array:
+def _end_reached(x: Array, support: Range) -> Array:
     """The end of the support that `x` is as near to as the floats allow, or else NaN."""
     floats = jnp.finfo(x.dtype)
     reached = jnp.full_like(x, jnp.nan)
     for end in support:
         if is_unbounded(end):
-            near = x * (1 if end > 0 else -1) > floats.max / 4
+            near = x * (1 if end > 0 else -1) > floats.max * _NEAR_OVERFLOW
         else:
-            near = jnp.abs(x - end) <= 64 * epsilon() * jnp.abs(end) + float(floats.tiny) ** 0.9
+            slack = float(floats.tiny) ** _NEAR_ZERO_POWER
+            near = jnp.abs(x - end) <= _END_ROUNDINGS * epsilon() * jnp.abs(end) + slack
         reached = jnp.where(near, end, reached)
     return reached

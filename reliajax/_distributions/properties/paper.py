@@ -1,10 +1,11 @@
 """Probability paper: the scales on which a family's CDF is a straight line."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jax import Array
 
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.families.gumbel_ii import GumbelII
 from reliajax._distributions.families.inverse_weibull import InverseWeibull
 from reliajax._distributions.families.largest_extreme_value import LargestExtremeValue
@@ -13,15 +14,14 @@ from reliajax._distributions.families.loglogistic import LogLogistic
 from reliajax._distributions.families.lognormal import LogNormal
 from reliajax._distributions.families.normal import Normal
 from reliajax._distributions.families.standard_laws import LARGEST_EXTREME, LOGISTIC, NORMAL
-from reliajax._distributions.family import Family
 
 
 class Paper(NamedTuple):
     name: str
-    height: Callable[[Any], Array]  # of a log cumulative hazard
+    height: Callable[[Array], Array]  # the ordinate, as a function of the log cumulative hazard
 
 
-_PAPERS: dict[Any, Paper] = {
+_PAPERS: dict[tuple[type[Distribution], ...], Paper] = {
     (LogNormal, Normal): Paper("normal", NORMAL.quantile),
     (LogLogistic, Logistic): Paper("logistic", LOGISTIC.quantile),
     (InverseWeibull, GumbelII, LargestExtremeValue): Paper(
@@ -30,7 +30,7 @@ _PAPERS: dict[Any, Paper] = {
 }
 
 
-def paper_for(dist: Family) -> Paper:
+def paper_for(dist: Distribution) -> Paper:
     """The family's own paper. One that has none takes the Weibull's, on which it curves."""
     own = (paper for families, paper in _PAPERS.items() if isinstance(dist, families))
     return next(own, Paper("Weibull", lambda log_h: log_h))
