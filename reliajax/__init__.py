@@ -9,6 +9,7 @@ from reliajax._core.arrays import enable_x64
 from reliajax._core.warnings import AccuracyWarning
 from reliajax._data.causes import split_by_cause
 from reliajax._data.life_data import LifeData
+from reliajax._designs import observed as _observed  # noqa: F401 (see _data/deferred.py)
 from reliajax._designs.bartholomew import Bartholomew
 from reliajax._designs.base import Design
 from reliajax._designs.constant_stress import ConstantStress

@@ -35,7 +35,7 @@ class TruncationKind(NamedTuple):
 KINDS = {"entry": TruncationKind("left-truncated", -np.inf, (0.0,))}
 
 
-class Table(Protocol):
+class TruncatedTable(Protocol):
     """`LifeData`, as seen from here. It has a field for each of `KINDS`, which may be None."""
 
     @property
@@ -44,7 +44,7 @@ class Table(Protocol):
     def _replace(self, **changes: AnyArray | None) -> Self: ...
 
 
-TableT = TypeVar("TableT", bound=Table)
+TableT = TypeVar("TableT", bound=TruncatedTable)
 
 
 class Window(NamedTuple):
@@ -56,25 +56,25 @@ class Window(NamedTuple):
 # ---- For estimators
 
 
-def entry_times(table: Table, caller: str) -> AnyArray | None:
+def entry_times(table: TruncatedTable, caller: str) -> AnyArray | None:
     """The times of entry, or None, for a `caller` that handles no other truncation."""
     require_only_left_truncation(table, caller)
     return truncation_of(table).get("entry")
 
 
-def require_only_left_truncation(table: Table, caller: str) -> None:
+def require_only_left_truncation(table: TruncatedTable, caller: str) -> None:
     """The check reads only which columns there are, so it also holds for traced data."""
     for name in truncation_of(table):
         if name != "entry":
             raise ValueError(f"{caller} cannot take {KINDS[name].adjective} data ({name}=)")
 
 
-def is_truncated(table: Table) -> bool:
+def is_truncated(table: TruncatedTable) -> bool:
     """Whether the table has any truncation column."""
     return bool(truncation_of(table))
 
 
-def untruncated_rows(table: Table) -> AnyArray | bool:
+def untruncated_rows(table: TruncatedTable) -> AnyArray | bool:
     """Whether each row's units would have been observed whatever their positive lives."""
     rows: AnyArray | bool = True
     for name, column in truncation_of(table).items():
@@ -83,7 +83,7 @@ def untruncated_rows(table: Table) -> AnyArray | bool:
     return rows
 
 
-def observation_window(table: Table) -> Window | None:
+def observation_window(table: TruncatedTable) -> Window | None:
     """The window on which the likelihood conditions each row, or None if there is none."""
     entry = entry_times(table, "the likelihood")
     return None if entry is None else Window(entry)
@@ -105,12 +105,12 @@ def with_truncation(table: TableT, truncation: Truncation) -> TableT:
 # ---- For code that moves, compares or prints rows
 
 
-def truncation_of(table: Table) -> Truncation:
+def truncation_of(table: TruncatedTable) -> Truncation:
     """The truncation columns that the table has."""
     return {name: column for name in KINDS if (column := getattr(table, name)) is not None}
 
 
-def filled_truncation(table: Table) -> Truncation:
+def filled_truncation(table: TruncatedTable) -> Truncation:
     """A column of every kind, so that tables can be compared whichever they have."""
     return _filled(truncation_of(table), list(KINDS), table.lower)
 
@@ -126,7 +126,7 @@ def aligned_truncations(
     return [_filled(own, names, lower) for own, lower in zip(truncations, lowers, strict=True)]
 
 
-def truncation_adjectives(table: Table) -> list[str]:
+def truncation_adjectives(table: TruncatedTable) -> list[str]:
     """Such as ["left-truncated"]."""
     return [KINDS[name].adjective for name in truncation_of(table)]
 

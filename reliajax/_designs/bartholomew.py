@@ -1,7 +1,7 @@
 """Testing with replacement."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +11,11 @@ from jax import Array
 from reliajax._core.arrays import is_traced, namespace
 from reliajax._core.checks import as_whole
 from reliajax._core.record import static
+from reliajax._core.types import AnyArray
+from reliajax._data.columns import Columns
+from reliajax._data.scheme import Scheme
 from reliajax._data.truncation import left_truncation
-from reliajax._designs.base import Columns, Scheme, times_until
+from reliajax._designs.base import times_until
 from reliajax._designs.expected_state import ENDED, ExpectedState
 from reliajax._designs.independent import TypeI
 from reliajax._distributions.base import Distribution, unit_exponentials
@@ -68,13 +71,24 @@ class Bartholomew(TypeI):
         return self._replace(n=n, capacity=None)
 
 
-def replacement_columns(failures: Any, count: Any, n: int, end: Any) -> Columns:
-    """Σ log h(tᵢ) − n·H(end): failures that enter as they fail, and `n` survivors."""
+def failures_then_survivors(
+    failures: AnyArray, count: AnyArray | float, survivors: int, end: AnyArray
+) -> Columns:
+    """A row of `count` for each failure, and then one row of units that are censored at `end`."""
     xp = namespace(failures, count, end)
     ones = xp.ones((*failures.shape[:-1], 1))
     return Columns(
         lower=xp.concatenate([failures, ones * xp.asarray(end)[..., None]], axis=-1),
         upper=xp.concatenate([failures, ones * np.inf], axis=-1),
-        count=xp.concatenate([xp.broadcast_to(count, failures.shape), ones * n], axis=-1),
-        truncation=left_truncation(xp.concatenate([failures, ones * -np.inf], axis=-1)),
+        count=xp.concatenate([xp.broadcast_to(count, failures.shape), ones * survivors], axis=-1),
     )
+
+
+def replacement_columns(
+    failures: AnyArray, count: AnyArray | float, n: int, end: AnyArray
+) -> Columns:
+    """Failures that enter as they fail, and `n` survivors, which give Σ log h(tᵢ) − n·H(end)."""
+    xp = namespace(failures, count, end)
+    entry = xp.concatenate([failures, xp.full((*failures.shape[:-1], 1), -np.inf)], axis=-1)
+    columns = failures_then_survivors(failures, count, n, end)
+    return columns._replace(truncation=left_truncation(entry))

@@ -1,9 +1,8 @@
 """What every design shares."""
 
-import enum
 import functools
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +11,9 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._core.checks import as_key, as_shape, require
-from reliajax._data.truncation import Truncation
+from reliajax._data.columns import Columns
+from reliajax._data.life_data import LifeData
+from reliajax._data.scheme import Scheme
 from reliajax._designs.duration import mean_duration
 from reliajax._designs.expected_state import ExpectedState
 from reliajax._distributions.base import Distribution
@@ -24,28 +25,6 @@ from reliajax._runtime.batching import map_batch
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
-if TYPE_CHECKING:
-    from reliajax._data.life_data import LifeData
-
-
-class Scheme(enum.Enum):
-    """The law of the total exposure T = Σ count·(A(x) − A(entry)). Exact inference rests on it."""
-
-    COMPLETE = "complete"
-    FAILURE_CENSORED = "failure-censored"  # T is gamma, with the number of failures as its shape
-    POISSON = "Poisson"  # T is fixed, and the number of failures is Poisson
-    OTHER = "other"
-
-
-class Columns(NamedTuple):
-    """One simulated sample. The number of rows may not depend on the draws: pad with count 0."""
-
-    lower: Array
-    upper: Array
-    count: Array  # type: ignore[assignment]
-    truncation: Truncation | None = None
-    covariates: dict[str, Array] | None = None
-
 
 class Design(Parametric):
     """A plan for a life test. `sample` simulates it."""
@@ -53,9 +32,7 @@ class Design(Parametric):
     _scheme: ClassVar[Scheme] = Scheme.OTHER
     _has_intervals: ClassVar[bool] = False
 
-    def sample(
-        self, key: Array, dist: Distribution, shape: int | tuple[int, ...] = ()
-    ) -> "LifeData":
+    def sample(self, key: Array, dist: Distribution, shape: int | tuple[int, ...] = ()) -> LifeData:
         """Simulate tests of units whose lives follow `dist`.
 
         The batch axes are `shape`, then those of `dist` and of the design. A test that waits for
@@ -127,9 +104,7 @@ class Design(Parametric):
 @functools.partial(jax.jit, static_argnums=3)
 def _sample(
     design: Design, key: Array, dist: Distribution, shape: tuple[int, ...]
-) -> tuple["LifeData", Array]:
-    from reliajax._data.life_data import LifeData  # which imports the designs, to remember them
-
+) -> tuple[LifeData, Array]:
     def draw(design: Design, key: Array, dist: Distribution) -> tuple[LifeData, Array]:
         columns = design._draw(key, dist)
         endless = jnp.any((columns.lower == jnp.inf) & (columns.count > 0))

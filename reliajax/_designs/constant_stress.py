@@ -9,8 +9,9 @@ from jax import Array
 
 from reliajax._core.checks import brief
 from reliajax._core.record import static
+from reliajax._data.columns import Columns
 from reliajax._data.truncation import aligned_truncations
-from reliajax._designs.base import Columns, Design
+from reliajax._designs.base import Design
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_filled
 from reliajax._model.fields import Value, component, constant

@@ -7,13 +7,9 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import namespace
-from reliajax._designs.base import (
-    Columns,
-    Scheme,
-    require_after_start,
-    right_censored_columns,
-    times_until,
-)
+from reliajax._data.columns import Columns
+from reliajax._data.scheme import Scheme
+from reliajax._designs.base import require_after_start, right_censored_columns, times_until
 from reliajax._designs.expected_state import (
     ENDED,
     ExpectedState,

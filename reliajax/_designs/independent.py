@@ -8,13 +8,9 @@ from jax import Array
 
 from reliajax._core.checks import as_whole, require
 from reliajax._core.record import static
-from reliajax._designs.base import (
-    Columns,
-    Design,
-    Scheme,
-    require_after_start,
-    right_censored_columns,
-)
+from reliajax._data.columns import Columns
+from reliajax._data.scheme import Scheme
+from reliajax._designs.base import Design, require_after_start, right_censored_columns
 from reliajax._designs.expected_state import ENDED, ExpectedState, cumhazard_at, independent_state
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution

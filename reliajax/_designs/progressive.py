@@ -14,7 +14,9 @@ from jax import Array
 from reliajax._core.arrays import namespace
 from reliajax._core.checks import as_whole, require
 from reliajax._core.record import static
-from reliajax._designs.base import Columns, Design, Scheme
+from reliajax._data.columns import Columns
+from reliajax._data.scheme import Scheme
+from reliajax._designs.base import Design
 from reliajax._designs.expected_state import (
     ExpectedState,
     progressive_state,

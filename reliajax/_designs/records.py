@@ -8,8 +8,10 @@ from jax import Array
 from reliajax._core.arrays import namespace
 from reliajax._core.checks import as_whole
 from reliajax._core.record import static
+from reliajax._data.columns import Columns
+from reliajax._data.scheme import Scheme
 from reliajax._data.truncation import left_truncation
-from reliajax._designs.base import Columns, Design, Scheme
+from reliajax._designs.base import Design
 from reliajax._designs.expected_state import ExpectedState
 from reliajax._designs.progressive import ordered_failures
 from reliajax._distributions.base import Distribution

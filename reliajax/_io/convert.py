@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from reliajax._core.warnings import warn
-from reliajax._data.life_data import LifeData, _widths_lost_to_float32
+from reliajax._data.columns import widths_lost_to_float32
+from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import left_truncation
 from reliajax._io import messages
 from reliajax._io.blocks import Table
@@ -129,7 +130,7 @@ def _lost_widths(data: LifeData) -> np.ndarray | None:
     lost = None
     for start in range(0, len(data.lower), _SLICE_ROWS):
         rows = slice(start, start + _SLICE_ROWS)
-        if (widths := _widths_lost_to_float32(data.lower[rows], data.upper[rows])) is not None:
+        if (widths := widths_lost_to_float32(data.lower[rows], data.upper[rows])) is not None:
             lost = np.zeros(len(data.lower)) if lost is None else lost
             lost[rows] = widths
     return lost

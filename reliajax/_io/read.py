@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from reliajax._data.deferred import implements
 from reliajax._data.life_data import LifeData
 from reliajax._io.blocks import Text
 from reliajax._io.choices import Choices, ColumnChoice
@@ -115,8 +116,8 @@ def _load(
     return as_text(content, encoding, delimiter, decimal)
 
 
-def from_frame(frame: Any, **options: Any) -> LifeData:
-    """`read` for a pandas or Polars data frame, or a dict of columns."""
+@implements(LifeData.from_frame)
+def from_frame(cls: type[LifeData], frame: Any, **options: Any) -> LifeData:
     if unknown := sorted(set(options) - set(Choices._fields)):
         raise TypeError(
             f"from_frame does not take {unknown}; it takes {', '.join(Choices._fields)}"
@@ -124,9 +125,9 @@ def from_frame(frame: Any, **options: Any) -> LifeData:
     return to_life_data(frame_as_table(frame), Choices(**options).checked())
 
 
-def from_scipy(data: Any) -> LifeData:
-    """From `scipy.stats.CensoredData`."""
-    try:  # it has no public accessors
+@implements(LifeData.from_scipy)
+def from_scipy(cls: type[LifeData], data: Any) -> LifeData:
+    try:  # CensoredData has no public accessors
         exact, left, right, inside = data._uncensored, data._left, data._right, data._interval
     except AttributeError:
         raise ValueError(f"from_scipy takes a scipy.stats.CensoredData, got {type(data)}") from None

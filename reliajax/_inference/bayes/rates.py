@@ -11,8 +11,8 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._data.life_data import LifeData
+from reliajax._data.scheme import Scheme
 from reliajax._data.truncation import entry_times, is_truncated
-from reliajax._designs.base import Scheme
 from reliajax._distributions.families.exponential import Exponential
 from reliajax._distributions.families.gamma import Gamma
 from reliajax._distributions.families.generalized_gamma import GeneralizedGamma

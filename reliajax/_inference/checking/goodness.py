@@ -12,8 +12,8 @@ from reliajax._core.arrays import epsilon, float_dtype, is_traced
 from reliajax._core.checks import as_key, as_whole, brief, require, require_choice
 from reliajax._core.warnings import nan_with_warning, warn
 from reliajax._data.life_data import LifeData
+from reliajax._data.scheme import Scheme
 from reliajax._data.truncation import entry_times
-from reliajax._designs.base import Scheme
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_filled
 from reliajax._inference.bootstrap.simulation import (

@@ -12,8 +12,8 @@ from reliajax._core.checks import require
 from reliajax._core.record import Record, static
 from reliajax._core.warnings import warn_if
 from reliajax._data.life_data import LifeData
+from reliajax._data.scheme import Scheme
 from reliajax._data.truncation import entry_times
-from reliajax._designs.base import Scheme
 from reliajax._designs.independent import Complete
 from reliajax._designs.progressive import TypeII
 from reliajax._distributions.base import Distribution

@@ -12,8 +12,9 @@ from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._core.checks import as_whole, brief, require
 from reliajax._core.record import static
 from reliajax._data.life_data import LifeData
+from reliajax._data.scheme import Scheme
 from reliajax._data.truncation import entry_times
-from reliajax._designs.base import Design, Scheme
+from reliajax._designs.base import Design
 from reliajax._designs.independent import Complete, Inspection, RandomCensoring, TypeI
 from reliajax._designs.progressive import RandomRemovals, TypeII
 from reliajax._distributions.base import Distribution
