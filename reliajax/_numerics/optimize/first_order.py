@@ -1,51 +1,60 @@
-"""Climbing an objective with an optax optimizer."""
+"""Maximising an objective with an optax optimizer."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax._core.types import PyTree
 from reliajax._numerics.derivatives import total
-from reliajax._numerics.optimize.newton import TermsFunction
+from reliajax._numerics.optimize.optimum import TermsFunction
 from reliajax._runtime.batching import select
 
+if TYPE_CHECKING:
+    from optax import GradientTransformation
+
+# These empirical limits can be loose, because Newton's method goes on from the point reached.
 _MAX_STEPS = 2000
-_SMALL_GRADIENT = 1e-4
+_GRADIENT_TOLERANCE = 1e-4
 
 
-class _Climb(NamedTuple):
+class _Ascent(NamedTuple):
     point: Array
-    state: Any
-    best: Array
+    optimizer_state: PyTree
+    best_point: Array
     lowest_loss: Array
     steps: Array
     done: Array
 
 
 def ascend(
-    optimizer: Any, objective: TermsFunction, start: Array, arguments: Any, size: Array
+    optimizer: "GradientTransformation",
+    objective: TermsFunction,
+    start: Array,
+    arguments: PyTree,
+    size: Array,
 ) -> Array:
     """The best point that the optimizer reaches, on the loss −objective/size."""
-    import optax  # slow to import
+    import optax  # It is optional, and slow to import.
 
     optimizer = optax.with_extra_args_support(optimizer)
 
     def loss(point: Array) -> Array:
         return -total(objective(list(point), arguments)) / size
 
-    def advance(climb: _Climb) -> _Climb:
-        value, gradient = jax.value_and_grad(loss)(climb.point)
+    def advance(last: _Ascent) -> _Ascent:
+        value, gradient = jax.value_and_grad(loss)(last.point)
         updates, state = optimizer.update(
-            gradient, climb.state, climb.point, value=value, grad=gradient, value_fn=loss
+            gradient, last.optimizer_state, last.point, value=value, grad=gradient, value_fn=loss
         )
-        best = select(
-            value < climb.lowest_loss, (climb.point, value), (climb.best, climb.lowest_loss)
+        best_point, lowest_loss = select(
+            value < last.lowest_loss, (last.point, value), (last.best_point, last.lowest_loss)
         )
-        done = ~(jnp.max(jnp.abs(gradient)) > _SMALL_GRADIENT) | (climb.steps >= _MAX_STEPS)
-        point = optax.apply_updates(climb.point, updates)
-        return _Climb(point, state, *best, steps=climb.steps + 1, done=done)  # type: ignore[misc]
+        done = ~(jnp.max(jnp.abs(gradient)) > _GRADIENT_TOLERANCE) | (last.steps >= _MAX_STEPS)
+        point = optax.apply_updates(last.point, updates)
+        return _Ascent(point, state, best_point, lowest_loss, last.steps + 1, done)
 
     unknown = jnp.asarray(jnp.inf, start.dtype)
-    first = _Climb(start, optimizer.init(start), start, unknown, jnp.int32(0), jnp.asarray(False))
-    return jax.lax.while_loop(lambda climb: ~climb.done, advance, first).best
+    first = _Ascent(start, optimizer.init(start), start, unknown, jnp.int32(0), jnp.asarray(False))
+    return jax.lax.while_loop(lambda ascent: ~ascent.done, advance, first).best_point
