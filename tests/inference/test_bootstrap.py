@@ -11,7 +11,7 @@ from scipy import stats
 
 import reliajax as rj
 from reliajax._inference.bootstrap.simulation import replicate
-from reliajax._likelihood.life.resampling.samplers import parametric_samplers, unit_sampler
+from reliajax._likelihood.life.resampling.samplers import parametric_sampler, unit_sampler
 from tests.support import assert_within_monte_carlo_error
 
 KEY = jax.random.key(0)
@@ -39,7 +39,7 @@ def new_samples(sampler, dist, draws=MANY):
 
 
 def conditional_samples(data, dist, draws=MANY):
-    return new_samples(*parametric_samplers(dist, [data]), dist, draws)
+    return new_samples(parametric_sampler(dist, data, None, None), dist, draws)
 
 
 def test_bootstrap_t_is_the_exact_interval_for_type_ii_exponential_data(type_ii):

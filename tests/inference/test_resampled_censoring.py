@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import reliajax as rj
-from reliajax._likelihood.life.resampling.samplers import parametric_samplers
+from reliajax._likelihood.life.resampling.samplers import parametric_sampler
 from tests.inference.test_bootstrap import KEY, assert_share, conditional_samples, new_samples
 from tests.support import assert_within_monte_carlo_error
 
@@ -114,7 +114,7 @@ def test_large_counts_of_current_status_data_and_of_designs():
     mean, error = mean_count(conditional_samples(once, law, DRAWS), 0, 2)
     assert_within_monte_carlo_error(mean, 1e8 * chance(2), error)
 
-    (sampler,) = parametric_samplers(law, [once], rj.Inspection(10**8, [1.0, 3.0]))
+    sampler = parametric_sampler(law, once, rj.Inspection(10**8, [1.0, 3.0]), None)
     mean, error = mean_count(new_samples(sampler, law, DRAWS), 1, 3)
     assert_within_monte_carlo_error(mean, 1e8 * (chance(3) - chance(1)), error)
 

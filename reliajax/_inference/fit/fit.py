@@ -1,12 +1,7 @@
 """`fit`: checking its arguments, and choosing between the single and the batched path."""
 
-import functools
-import math
 from typing import Any
 
-import jax
-
-from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require_choice
 from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.methods import METHODS, MethodName, compact_for, require_suitable
@@ -19,12 +14,8 @@ from reliajax._likelihood.starts.points import with_initial_values
 from reliajax._likelihood.types import ModelLike
 from reliajax._model.holes import holes, like
 from reliajax._model.parametric import batch_shape, broadcast
-from reliajax._runtime.batching import block_width, map_batch
-from reliajax._runtime.blocks import map_blocks
-from reliajax._runtime.compile import Workload, compiled, is_tracing
+from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
-
-_MOST_ROWS = {Workload.TINY: 64, Workload.LIGHT: 4096}  # of a single fit
 
 
 @in_float64
@@ -74,7 +65,10 @@ def fit(
         model, start = broadcast(model, shape), None if start is None else broadcast(start, shape)
 
     compact = tuple(compact_for(method, likelihood) for likelihood in likelihoods)
-    estimation = _run(method, optimizer, shape, model, compact, start)
+    rows = sum(likelihood.n_rows for likelihood in compact)
+    estimation = run_batch(
+        _estimate, shape, (model, compact, start), rows=rows, method=method, optimizer=optimizer
+    )
     distinct = tuple(i for i, each in enumerate(likelihoods) if not each.repeats_units) or (0,)
     samples = like(model, [likelihood.data for likelihood in likelihoods])
     result = Fit(model, samples, estimation, compact, method, distinct)
@@ -97,38 +91,14 @@ def _check_optimizer(optimizer: Any, method: MethodName) -> None:
         raise ValueError("optimizer= goes with method='mle' only")
 
 
-def _run(
-    method: MethodName,
-    optimizer: Any,
-    shape: tuple[int, ...],
-    model: Any,
-    likelihoods: Likelihoods,
-    init: Any,
-) -> Estimation:
-    rows = sum(likelihood.n_rows for likelihood in likelihoods)
-    suited = (each for each, most in _MOST_ROWS.items() if not shape and rows <= most)
-    kernel = functools.partial(_KERNELS[next(suited, Workload.HEAVY)], method, optimizer)
-    block = block_width(rows)
-    whole = math.prod(shape) <= max(block // 2, 1) or jax.default_backend() != "cpu"
-    if whole or is_traced(model, likelihoods, init) or is_tracing():
-        return kernel(shape, model, likelihoods, init)
-    return map_blocks(kernel, shape, block, model, likelihoods, init)
-
-
 def _estimate(
+    model: ModelLike,
+    likelihoods: Likelihoods,
+    init: ModelLike | None,
+    *,
     method: MethodName,
     optimizer: Any,
-    shape: tuple[int, ...],
-    model: Any,
-    likelihoods: Likelihoods,
-    init: Any,
 ) -> Estimation:
+    """The compiled kernel, for one member of a batch."""
     options = {} if optimizer is None else {"optimizer": optimizer}
-
-    def one(model: ModelLike, likelihoods: Likelihoods, init: ModelLike | None) -> Estimation:
-        return METHODS[method].estimate(Search.of(model, likelihoods, init), **options)
-
-    return map_batch(one, shape, model, likelihoods, init)
-
-
-_KERNELS = {each: compiled(_estimate, each, static_argnums=(0, 1, 2)) for each in Workload}
+    return METHODS[method].estimate(Search.of(model, likelihoods, init), **options)
