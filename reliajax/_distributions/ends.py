@@ -1,9 +1,9 @@
-"""How a law behaves at a finite end of its support, which gives the density's limit there."""
+"""How a distribution behaves at the ends of its support: its tails, and the density's limits."""
 
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from reliajax._core.arrays import constant, epsilon, float_dtype
+from reliajax._distributions.protocol import DistributionLike, Scalar
 from reliajax._distributions.support import inner_point, is_fixed
 from reliajax._model.point import Point
 
@@ -21,35 +22,42 @@ _POWER_ROUNDINGS = 64
 _EVEN_CURVATURE = 0.05
 # A log density whose last step is below this share of the one before is still levelling off.
 _LEVELLING = 0.5
+# Steps of the log density below epsilon to this power are taken for rounding error.
+_NOISE_POWER = 0.5
+# The nearer and the further row of probes of an end at 0 stop at the smallest float, and at
+# epsilon, to these powers. At the second, 1 − e⁻ˣ still has some digits.
+_NEAR_DEPTH, _FAR_DEPTH = 0.9, 0.6
+# The probes of any other end lie these multiples of the spacing of the floats from it.
+_PROBE_SPACINGS = np.outer([2.0, 64.0], [512.0, 64.0, 8.0, 1.0])
 
 
 class PowerTail(NamedTuple):
     """The probability within a small distance d of the end is coefficient × d^power."""
 
-    power: ArrayLike
-    log_coefficient: ArrayLike
+    power: Scalar
+    log_coefficient: Scalar
 
     def log_density(self) -> Array:
-        """The limit at the end. It is NaN if the power is."""
+        """The limit of the log density at the end. It is NaN if the power is."""
         power = jax.lax.stop_gradient(jnp.asarray(self.power))
         extreme = jnp.where(power > 1, -jnp.inf, jnp.where(power < 1, jnp.inf, jnp.nan))
         return jnp.where(_equal_powers(power, 1.0), self.log_coefficient, extreme)
 
-    def times(self, log_factor: ArrayLike) -> "PowerTail":
+    def times(self, log_factor: Scalar) -> "PowerTail":
         return PowerTail(self.power, self.log_coefficient + log_factor)
 
-    def raised_to(self, exponent: ArrayLike) -> "PowerTail":
+    def raised_to(self, exponent: Scalar) -> "PowerTail":
         return PowerTail(self.power * exponent, self.log_coefficient * exponent)
 
     def where(self, keep: ArrayLike, other: "PowerTail") -> "PowerTail":
         return PowerTail(*(jnp.where(keep, a, b) for a, b in zip(self, other, strict=True)))
 
 
-VANISHING = PowerTail(math.inf, 0.0)  # thinner than every power, as a lognormal law is at 0
+VANISHING = PowerTail(math.inf, 0.0)  # thinner than every power, as a lognormal tail is at 0
 
 
 def sum_of_tails(tails: Sequence[PowerTail]) -> PowerTail:
-    """Only the terms of the least power count."""
+    """The tail of a sum of probabilities, in which only the terms of the least power count."""
     least, logs = _leading_terms(tails)
     return PowerTail(least, jax.nn.logsumexp(logs, axis=0))
 
@@ -66,12 +74,12 @@ def _leading_terms(tails: Sequence[PowerTail]) -> tuple[Array, Array]:
     return jnp.asarray(least), jnp.stack(jnp.broadcast_arrays(*logs))
 
 
-def _equal_powers(power: ArrayLike, other: ArrayLike) -> Array:
+def _equal_powers(power: Scalar, other: Scalar) -> Array:
     return jnp.isclose(power, other, rtol=_POWER_ROUNDINGS * epsilon(), atol=0.0)
 
 
-def probed_tail(dist: Any, side: int) -> PowerTail:
-    """For a family that does not state its tail: the trend of the density at four close points.
+def probed_tail(dist: DistributionLike, side: int) -> PowerTail:
+    """The tail that the density shows at four points very near an end of the support.
 
     `side` is +1 at the start of the support and −1 at its end. The power is NaN if the density
     neither follows a power nor has come to rest.
@@ -86,7 +94,7 @@ def probed_tail(dist: Any, side: int) -> PowerTail:
     power = 1.0 + steps[2] / (log_gaps[3] - log_gaps[2])
     log_coefficient = logs[3] - (power - 1.0) * log_gaps[3] - jnp.log(power)
 
-    noise = epsilon() ** 0.5
+    noise = epsilon() ** _NOISE_POWER
     level = jnp.abs(steps[2]) < noise
     earlier, later = jnp.diff(steps, axis=0)
     steepening = (later < -noise) & (jnp.abs(later - earlier) < -_EVEN_CURVATURE * later)
@@ -100,7 +108,7 @@ def probed_tail(dist: Any, side: int) -> PowerTail:
     return PowerTail(1.0, dist._logpdf(usable)).where(level, VANISHING.where(vanishing, tail))
 
 
-def _points_near(end: Any, side: int, ndim: int) -> tuple[Point, Array]:
+def _points_near(end: Scalar, side: int, ndim: int) -> tuple[Point, Array]:
     """Two rows of four points, the nearer row first, and the logs of their distances to the end.
 
     Each row approaches the end in equal steps of that log.
@@ -108,11 +116,10 @@ def _points_near(end: Any, side: int, ndim: int) -> tuple[Point, Array]:
     floats = jnp.finfo(float_dtype())
     axes = (2, 4) + (1,) * ndim
     if is_fixed(end) and end == 0 and side > 0:
-        # The further row stops while 1 − e⁻ˣ still has some digits.
-        depths = [0.9 * math.log(floats.tiny), 0.6 * math.log(floats.eps)]
+        depths = [_NEAR_DEPTH * math.log(floats.tiny), _FAR_DEPTH * math.log(floats.eps)]
         log_gaps = constant(np.outer(depths, [0.25, 0.5, 0.75, 1.0]).reshape(axes))
         return Point.from_log(log_gaps), log_gaps
     size = jnp.where(end == 0, floats.eps, jnp.abs(jnp.asarray(end, float_dtype())))
     spacing = jnp.nextafter(size, jnp.inf) - size
-    gaps = spacing * constant(np.outer([2.0, 64.0], [512.0, 64.0, 8.0, 1.0]).reshape(axes))
+    gaps = spacing * constant(_PROBE_SPACINGS.reshape(axes))
     return Point.at(end + side * gaps), jnp.log(gaps)

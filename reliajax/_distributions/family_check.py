@@ -1,6 +1,4 @@
-"""Finding the slips in a family's formulas that would otherwise give wrong numbers."""
-
-from typing import Any
+"""Finding the mistakes in a family's formulas that would otherwise give wrong numbers."""
 
 import jax
 import jax.numpy as jnp
@@ -8,20 +6,44 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import constant, epsilon
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import in_working_precision, require_distribution
+from reliajax._distributions.protocol import Scalar
 from reliajax._distributions.support import point_from_line
 from reliajax._model.point import Point
 from reliajax._runtime.precision import in_float64
 
+# The shares of the failures at whose quantiles the formulas are compared.
 _SHARES = np.array([0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
+# Differences below epsilon to this power are put down to rounding.
+_TOLERANCE_POWER = 0.4
+# Two formulas for one value may differ by this many of those tolerances.
+_COMPARISON_SLACK = 10
+# The number of times, across the whole support, at which the CDF must not fall.
+_SWEEP_POINTS = 801
 
 
 @in_float64
-def check_family(dist: Any) -> None:
-    """Raise a ValueError if the formulas of your own family, at these values, are not a law.
+def check_family(dist: Distribution) -> None:
+    """Check that the formulas of your own family, at typical values, describe a distribution.
 
     It checks that the CDF rises from 0, that the density is its slope, that the two tails sum
-    to 1, that a parameter declared with `rj.rate()` is one, and that gradients are finite.
+    to 1, that a parameter declared with `rj.rate()` is one, and that gradients are finite. It
+    does not check closed forms, such as `_mean`.
+
+    Args:
+        dist: One distribution, with a value for every parameter.
+
+    Returns:
+        None, if every check passes.
+
+    Raises:
+        ValueError: If a check fails. The message names the first, and a time at which it does.
+            Also if `dist` is a batch, has a hole or still depends on covariates.
+
+    Example:
+        >>> rj.check_family(rj.Exponential(rate=0.001)) is None
+        True
     """
     require_distribution(dist)
     if dist.batch_shape:
@@ -34,10 +56,16 @@ def check_family(dist: Any) -> None:
 
 
 @jax.jit
-def _findings(dist: Any) -> dict[tuple[int, str], tuple[Array, Array]]:
-    dist, tolerance = in_working_precision(dist), epsilon() ** 0.4
+def _findings(dist: Distribution) -> dict[tuple[int, str], tuple[Array, Array]]:
+    """For each problem, whether it is absent at some times, and those times.
+
+    JAX sorts the keys of a dict, so each starts with the problem's place in the report.
+    """
+    dist, tolerance = in_working_precision(dist), epsilon() ** _TOLERANCE_POWER
     widest = 0.5 * np.log(np.finfo(jnp.result_type(float)).max)
-    sweep = point_from_line(jnp.sinh(jnp.linspace(-1, 1, 801) * np.arcsinh(widest)), dist.support)
+    sweep = point_from_line(
+        jnp.sinh(jnp.linspace(-1, 1, _SWEEP_POINTS) * np.arcsinh(widest)), dist.support
+    )
     swept = dist._logsf_anywhere(sweep)
     known = jnp.where(jnp.isnan(swept), jnp.inf, swept)
     falls = ~(swept > jax.lax.cummin(known) + tolerance * (1 + jnp.abs(swept)))
@@ -48,10 +76,10 @@ def _findings(dist: Any) -> dict[tuple[int, str], tuple[Array, Array]]:
     cdf, slope = jax.jvp(lambda x: jnp.exp(dist._logcdf(Point.at(x))), (x,), (jnp.ones_like(x),))
     # So near an end of the support, the rounding of the time itself spoils any comparison.
     start, end = dist.support
-    blurred = jnp.minimum(x - start, end - x) <= tolerance * jnp.abs(x)
+    at_an_end = jnp.minimum(x - start, end - x) <= tolerance * jnp.abs(x)
 
-    def close(a: Array, b: Any) -> Array:
-        return blurred | (jnp.abs(a - b) <= 10 * tolerance * jnp.abs(b))
+    def close(a: Array, b: Scalar) -> Array:
+        return at_an_end | (jnp.abs(a - b) <= _COMPARISON_SLACK * tolerance * jnp.abs(b))
 
     gradients = jax.jacfwd(lambda d: d._logpdf(t) + d._logsf(t))(dist)
     finite = jnp.all(jnp.isfinite(jnp.stack([x, *jax.tree.leaves(gradients)])), axis=0)
@@ -66,7 +94,7 @@ def _findings(dist: Any) -> dict[tuple[int, str], tuple[Array, Array]]:
         ),
         "logcdf and logsf do not sum to 1": (close(cdf + jnp.exp(dist._logsf(t)), 1.0), x),
         "the density is not the slope of the CDF": (close(jnp.exp(dist._logpdf(t)), slope), x),
-        "a derivative in the parameters is not finite": (blurred | finite, x),
+        "a derivative in the parameters is not finite": (at_an_end | finite, x),
     }
     if dist._rate_field is not None and dist._gamma_shape() is None:
         product = jnp.exp(dist._log_rate() + dist._log_exposure(t))
@@ -76,6 +104,6 @@ def _findings(dist: Any) -> dict[tuple[int, str], tuple[Array, Array]]:
     return {(order, problem): found for order, (problem, found) in enumerate(findings.items())}
 
 
-def _starts_at_zero(dist: Any, first_quantile: Array) -> Array:
+def _starts_at_zero(dist: Distribution, first_quantile: Array) -> Array:
     """A CDF that starts above 0 puts its first quantiles at the very start of the support."""
     return first_quantile != dist.support[0]

@@ -1,23 +1,28 @@
 """Intervals of the real line on which a distribution lives."""
 
 import math
-from typing import Any
+from typing import TypeAlias, TypeGuard
 
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax._distributions.protocol import Range, Scalar
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import sigmoid, softplus
 
-Support = tuple[Any, Any]
+Support: TypeAlias = Range
+
+# A stand-in point is 1 away from a finite end, plus the end's size over this, which keeps it
+# distinct from an end so large that adding 1 does not change it.
+_OFFSET_DIVISOR = 64
 
 
-def is_fixed(end: Any) -> bool:
+def is_fixed(end: Scalar) -> TypeGuard[float]:
     """Whether an end of a support is the same for all parameters."""
     return type(end) in (float, int)
 
 
-def is_unbounded(end: Any) -> bool:
+def is_unbounded(end: Scalar) -> bool:
     return is_fixed(end) and math.isinf(end)
 
 
@@ -38,9 +43,11 @@ def inner_point(support: Support) -> Point:
     """Some point inside the support, to stand in for times outside it."""
     start, end = support
     if is_unbounded(start):
-        return Point.at(jnp.asarray(0.0 if is_unbounded(end) else end - 1.0 - abs(end) / 64))
+        return Point.at(
+            jnp.asarray(0.0 if is_unbounded(end) else end - 1.0 - abs(end) / _OFFSET_DIVISOR)
+        )
     if is_unbounded(end):
-        return Point.at(jnp.asarray(start + 1.0 + abs(start) / 64))
+        return Point.at(jnp.asarray(start + 1.0 + abs(start) / _OFFSET_DIVISOR))
     return Point.at(jnp.asarray(0.5 * (start + end)))
 
 

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,15 +12,23 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon
 from reliajax._distributions.closed_forms import gate_parameters
+from reliajax._distributions.protocol import DistributionLike
 from reliajax._distributions.support import is_unbounded
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import log1mexp
 from reliajax._runtime.batching import gate_gradient
 
+Dist = TypeVar("Dist", bound=DistributionLike)
+
+# The nodes of the Gauss-Laguerre rule.
 _NODES = 16
+# The integral is tried below epsilon to this power, where a third of the digits are lost.
+_FAR_TAIL_POWER = 0.32
+# It is used if it agrees with the complement to within this many roundings of 1.
+_AGREEMENT_ROUNDINGS = 128
 
 
-def log_complement(dist: Any, t: Point, other: Callable[[Any, Point], Array], side: int) -> Array:
+def log_complement(dist: Dist, t: Point, other: Callable[[Dist, Point], Array], side: int) -> Array:
     """log(1 − exp(other)): the upper tail if `side` is 1, and the lower if it is −1.
 
     A formula such as log(1 − exp(−x)) rounds to 0 in the far tail. The density's integral takes
@@ -32,20 +40,20 @@ def log_complement(dist: Any, t: Point, other: Callable[[Any, Point], Array], si
     _, slope = jax.jvp(
         lambda s: _log_density_along(fixed, x, s, side), (jnp.zeros_like(x),), (jnp.ones_like(x),)
     )
-    far = (rounded < epsilon() ** 0.32) & (slope < 0)
-    reach = jnp.where(far, -1.0 / slope, 0.0)
+    far = (rounded < epsilon() ** _FAR_TAIL_POWER) & (slope < 0)
+    decay_length = jnp.where(far, -1.0 / slope, 0.0)
     points, log_weights = (a.reshape(-1, *(1,) * x.ndim) for a in _laguerre())
     logs = _log_density_along(
-        gate_parameters(far, dist), gate_gradient(far, t.x), points * reach, side
+        gate_parameters(far, dist), gate_gradient(far, t.x), points * decay_length, side
     )
-    integral = jnp.log(reach) + jax.nn.logsumexp(logs + log_weights, axis=0)
-    better = far & (jnp.abs(jnp.exp(integral) - rounded) <= 128 * epsilon())
+    integral = jnp.log(decay_length) + jax.nn.logsumexp(logs + log_weights, axis=0)
+    better = far & (jnp.abs(jnp.exp(integral) - rounded) <= _AGREEMENT_ROUNDINGS * epsilon())
     plain = other(gate_parameters(~better, dist), gate_gradient(~better, t))
     return jnp.where(better, integral, log1mexp(jnp.where(plain > 0, 0.0, plain)))
 
 
-def _log_density_along(dist: Any, x: Array, s: Array, side: int) -> Array:
-    """The density of s ≥ 0 along a path from `x` to the end, on which a power is exponential."""
+def _log_density_along(dist: DistributionLike, x: Array, s: Array, side: int) -> Array:
+    """The log density of s ≥ 0, a path from `x` to the end on which a power law is exponential."""
     origin, end = dist.support[::side]
     if is_unbounded(end):
         length = jnp.abs(x if is_unbounded(origin) else x - origin)
@@ -61,5 +69,6 @@ def _log_density_along(dist: Any, x: Array, s: Array, side: int) -> Array:
 
 @functools.cache
 def _laguerre() -> tuple[np.ndarray, np.ndarray]:
+    """The nodes, and the log weights for an integrand that includes its own e⁻ˢ."""
     points, weights = np.polynomial.laguerre.laggauss(_NODES)
     return points, np.log(weights) + points

@@ -2,37 +2,39 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import unit_exponentials
+from reliajax._core.types import Shape, Tree
+from reliajax._distributions.base import Distribution, unit_exponentials
 from reliajax._model.point import Point
 from reliajax._numerics.special.incomplete_gamma import log_gamma_tails
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _at_fixed_level(level: Callable[[Array, Any], Array], y: Array, parameters: Any) -> Array:
+def _at_fixed_level(level: Callable[[Array, Tree], Array], y: Array, parameters: Tree) -> Array:
     """`y`, which follows the parameters so that the monotone level(y, parameters) stays put."""
     return y
 
 
 @_at_fixed_level.defjvp
-def _at_fixed_level_jvp(level: Any, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _at_fixed_level_jvp(
+    level: Callable[[Array, Tree], Array], primals: tuple[Array, Tree], tangents: tuple[Array, Tree]
+) -> tuple[Array, Array]:
     y, parameters = _at_fixed_level(level, *primals), primals[1]
     _, slope = jax.jvp(lambda y: level(y, parameters), (y,), (jnp.ones_like(y),))
     _, drift = jax.jvp(functools.partial(level, y), (parameters,), (tangents[1],))
     return y, -drift / slope
 
 
-def _log_cumhazard(x: Array, dist: Any) -> Array:
+def _log_cumhazard(x: Array, dist: Distribution) -> Array:
     return dist._log_cumhazard(Point.at(x))
 
 
-def differentiable_draws(dist: Any, x: Array) -> Array:
-    """Draws from `dist`, made in a way that jumps with the parameters, as smooth quantiles."""
+def differentiable_draws(dist: Distribution, x: Array) -> Array:
+    """The draws `x` from `dist`, with the derivatives of quantiles at fixed probabilities."""
     return _at_fixed_level(_log_cumhazard, jax.lax.stop_gradient(x), dist)
 
 
@@ -41,13 +43,15 @@ def _gamma_logit(log_x: Array, a: Array) -> Array:
     return log_p - log_q
 
 
-def log_gamma_draws(key: Array, a: Array, shape: tuple[int, ...]) -> Array:
+def log_gamma_draws(key: Array, a: Array, shape: Shape) -> Array:
     """The logs of gamma variables of shape `a`, by Marsaglia and Tsang's method.
 
     All entries are proposed together, which is much faster than a loop for each.
     """
     fixed = jax.lax.stop_gradient(a)
-    d = jnp.where(fixed > 0, fixed, 1.0) + 2.0 / 3.0  # for shape a + 1, which rejects less
+    d = (
+        jnp.where(fixed > 0, fixed, 1.0) + 2.0 / 3.0
+    )  # It draws with shape a + 1, and lowers that after.
 
     def propose(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         key, log_v, pending = state
