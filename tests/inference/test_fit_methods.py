@@ -128,4 +128,6 @@ def test_any_optax_optimizer(optimizer):
     shape, _, scale = stats.weibull_min.fit(data, floc=0)
     np.testing.assert_allclose(weibull(fit), [shape, scale], rtol=1e-4)
     # Newton's method began where the optimizer had all but arrived.
-    np.testing.assert_allclose(fit._found.optimum.origin, fit._found.optimum.point, atol=1e-3)
+    np.testing.assert_allclose(
+        fit._estimation.optimum.origin, fit._estimation.optimum.point, atol=1e-3
+    )

@@ -51,12 +51,12 @@ class Lindley(Engine):
         cls, model: Any, likelihoods: Likelihoods, priors: Any, *, rates: tuple[str, ...]
     ) -> Self:
         """`rates` are conjugate, which spares the search for other modes along them."""
-        found = by_likelihood(Search.of(model, likelihoods, None))
-        coordinates, point = found.guarded()
+        estimation = by_likelihood(Search.of(model, likelihoods, None))
+        coordinates, point = estimation.guarded()
         centre, linear = jax.linearize(
             lambda point: coordinates.estimates(coordinates.constrain(point)), point
         )
-        axes = jax.vmap(linear, 1, -1)(found.covariance_factor)
+        axes = jax.vmap(linear, 1, -1)(estimation.covariance_factor)
         target = Target.of(model, likelihoods, priors, rates)
 
         def log_likelihood(step: Array) -> Array:
@@ -70,7 +70,7 @@ class Lindley(Engine):
         origin = jnp.zeros_like(point)
         third = jax.jacfwd(jax.jacfwd(jax.jacfwd(log_likelihood)))(origin)
         drift = jax.jacfwd(log_priors)(origin) + 0.5 * jnp.trace(third)
-        usable = found.ok & jnp.isfinite(log_priors(origin) + jnp.sum(drift))
+        usable = estimation.ok & jnp.isfinite(log_priors(origin) + jnp.sum(drift))
         fault = jnp.where(usable, Fault.NONE, Fault.NO_EXPANSION)
         bend = jax.lax.stop_gradient(jax.jacfwd(jax.jacfwd(log_priors))(origin))
         prior_curvature = jnp.max(-symmetric_eigen(bend)[0])

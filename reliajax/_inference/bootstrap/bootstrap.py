@@ -81,21 +81,21 @@ def _refits(
     key: Array, fit: Fit, samplers: tuple[Sampler, ...], *, replicates: int
 ) -> tuple[Estimation, Array, Array]:
     """What intervals need of each refit, each score at the first estimate, and each `escape`."""
-    coordinates, point = fit._found.coordinates, fit._found.optimum.point
+    coordinates, point = fit._estimation.coordinates, fit._estimation.optimum.point
 
     def analyse(samples: Samples) -> tuple[Estimation, Array, Array, Array]:
         again = refit(fit, samples)
-        found, top = again._found, supremum(again)
+        estimation, top = again._estimation, supremum(again)
         score = jax.jacfwd(Objective.prepared(coordinates, again._likelihoods).loglik)(point)
         kept = _only(
-            found,
-            status=jnp.where(fit.ok, found.status, fit._found.status),
-            estimates=nan_unless(fit.ok, found.estimates),
-            coordinates=found.coordinates,
-            optimum=_only(found.optimum, point=found.optimum.point),
-            covariance_factor=found.covariance_factor,
+            estimation,
+            status=jnp.where(fit.ok, estimation.status, fit._estimation.status),
+            estimates=nan_unless(fit.ok, estimation.estimates),
+            coordinates=estimation.coordinates,
+            optimum=_only(estimation.optimum, point=estimation.optimum.point),
+            covariance_factor=estimation.covariance_factor,
         )
-        return kept, score, escape(found, top), top.imprecise
+        return kept, score, escape(estimation, top), top.imprecise
 
     refits, scores, escapes, imprecise = replicate(key, samplers, fit.dist, replicates, analyse)
     spoiled = fit.ok & is_spoiled(imprecise)

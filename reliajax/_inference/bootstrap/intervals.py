@@ -117,8 +117,8 @@ def interval(
     link: str | None,
     side: str,
 ) -> Interval:
-    found, usable = refits.original, refits.usable
-    local = linearise(found, quantity, link)
+    estimation, usable = refits.original, refits.usable
+    local = linearise(estimation, quantity, link)
     centres, errors = jax.vmap(lambda refit: linearise(refit, quantity, link)[1:3])(refits.each)
     tails = _along_first(jnp.stack([tail, 1.0 - tail]), centres)
     if method == "t":
@@ -133,20 +133,22 @@ def interval(
         below = 0.5 * (centres < local.centre) + 0.5 * (centres <= local.centre)
         shift = ndtri(_mean(below, usable))
         z = shift + ndtri(tails)
-        stretch = 1.0 - _acceleration(found, scores, quantity) * z
+        stretch = 1.0 - _acceleration(estimation, scores, quantity) * z
         tails = jnp.where(stretch > 0, ndtr(shift + z / stretch), z > 0)
         tails = nan_unless(jnp.isfinite(shift + stretch), tails)
     lower, upper = _quantiles(centres, usable, tails)
     return on_own_scale(local, lower, upper, side)
 
 
-def _acceleration(found: Estimation, scores: Array, quantity: Quantity) -> Array:
+def _acceleration(estimation: Estimation, scores: Array, quantity: Quantity) -> Array:
     """A sixth of the skewness of the score, in the least favourable direction (Efron, 1987).
 
     When units are resampled, this estimates what the infinitesimal jackknife gives.
     """
-    coordinates, point = found.guarded()
-    covariance = jnp.matmul(found.covariance_factor, found.covariance_factor.T, precision="highest")
+    coordinates, point = estimation.guarded()
+    covariance = jnp.matmul(
+        estimation.covariance_factor, estimation.covariance_factor.T, precision="highest"
+    )
     steps = jnp.matmul(scores, covariance, precision="highest")
     centre, linear = jax.linearize(
         lambda point: quantity._linked(coordinates.constrain(point)), point

@@ -162,7 +162,7 @@ class Bootstrap(Record):
     def _all(self) -> intervals.Refits:
         """With no escapes if there is known to be none, which leaves less to compile."""
         some = is_traced(self._escapes) or np.any(self._escapes)
-        return intervals.Refits(self.fit._found, self._refits, self._escapes if some else None)
+        return intervals.Refits(self.fit._estimation, self._refits, self._escapes if some else None)
 
     def _moment(self, function: Callable[..., Any], quantity: Any, **options: Any) -> Array:
         own, shared = (self._all(),), self._bound(quantity)

@@ -40,12 +40,12 @@ class Supremum(NamedTuple):
 
 def supremum(fit: Fit) -> Supremum:
     """For one fit. No derivative passes through it. Only a likelihood is searched for limits."""
-    found, likelihoods = fit._found, fit._likelihoods
+    estimation, likelihoods = fit._estimation, fit._likelihoods
     if fit.method != "mle":
-        imprecise = found.status == Status.IMPRECISE
-        return Supremum(jnp.zeros(0), jnp.zeros(()), found.ok, jnp.asarray(False), imprecise)
+        imprecise = estimation.status == Status.IMPRECISE
+        return Supremum(jnp.zeros(0), jnp.zeros(()), estimation.ok, jnp.asarray(False), imprecise)
     coordinates, optimum, likelihoods = jax.lax.stop_gradient(
-        (found.coordinates, found.optimum, likelihoods)
+        (estimation.coordinates, estimation.optimum, likelihoods)
     )
     objective = Objective.prepared(coordinates, likelihoods)
 
@@ -60,12 +60,14 @@ def supremum(fit: Fit) -> Supremum:
         _newton_decrement(times_vector(eigenvectors.T, gradient), eigenvalues),
         _newton_decrement(gradient, jnp.diagonal(optimum.neg_hessian)),
     )
-    no_peak = (found.status == Status.NO_MAXIMUM) | (found.status == Status.NOT_IDENTIFIED)
+    no_peak = (estimation.status == Status.NO_MAXIMUM) | (
+        estimation.status == Status.NOT_IDENTIFIED
+    )
     level = no_peak & (optimum.outcome != Outcome.MAXIMUM) & (shortfall < _BOUNDED_SHORTFALL)
     shortfall = jnp.where(jnp.isfinite(shortfall), shortfall, 0.0)
     at_limit = level & (shortfall < _NEGLIGIBLE_SHORTFALL)
-    imprecise = (found.status == Status.IMPRECISE) | (level & ~at_limit)
-    return Supremum(terms, shortfall, found.ok | level, at_limit, imprecise)
+    imprecise = (estimation.status == Status.IMPRECISE) | (level & ~at_limit)
+    return Supremum(terms, shortfall, estimation.ok | level, at_limit, imprecise)
 
 
 def _newton_decrement(slopes: Array, curvatures: Array) -> Array:
@@ -73,22 +75,24 @@ def _newton_decrement(slopes: Array, curvatures: Array) -> Array:
     return jnp.sum(slopes**2 / jnp.maximum(jnp.abs(curvatures), least))
 
 
-def best_law(found: Estimation, top: Supremum) -> Any:
+def best_law(estimation: Estimation, top: Supremum) -> Any:
     """The fitted distribution, or the limit that the search approached. Otherwise it has NaN."""
-    coordinates, point = jax.lax.stop_gradient((found.coordinates, found.optimum.point))
-    return select(top.at_limit, coordinates.constrain(point), found.dist)
+    coordinates, point = jax.lax.stop_gradient((estimation.coordinates, estimation.optimum.point))
+    return select(top.at_limit, coordinates.constrain(point), estimation.dist)
 
 
-def escape(found: Estimation, top: Supremum) -> Array:
+def escape(estimation: Estimation, top: Supremum) -> Array:
     """The one direction in which a fit ran off to a limit, or else 0.
 
     Its length is such that a step moves any quantity with a finite limit by under a standard error.
     """
-    optimum = jax.lax.stop_gradient(found.optimum)
+    optimum = jax.lax.stop_gradient(estimation.optimum)
     eigenvalues, eigenvectors = symmetric_eigen(optimum.neg_hessian)
     flattest = jnp.argmin(jnp.abs(eigenvalues))
     others = jnp.where(jnp.arange(len(eigenvalues)) == flattest, np.inf, eigenvalues)
-    limit = (found.status == Status.NO_MAXIMUM) & top.at_limit & jnp.all(others > _LEAST_CURVATURE)
+    limit = (
+        (estimation.status == Status.NO_MAXIMUM) & top.at_limit & jnp.all(others > _LEAST_CURVATURE)
+    )
     direction = eigenvectors[:, flattest]
     direction *= jnp.sign(jnp.sum(direction * (optimum.point - optimum.origin)))
     # A quantity can still move by about √(2·shortfall) standard errors. Where the search stopped on

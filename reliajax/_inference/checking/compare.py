@@ -187,7 +187,9 @@ def _relative(fits: tuple[Fit | None, ...], *, criterion: str) -> tuple[Array, A
     terms = {index: supremum(fit).terms for index, fit in tried.items()}
     gaps = jnp.full((len(fits),) * 2, jnp.nan)
     # A model that rounding spoiled might have been the best.
-    resolved = jnp.all(jnp.stack([fit._found.status != Status.IMPRECISE for fit in tried.values()]))
+    resolved = jnp.all(
+        jnp.stack([fit._estimation.status != Status.IMPRECISE for fit in tried.values()])
+    )
     stored = jnp.stack([jnp.nan if fit is None else getattr(fit, criterion) for fit in fits])
     for (i, first), (j, second) in itertools.combinations(tried.items(), 2):
         rise, error = gain(terms[i], terms[j], first._likelihoods)
@@ -202,7 +204,9 @@ def _relative(fits: tuple[Fit | None, ...], *, criterion: str) -> tuple[Array, A
 
 
 def _penalty(fit: Fit, criterion: str) -> Array:
-    return getattr(fit._replace(_found=fit._found._replace(loglik=jnp.zeros(()))), criterion)
+    return getattr(
+        fit._replace(_estimation=fit._estimation._replace(loglik=jnp.zeros(()))), criterion
+    )
 
 
 @jax.jit

@@ -154,7 +154,7 @@ def _law_to_test(fit: Fit) -> Any:
 
 
 def _fitted_law(fit: Fit) -> Any:
-    return best_law(fit._found, supremum(fit))
+    return best_law(fit._estimation, supremum(fit))
 
 
 def _checked_gini(test: Test, tables: Tables, several: bool) -> Test:
@@ -239,7 +239,7 @@ def _by_simulation(
         if fit is not None:
             again = refit(fit, tables)
             top = supremum(again)
-            law, imprecise = best_law(again._found, top), top.imprecise
+            law, imprecise = best_law(again._estimation, top), top.imprecise
         return comparable(observed(law, tables, names=names), tables), imprecise
 
     values = observed(dist, tables, names=names)

@@ -128,9 +128,11 @@ def _ratio(restricted: Fit, full: Fit, error_in_data: Array | float = 0.0) -> _R
     nested = rise >= -slack - _ROUNDINGS_IN_A_TERM * rounding
     resolved = is_resolved(rise, error)
     # A search that ran off toward the restricted model gains exactly nothing, and has p = 1.
-    rise = jnp.where(~full._found.ok & (rise <= _NEGLIGIBLE_GAIN), 0.0, rise)
+    rise = jnp.where(~full._estimation.ok & (rise <= _NEGLIGIBLE_GAIN), 0.0, rise)
     # The stored totals have lost digits, but they carry the derivatives.
-    stored = jnp.where(restricted._found.ok & full._found.ok, full.loglik - restricted.loglik, 0.0)
+    stored = jnp.where(
+        restricted._estimation.ok & full._estimation.ok, full.loglik - restricted.loglik, 0.0
+    )
     rise += stored - jax.lax.stop_gradient(stored)
     statistic = nan_unless(defined, 2.0 * jnp.maximum(rise, 0.0))
     return _Ratio(statistic, nested | ~defined, resolved | ~defined)
@@ -140,10 +142,10 @@ def _observed(restricted: Fit, full: Fit, *, by_formula: bool) -> tuple[_Ratio, 
     """The ratio, with NaN where it makes no test, and whether the fits are of the same data."""
     same, error_in_data = same_units(restricted._likelihoods, full._likelihoods)
     ratio = _ratio(restricted, full, error_in_data)
-    usable = same & restricted._found.ok
+    usable = same & restricted._estimation.ok
     if by_formula:
         # Parameters that the data do not determine are no degrees of freedom.
-        usable &= (full._found.status != Status.NOT_IDENTIFIED) | (ratio.statistic == 0)
+        usable &= (full._estimation.status != Status.NOT_IDENTIFIED) | (ratio.statistic == 0)
     statistic = nan_unless(usable & ratio.nested & ratio.resolved, ratio.statistic)
     return _Ratio(statistic, ratio.nested, ratio.resolved | ~usable), same
 

@@ -12,9 +12,9 @@ from reliajax._model.holes import holes, members
 from reliajax._quantities.links import LINKS
 
 
-def diagnose(found: Estimation) -> str:
+def diagnose(estimation: Estimation) -> str:
     """For one concrete fit."""
-    status = Status(int(found.status))
+    status = Status(int(estimation.status))
     if status is Status.OK:
         return "converged"
     if status is Status.INVALID_DATA:
@@ -32,13 +32,13 @@ def diagnose(found: Estimation) -> str:
         )
     describe = {Status.NO_MAXIMUM: _climb, Status.NOT_IDENTIFIED: _ridge}.get(status, _stuck)
     advice = ""
-    if found.bits == 32:
+    if estimation.bits == 32:
         advice = ". This ran in float32; float64 may cure it: call rj.enable_x64() first"
-    return describe(found) + advice
+    return describe(estimation) + advice
 
 
-def _climb(found: Estimation) -> str:
-    coordinates, optimum = found.coordinates, found.optimum
+def _climb(estimation: Estimation) -> str:
+    coordinates, optimum = estimation.coordinates, estimation.optimum
     first, last = (_linked(coordinates, point)[0] for point in (optimum.origin, optimum.point))
     units = np.linalg.norm(_linked(coordinates, optimum.origin)[1], axis=1)
     logged = np.array([link != "identity" for link in _links(coordinates)])
@@ -56,8 +56,11 @@ def _climb(found: Estimation) -> str:
     )
 
 
-def _out_of_range(found: Estimation, linked: Array) -> str:
-    coordinates, limit = found.coordinates, 0.8 * np.log(np.finfo(f"float{found.bits}").max)
+def _out_of_range(estimation: Estimation, linked: Array) -> str:
+    coordinates, limit = (
+        estimation.coordinates,
+        0.8 * np.log(np.finfo(f"float{estimation.bits}").max),
+    )
     for name, link, value in zip(
         coordinates.labels, _links(coordinates), np.asarray(linked), strict=True
     ):
@@ -69,18 +72,20 @@ def _out_of_range(found: Estimation, linked: Array) -> str:
     return ""
 
 
-def _ridge(found: Estimation) -> str:
-    bend, axes = np.linalg.eigh(np.asarray(found.optimum.neg_hessian, float))
-    eps = np.finfo(f"float{found.bits}").eps
+def _ridge(estimation: Estimation) -> str:
+    bend, axes = np.linalg.eigh(np.asarray(estimation.optimum.neg_hessian, float))
+    eps = np.finfo(f"float{estimation.bits}").eps
     flat = axes[:, np.abs(bend) <= max(np.min(np.abs(bend)), eps**0.6 * np.max(np.abs(bend)))]
-    jacobian = np.asarray(_linked(found.coordinates, found.optimum.point)[1])
+    jacobian = np.asarray(_linked(estimation.coordinates, estimation.optimum.point)[1])
     share = np.linalg.norm(jacobian @ flat, axis=1) / np.linalg.norm(jacobian, axis=1)
     names = [
-        name for name, part in zip(found.coordinates.labels, share, strict=True) if part > eps**0.3
+        name
+        for name, part in zip(estimation.coordinates.labels, share, strict=True)
+        if part > eps**0.3
     ]
     subject = names[0] if len(names) == 1 else f"{', '.join(names)} separately"
     advice = ""
-    if any(member._covariate_models() for _, member in members(found.coordinates.model)):
+    if any(member._covariate_models() for _, member in members(estimation.coordinates.model)):
         advice = ", and check that no covariate is constant or collinear with the others"
     return (
         f"the data does not determine {subject}: other values give the same likelihood. "
@@ -88,8 +93,8 @@ def _ridge(found: Estimation) -> str:
     )
 
 
-def _stuck(found: Estimation) -> str:
-    if not np.isfinite(found.optimum.value):
+def _stuck(estimation: Estimation) -> str:
+    if not np.isfinite(estimation.optimum.value):
         return (
             "the likelihood is zero or undefined at every starting point. Check the known "
             "parameters against the data, or pass starting values with init="

@@ -39,7 +39,7 @@ class Fit(Record):
 
     model: Any
     data: Any
-    _found: Estimation
+    _estimation: Estimation
     _likelihoods: Likelihoods
     method: MethodName = static()
     _distinct: tuple[int, ...] = static()  # the samples whose units no other one holds
@@ -47,28 +47,28 @@ class Fit(Record):
     @property
     def dist(self) -> Any:
         """The model with its holes filled."""
-        return self._found.dist
+        return self._estimation.dist
 
     @property
     def params(self) -> dict[str, Array]:
         """The estimates by name. Known parameters are in `dist.params`."""
-        return dict(zip(hole_names(self.model), self._found.estimates, strict=True))
+        return dict(zip(hole_names(self.model), self._estimation.estimates, strict=True))
 
     @property
     def stderr(self) -> dict[str, Array]:
         """The standard errors, named as in `params`."""
-        return dict(zip(hole_names(self.model), self._found.stderr, strict=True))
+        return dict(zip(hole_names(self.model), self._estimation.stderr, strict=True))
 
     @property
     def labels(self) -> tuple[str, ...]:
         """The names of the rows and columns of `covariance` and `information`."""
-        return self._found.coordinates.labels
+        return self._estimation.coordinates.labels
 
     @property
     @in_float64
     def covariance(self) -> Array:
         """The estimated covariance matrix of the parameters, in the order of `labels`."""
-        return self._found.covariance
+        return self._estimation.covariance
 
     @property
     @in_float64
@@ -79,16 +79,16 @@ class Fit(Record):
     @property
     def loglik(self) -> Array:
         """The log-likelihood at the estimates, with no combinatorial constant."""
-        return self._found.loglik
+        return self._estimation.loglik
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
-        return self._found.status.shape
+        return self._estimation.status.shape
 
     @property
     def status(self) -> Any:
         """A `Status` for one concrete fit; otherwise an integer array to compare with one."""
-        status = self._found.status
+        status = self._estimation.status
         return status if self.batch_shape or is_traced(status) else Status(int(status))
 
     @property
@@ -111,7 +111,7 @@ class Fit(Record):
         """Why one concrete fit failed or is doubtful, and what to try."""
         if not isinstance(self.status, Status):
             raise ValueError("only one concrete fit has a message; of a batch, take fit[i].message")
-        return "; but ".join([diagnose(self._found), *self._cautions()])
+        return "; but ".join([diagnose(self._estimation), *self._cautions()])
 
     def _cautions(self) -> list[str]:
         return cautions(self.model, self.dist, self._likelihoods) if self.ok else []
@@ -224,7 +224,7 @@ class Fit(Record):
 
     @in_float64
     def __repr__(self) -> str:
-        plain = is_traced(self) or not hasattr(self._found.status, "shape")
+        plain = is_traced(self) or not hasattr(self._estimation.status, "shape")
         return f"Fit({self.model!r})" if plain else summary(self).text()
 
     @in_float64
@@ -238,7 +238,7 @@ class Fit(Record):
 
     def _warn_of_rounding(self) -> None:
         """Called as a float64 fit is returned in float32."""
-        found = self._found
+        found = self._estimation
         for name, *pair in zip(hole_names(self.model), found.estimates, found.stderr, strict=True):
             value, error = map(np.asarray, pair)
             with np.errstate(all="ignore"):
@@ -267,7 +267,7 @@ class Fit(Record):
         return as_quantity(quantity, self.model)
 
     def _each(self, function: Callable[..., Any], own: Any, *shared: Any, **options: Any) -> Any:
-        own = (self._found, *own)
+        own = (self._estimation, *own)
         return run_batch(function, self.batch_shape, own, *shared, **options)
 
 

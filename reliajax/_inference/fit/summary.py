@@ -20,7 +20,7 @@ _Z_95 = 1.959963984540054
 def summary(fit: "Fit") -> Table:
     """The estimates of one fit, or the spread of a batch's."""
     model = fit.model if not fit.batch_shape else fit[(0,) * len(fit.batch_shape)].model
-    how = f"by {fit.method} in float{np.min(fit._found.bits)}"
+    how = f"by {fit.method} in float{np.min(fit._estimation.bits)}"
     if fit.batch_shape:
         return _batch_summary(fit, f"A batch {fit.batch_shape} of fits such as {model!r}, {how}")
     title = f"{model!r} fitted {how} to {_sample_size(fit)}"

@@ -23,14 +23,16 @@ class Linearised(NamedTuple):
     link: Link
 
 
-def plug_in(found: Estimation, quantity: Quantity) -> Array:
-    coordinates, point = found.guarded()
-    return nan_unless(found.ok, gate_gradient(found.ok, quantity)(coordinates.constrain(point)))
+def plug_in(estimation: Estimation, quantity: Quantity) -> Array:
+    coordinates, point = estimation.guarded()
+    return nan_unless(
+        estimation.ok, gate_gradient(estimation.ok, quantity)(coordinates.constrain(point))
+    )
 
 
-def linearise(found: Estimation, quantity: Quantity, link: str | None) -> Linearised:
-    coordinates, point = found.guarded()
-    quantity = gate_gradient(found.ok, quantity)
+def linearise(estimation: Estimation, quantity: Quantity, link: str | None) -> Linearised:
+    coordinates, point = estimation.guarded()
+    quantity = gate_gradient(estimation.ok, quantity)
     dist = coordinates.constrain(point)
     natural = quantity._link(dist)
     scale = LINKS[link or natural]
@@ -39,22 +41,22 @@ def linearise(found: Estimation, quantity: Quantity, link: str | None) -> Linear
         return quantity._linked(dist) if link in (None, natural) else scale.forward(quantity(dist))
 
     centre, linear = jax.linearize(lambda point: linked(coordinates.constrain(point)), point)
-    shifts = jax.vmap(linear, 1, -1)(jnp.where(found.ok, found.covariance_factor, 0.0))
+    shifts = jax.vmap(linear, 1, -1)(jnp.where(estimation.ok, estimation.covariance_factor, 0.0))
     # At an end of its range, as R(0) is, a quantity does not depend on the parameters.
     stderr = length(jnp.where(jnp.isinf(centre)[..., None], 0.0, shifts))
-    estimate, centre, stderr = nan_unless(found.ok, (quantity(dist), centre, stderr))
+    estimate, centre, stderr = nan_unless(estimation.ok, (quantity(dist), centre, stderr))
     return Linearised(estimate, centre, stderr, scale)
 
 
-def standard_error(found: Estimation, quantity: Quantity) -> Array:
-    return linearise(found, quantity, "identity").stderr
+def standard_error(estimation: Estimation, quantity: Quantity) -> Array:
+    return linearise(estimation, quantity, "identity").stderr
 
 
 def wald_interval(
-    found: Estimation, quantity: Quantity, tail: Array, *, side: str, link: str | None
+    estimation: Estimation, quantity: Quantity, tail: Array, *, side: str, link: str | None
 ) -> Interval:
-    local = linearise(found, quantity, link)
-    margin = -ndtri(gate_gradient(found.ok, tail)) * local.stderr
+    local = linearise(estimation, quantity, link)
+    margin = -ndtri(gate_gradient(estimation.ok, tail)) * local.stderr
     return on_own_scale(local, local.centre - margin, local.centre + margin, side)
 
 
@@ -66,8 +68,8 @@ def on_own_scale(local: Linearised, lower: Array, upper: Array, side: str) -> In
 
 
 def wald_test(
-    found: Estimation, quantity: Quantity, null: Array, *, alternative: str, link: str | None
+    estimation: Estimation, quantity: Quantity, null: Array, *, alternative: str, link: str | None
 ) -> Test:
-    local = linearise(found, quantity, link)
-    distance = local.centre - local.link.forward(gate_gradient(found.ok, null))
+    local = linearise(estimation, quantity, link)
+    distance = local.centre - local.link.forward(gate_gradient(estimation.ok, null))
     return normal_test(distance / local.stderr, alternative)

@@ -58,10 +58,10 @@ def sharing_kernels(quantity: Quantity, model: Any) -> Quantity:
 
 
 def profile_interval(
-    found: Estimation, likelihoods: Likelihoods, quantity: Quantity, tail: Array, *, side: str
+    estimation: Estimation, likelihoods: Likelihoods, quantity: Quantity, tail: Array, *, side: str
 ) -> tuple[Interval, tuple[Array, Array]]:
     """The interval, and whether the search for each bound failed."""
-    local = linearise(found, quantity, None)
+    local = linearise(estimation, quantity, None)
     z = -ndtri(tail)
     signs = jnp.array({"two": [-1.0, 1.0], "lower": [-1.0], "upper": [1.0]}[side])
     signs = signs.reshape(-1, *(1,) * local.centre.ndim)
@@ -69,11 +69,11 @@ def profile_interval(
 
     def bound(entry: Array, sign: Array, stderr: Array) -> Array:
         station, ending = _follow(
-            found, likelihoods, quantity, entry, sign, stderr > 0, cut, jnp.inf
+            estimation, likelihoods, quantity, entry, sign, stderr > 0, cut, jnp.inf
         )
         crosses, bounded = ending == Ending.AT_CUT, ending == Ending.BOUNDED
         value, drop = _differentiable(
-            crosses | bounded, found, likelihoods, quantity, entry, sign, station
+            crosses | bounded, estimation, likelihoods, quantity, entry, sign, station
         )
         # One last Newton step, which also carries the derivatives (the envelope theorem).
         slope = jnp.where(crosses, station.slope, 1.0)
@@ -89,7 +89,10 @@ def profile_interval(
     by_wald = local.centre + signs * z * local.stderr
     bounds = jnp.where((local.stderr == 0) | (jnp.abs(z) < _LEAST_ROOT), by_wald, bounds)
     interval = on_own_scale(local, bounds[0], bounds[-1], side)
-    return interval, (found.ok & jnp.isnan(interval.lower), found.ok & jnp.isnan(interval.upper))
+    return interval, (
+        estimation.ok & jnp.isnan(interval.lower),
+        estimation.ok & jnp.isnan(interval.upper),
+    )
 
 
 def checked_interval(interval: Interval, failed: tuple[Array, Array]) -> Interval:
@@ -102,7 +105,7 @@ def checked_interval(interval: Interval, failed: tuple[Array, Array]) -> Interva
 
 
 def profile_test(
-    found: Estimation,
+    estimation: Estimation,
     likelihoods: Likelihoods,
     quantity: Quantity,
     null: Array,
@@ -113,13 +116,13 @@ def profile_test(
 
     The statistic is 0 where the likelihood is higher under the null than at a local maximum.
     """
-    drop, wald = profile_drop(found, likelihoods, quantity, null)
+    drop, wald = profile_drop(estimation, likelihoods, quantity, null)
     drop = jnp.where(drop == -jnp.inf, jnp.nan, drop)  # an unbounded likelihood gives no ratio
     root = jnp.where(drop <= 0, 0.0, jnp.sqrt(2.0 * jnp.where(drop <= 0, 1.0, drop)))
     # So close to the estimate, the drop is lost in rounding, and the two statistics agree.
     close = (jnp.abs(wald) < epsilon() ** (1 / 3)) & (root < _MOST_ERROR)
     statistic = jnp.where(close, wald, jnp.where(wald < 0, -root, root))
-    return normal_test(statistic, alternative), found.ok & jnp.isnan(statistic)
+    return normal_test(statistic, alternative), estimation.ok & jnp.isnan(statistic)
 
 
 def checked_test(test: Test, failed: Array) -> Test:
@@ -128,20 +131,20 @@ def checked_test(test: Test, failed: Array) -> Test:
 
 
 def profile_drop(
-    found: Estimation, likelihoods: Likelihoods, quantity: Quantity, null: Array
+    estimation: Estimation, likelihoods: Likelihoods, quantity: Quantity, null: Array
 ) -> tuple[Array, Array]:
     """ℓ̂ − ℓ_profile(null), or NaN where it was not found; and Wald's statistic."""
-    local = linearise(found, quantity, None)
-    linked_null = local.link.forward(gate_gradient(found.ok, null))
+    local = linearise(estimation, quantity, None)
+    linked_null = local.link.forward(gate_gradient(estimation.ok, null))
 
     def drop_at(entry: Array, sign: Array, stderr: Array, target: Array) -> Array:
         limit = sign * target
         station, ending = _follow(
-            found, likelihoods, quantity, entry, sign, stderr > 0, jnp.inf, limit
+            estimation, likelihoods, quantity, entry, sign, stderr > 0, jnp.inf, limit
         )
         arrived, level = ending == Ending.AT_LIMIT, ending == Ending.ENDLESS
         value, drop = _differentiable(
-            arrived | level, found, likelihoods, quantity, entry, sign, station
+            arrived | level, estimation, likelihoods, quantity, entry, sign, station
         )
         slope = jnp.where(arrived, station.slope, 0.0)
         drop += slope * (limit - value)
@@ -160,9 +163,13 @@ def profile_drop(
 
 
 def problem_of(
-    found: Estimation, likelihoods: Likelihoods, quantity: Quantity, entries: Array, signs: Array
+    estimation: Estimation,
+    likelihoods: Likelihoods,
+    quantity: Quantity,
+    entries: Array,
+    signs: Array,
 ) -> Problem:
-    objective = Objective.prepared(*jax.lax.stop_gradient((found.coordinates, likelihoods)))
+    objective = Objective.prepared(*jax.lax.stop_gradient((estimation.coordinates, likelihoods)))
     return Problem(objective, objective.n_events, quantity, entries, signs)
 
 
@@ -184,7 +191,7 @@ def _over_entries(function: Callable[..., Array], local: Linearised, *columns: A
 
 
 def _follow(
-    found: Estimation,
+    estimation: Estimation,
     likelihoods: Likelihoods,
     quantity: Quantity,
     entry: Array,
@@ -193,15 +200,15 @@ def _follow(
     cut: Any,
     limit: Any,
 ) -> tuple[Station, Array]:
-    problem = problem_of(found, likelihoods, quantity, entry[None], sign[None])
-    peak = found.optimum.point
-    start = jnp.where(found.ok & varies, peak, jnp.nan)
+    problem = problem_of(estimation, likelihoods, quantity, entry[None], sign[None])
+    peak = estimation.optimum.point
+    start = jnp.where(estimation.ok & varies, peak, jnp.nan)
     return walk(problem, peak, start, *(jnp.asarray(goal, peak.dtype) for goal in (cut, limit)))
 
 
 def _differentiable(
     usable: Array,
-    found: Estimation,
+    estimation: Estimation,
     likelihoods: Likelihoods,
     quantity: Quantity,
     entry: Array,
@@ -209,7 +216,9 @@ def _differentiable(
     station: Station,
 ) -> tuple[Array, Array]:
     """The quantity and the drop at a station, with their derivatives at that fixed point."""
-    inputs = gate_gradient(usable, (found.coordinates, likelihoods, quantity, found.loglik))
+    inputs = gate_gradient(
+        usable, (estimation.coordinates, likelihoods, quantity, estimation.loglik)
+    )
     coordinates, likelihoods, quantity, peak = inputs
     point = station.at.point
     value = sign * jnp.ravel(quantity._linked(coordinates.constrain(point)))[entry]

@@ -58,7 +58,7 @@ class Surface:
 
     def __init__(self, fit: Fit, first: Quantity, second: Quantity) -> None:
         self.fit, self.pair = fit, _Pair(first, second)
-        self.peak = np.asarray(fit._found.optimum.point)
+        self.peak = np.asarray(fit._estimation.optimum.point)
         self.centre = np.asarray(self.pair._linked(fit.dist))
         self.complete = True  # until a part of some contour is not found
 
@@ -112,7 +112,7 @@ class Surface:
         self, entries: tuple[int, ...], sign: float, start: np.ndarray, cut: float, limit: float
     ) -> Reached:
         goals = np.array([sign, cut, limit], start.dtype)
-        own = (self.fit._found, self.fit._likelihoods)
+        own = (self.fit._estimation, self.fit._likelihoods)
         found = run_batch(_reach, (), own, self.pair, np.array(entries), start, goals)
         point, pair, slope, ending = map(np.asarray, found)
         return Reached(point, pair, float(slope), int(ending))
