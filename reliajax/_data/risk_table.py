@@ -5,15 +5,17 @@ the units which enter then were watched from that very moment, so all of those a
 A test with replacement is different: its failures are of positions that are counted already.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._core.checks import require
+from reliajax._core.types import AnyArray
 from reliajax._data.life_data import LifeData, as_life_data
 from reliajax._data.truncation import entry_times, require_only_left_truncation
 from reliajax._numerics.running_sums import TailSums, sum_from
@@ -42,8 +44,11 @@ class RiskTable(NamedTuple):
     survivors: Array  # the units at risk that did not fail
 
 
-def one_table(caller: str, data: Any, *, intervals: bool = False) -> LifeData:
-    """The rows of a sample or a batch. One concrete sample must suit `caller`."""
+def one_table(caller: str, data: LifeData | ArrayLike, *, intervals: bool = False) -> LifeData:
+    """The rows of a sample or a batch, without covariates, for a nonparametric estimator.
+
+    A single concrete sample must have units, and no intervals unless `intervals` allows them.
+    """
     if isinstance(data, tuple | list) and any(isinstance(item, LifeData) for item in data):
         raise ValueError(f"{caller} takes one sample; for several, use LifeData.stack")
     data = as_life_data(data)
@@ -56,7 +61,7 @@ def one_table(caller: str, data: Any, *, intervals: bool = False) -> LifeData:
     return data._table()._replace(covariates={})
 
 
-def in_intervals(data: LifeData) -> Any:
+def in_intervals(data: LifeData) -> AnyArray:
     """The rows of units that failed at a time that is not known exactly."""
     return (data.count > 0) & (data.lower < data.upper) & (data.upper < np.inf)
 
@@ -85,7 +90,7 @@ def is_replacement(data: LifeData) -> Array:
     return jnp.all((entry == expected) | ~live) & jnp.any(live & ~failed)
 
 
-def entries_are_at_risk(data: LifeData, times: Array) -> Array:
+def entries_are_at_risk(data: LifeData, times: AnyArray) -> Array:
     """Whether the units that enter at each of these times are at risk at that time."""
     entry = entry_times(data, _CALLER)
     assert entry is not None
@@ -100,18 +105,23 @@ def not_yet_entered(data: LifeData, times: Array) -> Array:
     entry = entry_times(data, _CALLER)
     if entry is None:
         return jnp.zeros_like(times)
-    entry, count = jax.lax.sort((jnp.where(data.count > 0, entry, -np.inf), data.count))
+    count = jnp.asarray(data.count)
+    entry, count = jax.lax.sort((jnp.where(data.count > 0, entry, -np.inf), count))
     before, by = (jnp.searchsorted(entry, times, side=side) for side in ("left", "right"))
     return jnp.append(sum_from(count), 0.0)[jnp.where(entries_are_at_risk(data, times), by, before)]
 
 
 def sorted_events(data: LifeData, *, failures_first: bool = False) -> SortedEvents:
-    """Of exact and right-censored rows. Only `failures_first` orders the ends within a tie."""
+    """The events of exact and right-censored rows.
+
+    Tied failures and censorings may come in any order, unless `failures_first` is true.
+    """
     count = jnp.asarray(data.count, float_dtype())
     time, failed = jnp.where(count > 0, data.lower, np.inf), data.lower == data.upper
     entry = entry_times(data, _CALLER)
     if entry is None and not failures_first:
-        # A simulation spends much of its time here, and a sign is one array less to sort.
+        # A simulation spends much of its time here. The count's sign carries the kind of event,
+        # which leaves one array less to sort.
         signed = jnp.where(failed, count, -count)
         time, signed = jax.lax.sort((time, signed), num_keys=1, is_stable=False)
         count, kind = jnp.abs(signed), jnp.where(signed > 0, _FAILURE, _CENSORING)
@@ -136,7 +146,7 @@ def sorted_events(data: LifeData, *, failures_first: bool = False) -> SortedEven
 
 
 def distinct_ends(events: SortedEvents, rows: int) -> tuple[Array, Array]:
-    """The start and the stop of the failures and censorings at each time, padded to `rows`."""
+    """The slice of `events` that fail or are censored at each distinct time, padded to `rows`."""
     size, ends = len(events.time), events.failures + events.censored > 0
     tied = jnp.append(False, ends[:-1] & (events.time[1:] == events.time[:-1]))
     place = jnp.where(ends, jnp.cumsum(ends & ~tied) - 1, rows)
@@ -147,7 +157,7 @@ def distinct_ends(events: SortedEvents, rows: int) -> tuple[Array, Array]:
 
 
 def risk_table(data: LifeData) -> RiskTable:
-    """Of exact and right-censored rows. A unit censored at t is at risk at t."""
+    """The risk sets of exact and right-censored rows. A unit censored at t is at risk at t."""
     events = sorted_events(data)
     start, stop = distinct_ends(events, len(data.lower))
     failures, censored = (_total_of(n, start, stop) for n in (events.failures, events.censored))
@@ -167,4 +177,5 @@ def product_limit_steps(events: Array, survivors: Array) -> Array:
 
 
 def last_time(times: Array) -> Array:
+    """The latest finite time."""
     return jnp.max(jnp.where(times < np.inf, times, -np.inf))

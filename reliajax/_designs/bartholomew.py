@@ -21,7 +21,13 @@ from reliajax._designs.independent import TypeI
 from reliajax._distributions.base import Distribution, unit_exponentials
 from reliajax._model.point import Point
 
-_MOST_FAILURES = 10**7
+_MOST_FAILURES = 10**7  # each takes a row, so more would need gigabytes for one sample
+# The capacity where the distribution is traced, and so gives no expected number. It is a guess.
+_DEFAULT_CAPACITY, _DEFAULT_FAILURES_PER_POSITION = 256, 8
+# Otherwise the capacity exceeds the expected number by this many Poisson standard deviations,
+_SPARE_DEVIATIONS = 8
+# and by one more block of rows. Whole blocks let similar distributions share compiled code.
+_BLOCK_ROWS = 16
 
 
 class Bartholomew(TypeI):
@@ -30,9 +36,21 @@ class Bartholomew(TypeI):
     The replacement is taken to be as old as the unit that it replaces, so failures form a
     Poisson process of intensity n·h(t). A new unit does as well only if life is exponential.
 
-    A simulated sample has room for `capacity` failures. Left out, it is ample for the
-    distribution; where that is traced, and so unseen, it is the larger of 256 and 8n. A sample
-    that overflows has NaN times, and its fit has the status INVALID_DATA.
+    Args:
+        n: The number of positions, a Python integer from 1 up.
+        end: The time limit, in the units of the lives. It may be an array, or traced.
+        capacity: The most failures for which a simulated sample has room. Left out, it is ample
+            for the distribution, or if that is traced, the larger of 256 and 8n. A sample that
+            overflows has NaN times, and its fit has the status INVALID_DATA.
+
+    Raises:
+        ValueError: If an argument is out of its range.
+
+    Example:
+        >>> design = rj.Bartholomew(5, end=2.0)
+        >>> data = design.sample(jax.random.key(0), rj.Exponential(rate=1.0))
+        >>> int(data.n_units - data.n_failures)  # every position is still filled
+        5
     """
 
     capacity: int | None = static(default=None)
@@ -48,18 +66,21 @@ class Bartholomew(TypeI):
         if self.capacity is not None:
             return self
         if is_traced(self, dist):
-            return self._replace(capacity=max(256, 8 * self.n))
+            capacity = max(_DEFAULT_CAPACITY, _DEFAULT_FAILURES_PER_POSITION * self.n)
+            return self._replace(capacity=capacity)
         with jax.ensure_compile_time_eval():
             expected = self.n * float(np.nanmax(dist.cumhazard(self.end), initial=0.0))
         if not expected < _MOST_FAILURES:
             raise ValueError(f"end is too late: {expected:.3g} failures are expected by then")
-        return self._replace(capacity=16 * math.ceil((expected + 8 * expected**0.5 + 16) / 16))
+        ample = expected + _SPARE_DEVIATIONS * expected**0.5 + _BLOCK_ROWS
+        return self._replace(capacity=_BLOCK_ROWS * math.ceil(ample / _BLOCK_ROWS))
 
     def _draw(self, key: Array, dist: Distribution) -> Columns:
         assert self.capacity is not None
         cumhazard = jnp.cumsum(unit_exponentials(key, (self.capacity + 1,))) / self.n
         seen = cumhazard < dist.cumhazard(self.end)
         times = times_until(dist, cumhazard[:-1], seen[:-1], self.end)
+        # One failure beyond the capacity is drawn, to see whether the sample overflows.
         times = jnp.where(seen[-1], jnp.nan, jnp.minimum(times, self.end))
         return replacement_columns(times, seen[:-1], self.n, self.end)
 

@@ -1,14 +1,16 @@
 """Tests at several fixed levels of stress."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from numpy.typing import ArrayLike
 
 from reliajax._core.checks import brief
 from reliajax._core.record import static
+from reliajax._core.types import AnyArray
 from reliajax._data.columns import Columns
 from reliajax._data.truncation import aligned_truncations
 from reliajax._designs.base import Design
@@ -27,15 +29,21 @@ class ConstantStress(Design):
         stresses: The levels of each covariate, in lists of one length. For a regression in which
             each unit has its own covariates, run a design of one unit at each level.
 
-    >>> rj.ConstantStress(rj.TypeI(20, 5000.0), stresses={"kelvin": [313, 333, 353]}).n
-    60
+    Raises:
+        ValueError: If a design is not a plain one, or the numbers of designs and levels differ.
+
+    Example:
+        >>> rj.ConstantStress(rj.TypeI(20, 5000.0), stresses={"kelvin": [313, 333, 353]}).n
+        60
     """
 
-    designs: Any = component()
+    designs: Design | tuple[Design, ...] = component()
     _levels: Value = constant(STRESS_TABLE)
     _stress_names: tuple[str, ...] = static(default=())
 
-    def __init__(self, designs: Any, stresses: Mapping[str, Any]) -> None:
+    def __init__(
+        self, designs: Design | Sequence[Design], stresses: Mapping[str, ArrayLike]
+    ) -> None:
         names, levels = as_stress_table(stresses)
         designs = tuple(designs) if isinstance(designs, list) else designs
         self._set(designs=designs, _levels=levels, _stress_names=names)
@@ -55,12 +63,12 @@ class ConstantStress(Design):
         return f"ConstantStress({self.designs!r}, stresses={stresses})"
 
     @property
-    def stresses(self) -> dict[str, Any]:
+    def stresses(self) -> dict[str, Array]:
         """The levels of each covariate."""
         return by_name(self._stress_names, self._levels)
 
     @property
-    def n(self) -> Any:
+    def n(self) -> int | AnyArray:
         """The number of units put on test, over all levels."""
         return sum(design.n for design, _ in self._subtests())  # type: ignore[attr-defined]
 
@@ -80,8 +88,11 @@ class ConstantStress(Design):
             for level in range(self._levels.shape[-1])
         ]
 
-    def _lives(self, dist: Distribution) -> list[tuple[Design, Distribution]]:
-        """Each distinct design with its life. One design has a last batch axis over the levels."""
+    def _designs_with_dists(self, dist: Distribution) -> list[tuple[Design, Distribution]]:
+        """Each distinct design, with the distribution at its stress.
+
+        A design that all levels share gets a last batch axis, which runs over the levels.
+        """
         with jax.ensure_compile_time_eval():
             if isinstance(self.designs, tuple):
                 return [(design, dist._at(covariates)) for design, covariates in self._subtests()]
@@ -91,13 +102,13 @@ class ConstantStress(Design):
         require_filled(dist)
         if varied := sorted((dist._profile_names() - {"step"}) & set(self._stress_names)):
             raise ValueError(f"{varied[0]!r} cannot be held constant and also change in steps")
-        for law in dist._covariate_models():
-            law._check_units(self.stresses)
-        for design, life in self._lives(dist):
+        for covariate_model in dist._covariate_models():
+            covariate_model._check_units(self.stresses)
+        for design, life in self._designs_with_dists(dist):
             design._check(life)
 
     def _sized_for(self, dist: Distribution) -> Self:
-        sized = tuple(design._sized_for(life) for design, life in self._lives(dist))
+        sized = tuple(design._sized_for(life) for design, life in self._designs_with_dists(dist))
         if isinstance(self.designs, tuple):
             return self._replace(designs=sized)
         # Sizes are part of the structure; the arrays stay as they were, with no axis of levels.

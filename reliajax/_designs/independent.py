@@ -1,6 +1,6 @@
 """Designs that watch each unit on its own."""
 
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +8,7 @@ from jax import Array
 
 from reliajax._core.checks import as_whole, require
 from reliajax._core.record import static
+from reliajax._core.types import AnyArray
 from reliajax._data.columns import Columns
 from reliajax._data.scheme import Scheme
 from reliajax._designs.base import Design, require_after_start, right_censored_columns
@@ -20,6 +21,8 @@ from reliajax._model.point import Point
 
 
 class _Units(Design):
+    """The base of the designs that put `n` units on test."""
+
     n: int = static()
 
     def __post_init__(self) -> None:
@@ -31,7 +34,20 @@ class _Units(Design):
 
 
 class Complete(_Units):
-    """All `n` units run until they fail."""
+    """A test in which all `n` units run until they fail.
+
+    Args:
+        n: The number of units, a Python integer from 1 up.
+
+    Raises:
+        ValueError: If `n` is not such a number.
+
+    Example:
+        >>> design = rj.Complete(10)
+        >>> data = design.sample(jax.random.key(0), rj.Exponential(rate=1.0))
+        >>> data
+        LifeData(10 units: 10 failed; Complete(n=10))
+    """
 
     _scheme = Scheme.COMPLETE
 
@@ -43,7 +59,21 @@ class Complete(_Units):
 
 
 class TypeI(_Units):
-    """`n` units run until the time `end`."""
+    """Type I censoring: `n` units run until the time `end`.
+
+    Args:
+        n: The number of units, a Python integer from 1 up.
+        end: The time limit, in the units of the lives. It may be an array, or traced.
+
+    Raises:
+        ValueError: If an argument is out of its range.
+
+    Example:
+        >>> design = rj.TypeI(10, end=0.1)
+        >>> data = design.sample(jax.random.key(0), rj.Exponential(rate=1.0))
+        >>> int(data.n_units), float(data.lower.max())
+        (10, 0.1)
+    """
 
     end: Value = constant(REAL)
 
@@ -62,14 +92,29 @@ class TypeI(_Units):
         return (self.end,)
 
     @property
-    def _time_limit(self) -> Any:
+    def _time_limit(self) -> AnyArray | float:
         return self.end
 
 
 class RandomCensoring(_Units):
-    """Each of `n` units leaves at its own time, drawn from the distribution `censor`."""
+    """Random censoring: each of `n` units leaves at its own time, unless it has failed by then.
 
-    censor: Any = component()
+    Args:
+        n: The number of units, a Python integer from 1 up.
+        censor: The distribution of the censoring times, with every parameter given. They are
+            independent of the lives.
+
+    Raises:
+        ValueError: If `n` is out of its range, or `censor` has an unknown parameter.
+
+    Example:
+        >>> design = rj.RandomCensoring(1000, rj.Exponential(rate=3.0))
+        >>> data = design.sample(jax.random.key(0), rj.Exponential(rate=1.0))
+        >>> bool(abs(data.n_failures / 1000 - 1 / (1 + 3)) < 0.06)
+        True
+    """
+
+    censor: Distribution = component()
 
     def __post_init__(self) -> None:
         require_distribution(self.censor)
@@ -78,8 +123,8 @@ class RandomCensoring(_Units):
     def _draw(self, key: Array, dist: Distribution) -> Columns:
         life_key, censor_key = jax.random.split(key)
         life = dist._sample(life_key, (self.n,))
-        leaves = self.censor._sample(censor_key, (self.n,))
-        return right_censored_columns(jnp.minimum(life, leaves), life <= leaves)
+        censoring_time = self.censor._sample(censor_key, (self.n,))
+        return right_censored_columns(jnp.minimum(life, censoring_time), life <= censoring_time)
 
     def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
         return independent_state(self.n, h + cumhazard_at(self.censor, t))
@@ -89,7 +134,23 @@ class RandomCensoring(_Units):
 
 
 class Inspection(_Units):
-    """`n` units are checked at `times` only, and the test ends at the last of them."""
+    """Interval censoring: `n` units are checked at `times` only, and the test ends at the last.
+
+    A sample has a row for each gap between inspections, and one for the survivors.
+
+    Args:
+        n: The number of units, a Python integer from 1 up.
+        times: The times of inspection, finite and strictly increasing.
+
+    Raises:
+        ValueError: If an argument is out of its range.
+
+    Example:
+        >>> design = rj.Inspection(10, times=[1.0, 2.0])
+        >>> data = design.sample(jax.random.key(0), rj.Exponential(rate=1.0))
+        >>> data.lower.tolist(), data.upper.tolist()
+        ([0.0, 1.0, 2.0], [1.0, 2.0, inf])
+    """
 
     times: Value = constant(FINITE_VECTOR)
 
@@ -115,17 +176,17 @@ class Inspection(_Units):
         )
 
     def _expected_state(self, t: Point, h: Array, dist: Distribution) -> ExpectedState:
-        done = jnp.searchsorted(self.times, t.x, side="right")
-        checked = jnp.where(done > 0, self.times[done - 1], dist.support[0])
-        census = independent_state(self.n, cumhazard_at(dist, Point.at(checked)))
-        return census.where(done < len(self.times), ENDED)
+        inspections = jnp.searchsorted(self.times, t.x, side="right")
+        last_inspected = jnp.where(inspections > 0, self.times[inspections - 1], dist.support[0])
+        state = independent_state(self.n, cumhazard_at(dist, Point.at(last_inspected)))
+        return state.where(inspections < len(self.times), ENDED)
 
     def _breakpoints(self) -> tuple[Array, ...]:
         return (self.times,)
 
     @property
-    def _time_limit(self) -> Any:
+    def _time_limit(self) -> AnyArray | float:
         return self.times[..., -1]
 
-    def _is_possible(self, dist: Distribution) -> Any:
+    def _is_possible(self, dist: Distribution) -> AnyArray | bool:
         return jnp.all(jnp.diff(self.times) > 0) & (self.times[0] > dist.support[0])

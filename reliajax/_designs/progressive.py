@@ -14,6 +14,7 @@ from jax import Array
 from reliajax._core.arrays import namespace
 from reliajax._core.checks import as_whole, require
 from reliajax._core.record import static
+from reliajax._core.types import AnyArray
 from reliajax._data.columns import Columns
 from reliajax._data.scheme import Scheme
 from reliajax._designs.base import Design
@@ -30,34 +31,35 @@ from reliajax._model.point import Point
 from reliajax._numerics.special.elementary import log
 
 
-class Removals(FiniteVector):
+class _RemovalCounts(FiniteVector):
     requirement = "must be whole numbers, none negative"
 
-    def contains(self, value: Any) -> Any:
+    def contains(self, value: AnyArray) -> AnyArray:
         return ((value >= 0) & (value < np.inf) & (value == value.round())).all(axis=-1)
 
 
-class _Chance(Domain):
+class _ClosedUnitInterval(Domain):
     requirement = "must lie between 0 and 1"
 
-    def contains(self, value: Any) -> Any:
+    def contains(self, value: AnyArray) -> AnyArray:
         return (value >= 0) & (value <= 1)
 
 
-def at_risk(removed: Any) -> Any:
+def at_risk(removed: AnyArray) -> AnyArray:
     """The number of units on test just before each failure."""
     return namespace(removed).cumsum((removed + 1.0)[..., ::-1], axis=-1)[..., ::-1]
 
 
-def ordered_cumhazards(key: Array, units_at_risk: Any) -> Array:
+def ordered_cumhazards(key: Array, units_at_risk: AnyArray) -> Array:
+    """Draw the cumulative hazard at each failure."""
     return jnp.cumsum(unit_exponentials(key, units_at_risk.shape) / units_at_risk)
 
 
-def ordered_failures(key: Array, dist: Distribution, units_at_risk: Any) -> Array:
+def ordered_failures(key: Array, dist: Distribution, units_at_risk: AnyArray) -> Array:
     return dist._quantile(log(ordered_cumhazards(key, units_at_risk)))
 
 
-def progressive_columns(failures: Any, removed: Any) -> Columns:
+def progressive_columns(failures: AnyArray, removed: AnyArray) -> Columns:
     """The failures, then the units that left at each of the last `removed.shape[-1]` of them."""
     xp = namespace(failures, removed)
     left_at = failures[..., failures.shape[-1] - removed.shape[-1] :]
@@ -68,7 +70,7 @@ def progressive_columns(failures: Any, removed: Any) -> Columns:
     )
 
 
-class CountsFailures(Design):
+class FailureCountDesign(Design):
     """The base of the designs that wait for `r` failures among `n` units."""
 
     n: int = static()
@@ -83,16 +85,30 @@ class CountsFailures(Design):
         super().__post_init__()
 
     def _with_units(self, n: int) -> Self:
-        return self._replace(n=n, r=-(-self.r * n // self.n))
+        return self._replace(n=n, r=-(-self.r * n // self.n))  # rounded up
 
     @property
-    def _at_risk(self) -> Any:
-        """Before each of the first `r` failures, if no unit is removed."""
+    def _at_risk(self) -> np.ndarray:
+        """The number of units on test before each of the `r` failures, if none is removed."""
         return self.n - np.arange(self.r, dtype=float)
 
 
-class TypeII(CountsFailures):
-    """`n` units run until `r` of them have failed."""
+class TypeII(FailureCountDesign):
+    """Type II censoring: `n` units run until `r` of them have failed.
+
+    Args:
+        n: The number of units, a Python integer from 1 up.
+        r: The number of failures, a Python integer from 1 to `n`.
+
+    Raises:
+        ValueError: If an argument is out of its range.
+
+    Example:
+        >>> design = rj.TypeII(10, 4)
+        >>> data = design.sample(jax.random.key(0), rj.Exponential(rate=1.0))
+        >>> data
+        LifeData(10 units: 4 failed, 6 right-censored; TypeII(n=10, r=4))
+    """
 
     def _draw(self, key: Array, dist: Distribution) -> Columns:
         failures = ordered_failures(key, dist, self._at_risk)
@@ -102,10 +118,10 @@ class TypeII(CountsFailures):
         return type_ii_state(self.n, self.r, h)
 
 
-class PlansRemovals(Design):
+class PlannedRemovalsDesign(Design):
     """The base of the designs with a list of removals."""
 
-    removed: Value = constant(Removals())
+    removed: Value = constant(_RemovalCounts())
 
     _scheme = Scheme.FAILURE_CENSORED
 
@@ -114,7 +130,7 @@ class PlansRemovals(Design):
         require("removed", self.r > 0, "must not be empty")
 
     @property
-    def n(self) -> Any:
+    def n(self) -> AnyArray:
         """The number of units put on test."""
         return (self.removed + 1).sum(axis=-1).astype(int)
 
@@ -124,8 +140,24 @@ class PlansRemovals(Design):
         return self.removed.shape[-1]
 
 
-class Progressive(PlansRemovals):
-    """Progressive Type II censoring: `removed[i]` working units leave at failure `i`."""
+class Progressive(PlannedRemovalsDesign):
+    """Progressive Type II censoring: `removed[i]` working units leave at failure `i`.
+
+    The test has r = len(removed) failures among n = r + sum(removed) units.
+
+    Args:
+        removed: The number of working units that leave at each failure: whole numbers, from 0
+            up. Its length is the number of failures.
+
+    Raises:
+        ValueError: If `removed` is empty, or holds other numbers.
+
+    Example:
+        >>> design = rj.Progressive([2, 0, 3])
+        >>> data = design.sample(jax.random.key(0), rj.Exponential(rate=1.0))
+        >>> int(data.n_units), int(data.n_failures)
+        (8, 3)
+    """
 
     def _draw(self, key: Array, dist: Distribution) -> Columns:
         failures = ordered_failures(key, dist, at_risk(self.removed))
@@ -135,11 +167,24 @@ class Progressive(PlansRemovals):
         return progressive_state(at_risk(self.removed), h)
 
 
-class ProgressiveFirstFailure(PlansRemovals):
-    """Units are tested in groups of `group_size`, and a group leaves at its first failure.
+class ProgressiveFirstFailure(PlannedRemovalsDesign):
+    """Units are tested in groups, and a group leaves at its first failure.
 
-    At failure `i`, `removed[i]` whole groups leave too. Times are those of single units, so a
-    fit gives the law of a unit. With no removals this is sudden-death testing.
+    Times are those of single units, so a fit gives the distribution of a unit's life. With no
+    removals this is sudden-death testing.
+
+    Args:
+        removed: The number of other groups that leave at each failure: whole numbers, from 0 up.
+        group_size: The number of units in each group, a Python integer from 1 up.
+
+    Raises:
+        ValueError: If an argument is out of its range.
+
+    Example:
+        >>> design = rj.ProgressiveFirstFailure([1, 0, 0], group_size=5)
+        >>> data = design.sample(jax.random.key(0), rj.Exponential(rate=1.0))
+        >>> int(data.n_units), int(data.n_failures)
+        (20, 3)
     """
 
     group_size: int = static()  # type: ignore[misc]
@@ -149,12 +194,13 @@ class ProgressiveFirstFailure(PlansRemovals):
         super().__post_init__()
 
     @property
-    def n(self) -> Any:
+    def n(self) -> AnyArray:
         """The number of units put on test, in all groups."""
         return super().n * self.group_size
 
     @property
-    def _units_removed(self) -> Any:
+    def _units_removed(self) -> AnyArray:
+        """At each failure: the removed groups, and the rest of the failed unit's own."""
         return (self.removed + 1.0) * self.group_size - 1.0
 
     def _draw(self, key: Array, dist: Distribution) -> Columns:
@@ -166,14 +212,28 @@ class ProgressiveFirstFailure(PlansRemovals):
         return groups._replace(log_at_risk=groups.log_at_risk + np.log(self.group_size))
 
 
-class RandomRemovals(CountsFailures):
-    """Progressive censoring of `n` units up to failure `r`, with removals left to chance.
+class RandomRemovals(FailureCountDesign):
+    """Progressive Type II censoring in which the removals are left to chance.
 
-    Of the units that can still be spared, a uniform number leave at each failure; or, given `p`,
-    each leaves with that probability. The rest leave at the last failure.
+    Of the n − r units that the test can spare, some leave at each failure, and the rest at the last.
+
+    Args:
+        n: The number of units, a Python integer from 1 up.
+        r: The number of failures, a Python integer from 1 to `n`.
+        p: The probability, from 0 to 1, with which each spare unit leaves at each failure. Left
+            out, the number that leave is uniform from none to all that remain.
+
+    Raises:
+        ValueError: If an argument is out of its range.
+
+    Example:
+        >>> design = rj.RandomRemovals(10, 4, p=0.3)
+        >>> data = design.sample(jax.random.key(0), rj.Exponential(rate=1.0))
+        >>> int(data.n_units), int(data.n_failures)
+        (10, 4)
     """
 
-    p: Value = constant(_Chance(), default=None)
+    p: Value = constant(_ClosedUnitInterval(), default=None)
 
     def _checked_value(self, name: str, value: Any) -> Any:
         return None if value is None else super()._checked_value(name, value)

@@ -137,9 +137,9 @@ def _watched(
         log_intensity, dist.support, (dist, *design._other_distributions()), design._breakpoints()
     )
     # Where no failure is expected a formula may overflow, so another time stands in.
-    exposure = log_at_risk(line.t) + line.log_stretch
+    exposure = log_at_risk(line.t) + line.log_jacobian
     rough = jax.lax.stop_gradient(exposure + dist._log_hazard(line.t))
-    dead = (exposure - line.log_stretch < floor) | (rough < floor)
+    dead = (exposure - line.log_jacobian < floor) | (rough < floor)
     busiest = jnp.argmax(jnp.where(dead, -jnp.inf, rough))
     t = line.t.where(~dead, jax.tree.map(lambda part: part[busiest], line.t))
     density = jnp.where(dead, 0.0, jnp.exp(exposure + dist._log_hazard(t)))
