@@ -52,7 +52,7 @@ def _climb(estimation: Estimation) -> str:
     return (
         f"the likelihood has no maximum: it keeps climbing as {' and '.join(trends)}. Either the "
         "data is too thin for this model (ties, or too few failures), or a limiting family fits "
-        f"better. Fix one of those parameters, or fit a simpler model{_out_of_range(found, last)}"
+        f"better. Fix one of those parameters, or fit a simpler model{_out_of_range(estimation, last)}"
     )
 
 
