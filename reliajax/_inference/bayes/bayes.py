@@ -14,17 +14,17 @@ from reliajax._core.checks import as_key, as_whole, require_choice
 from reliajax._core.table import import_extra
 from reliajax._core.warnings import warn
 from reliajax._inference.bayes.conjugate import Conjugate
-from reliajax._inference.bayes.engine import Draws, mixing
-from reliajax._inference.bayes.faults import Fault, or_else
 from reliajax._inference.bayes.lindley import Lindley
-from reliajax._inference.bayes.mode_search import survey
+from reliajax._inference.bayes.mode_search import find_modes
 from reliajax._inference.bayes.posterior import Posterior, PosteriorWarning
 from reliajax._inference.bayes.priors import broadcast_prior, checked_priors
 from reliajax._inference.bayes.rates import why_not_conjugate
+from reliajax._inference.bayes.representation import Draws, mixing
 from reliajax._inference.bayes.rounding import has_unresolved_parameter
 from reliajax._inference.bayes.samplers import SamplerConfig, sample
-from reliajax._inference.bayes.tails import explore_tails
-from reliajax._inference.bayes.target import Target, is_sound
+from reliajax._inference.bayes.status import PosteriorStatus, fail_where
+from reliajax._inference.bayes.tails import probe_tails
+from reliajax._inference.bayes.target import Target, are_valid_inputs
 from reliajax._likelihood.coordinates.coordinates import is_multimodal
 from reliajax._likelihood.inputs import common_batch_shape, paired, require_possible_data
 from reliajax._likelihood.likelihood import Likelihoods
@@ -80,8 +80,10 @@ def bayes(
     config = SamplerConfig(
         as_whole("chains", chains), as_whole("draws", draws, 16), as_whole("warmup", warmup, 20)
     )
-    obstacles = {h.name: why_not_conjugate(model, samples, h, priors[h.name]) for h in holes(model)}
-    method = _chosen(method, model, obstacles, key)
+    reasons_not_conjugate = {
+        h.name: why_not_conjugate(model, samples, h, priors[h.name]) for h in holes(model)
+    }
+    method = _chosen(method, model, reasons_not_conjugate, key)
 
     shapes = [batch_shape(model), *(each.batch_shape for each in (*samples, *priors.values()))]
     shape = common_batch_shape("the model, the data and the priors", *shapes)
@@ -93,26 +95,30 @@ def bayes(
     likelihoods = tuple(each.compact() for each in samples)
 
     own, mixed = (model, likelihoods, priors), None
-    rates = tuple(name for name, reason in obstacles.items() if reason is None)
+    rates = tuple(name for name, reason in reasons_not_conjugate.items() if reason is None)
     if method == "conjugate":
-        engine = run_batch(Conjugate.of, shape, own).tabulated()
+        representation = run_batch(Conjugate.of, shape, own).tabulated()
     elif method == "lindley":
-        engine = run_batch(Lindley.of, shape, own, rates=rates)
+        representation = run_batch(Lindley.of, shape, own, rates=rates)
     else:
         keys = jax.random.split(as_key(key), shape) if shape else as_key(key)
         rates = rates if method == "gibbs" else ()
-        engine = run_batch(_draw, shape, (*own, keys), method=method, rates=rates, config=config)
-        mixed = run_batch(mixing, shape, (engine,))
+        representation = run_batch(
+            _draw, shape, (*own, keys), method=method, rates=rates, config=config
+        )
+        mixed = run_batch(mixing, shape, (representation,))
     posterior = Posterior(
-        model, like(model, [each.data for each in samples]), priors, engine, mixed, method
+        model, like(model, [each.data for each in samples]), priors, representation, mixed, method
     )
     if not is_traced(posterior) and not np.all(jax.device_get(posterior).ok):
         warn(posterior.message, PosteriorWarning)
     return posterior
 
 
-def _chosen(method: str | None, model: Any, obstacles: dict[str, str | None], key: Any) -> str:
-    reasons = [f"{name!r} {reason}" for name, reason in obstacles.items() if reason]
+def _chosen(
+    method: str | None, model: Any, reasons_not_conjugate: dict[str, str | None], key: Any
+) -> str:
+    reasons = [f"{name!r} {reason}" for name, reason in reasons_not_conjugate.items() if reason]
     if method == "conjugate" and reasons:
         raise ValueError(f"method='conjugate' does not apply, as {reasons[0]}")
     why = f"method={method!r} samples"
@@ -122,7 +128,7 @@ def _chosen(method: str | None, model: Any, obstacles: dict[str, str | None], ke
         # A t law at each mode covers a posterior of few parameters and a simple likelihood.
         few = sum(math.prod(hole.shape) for hole in holes(model)) <= 2
         simple = few and not is_multimodal(model)
-        method = "importance" if simple and len(reasons) == len(obstacles) else "gibbs"
+        method = "importance" if simple and len(reasons) == len(reasons_not_conjugate) else "gibbs"
         why = f"this posterior must be sampled ({reasons[0]})"
     if key is None and method not in ("conjugate", "lindley"):
         raise ValueError(f"{why}, so it needs a key: pass key=jax.random.key(0)")
@@ -143,14 +149,18 @@ def _draw(
 ) -> Draws:
     model, likelihoods, priors = _not_differentiable((model, likelihoods, priors))
     target = Target.of(model, likelihoods, priors, rates)
-    tails, found = explore_tails(target, survey(target), minor_modes=method != "importance")
-    fault = or_else(found.fault, has_unresolved_parameter(target, found), Fault.IMPRECISE)
-    fault = jnp.where(is_sound(model, likelihoods, priors), fault, Fault.INVALID_INPUT)
-    found = found._replace(fault=fault)
+    tail_points, found = probe_tails(target, find_modes(target), minor_modes=method != "importance")
+    status = fail_where(
+        found.status, has_unresolved_parameter(target, found), PosteriorStatus.IMPRECISE
+    )
+    status = jnp.where(
+        are_valid_inputs(model, likelihoods, priors), status, PosteriorStatus.INVALID_INPUT
+    )
+    found = found._replace(status=status)
     values, log_weights, divergences, missed = sample(method, key, target, found, config)
-    missed |= found.incomplete
+    missed |= found.missed_mass
     independent = method == "importance"
-    return Draws(model, fault, values, log_weights, divergences, tails, missed, independent)
+    return Draws(model, status, values, log_weights, divergences, tail_points, missed, independent)
 
 
 @jax.custom_jvp

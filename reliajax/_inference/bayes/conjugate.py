@@ -14,39 +14,39 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
-from reliajax._inference.bayes.curve import SCORES, interpolate, mixed_curve
-from reliajax._inference.bayes.engine import (
-    Draws,
-    Engine,
-    Reader,
-    each_entry,
-    has_mean,
-    innermost,
-)
-from reliajax._inference.bayes.faults import Fault, or_else
-from reliajax._inference.bayes.points import Nodes, Remote
+from reliajax._inference.bayes.quantile_table import NORMAL_SCORES, interpolate, mixture_table
 from reliajax._inference.bayes.rates import (
-    GammaLaw,
+    GammaParameters,
     are_proper,
     filled,
     gamma_posteriors,
     owner_of,
     parameter_at,
 )
+from reliajax._inference.bayes.representation import (
+    Draws,
+    Representation,
+    Summary,
+    each_entry,
+    innermost,
+    is_known_to_have_mean,
+)
 from reliajax._inference.bayes.rounding import has_unresolved_rate
-from reliajax._inference.bayes.tails import Tails, beyond_draws, gamma_tail, ray_points
-from reliajax._inference.bayes.target import Values, is_sound
+from reliajax._inference.bayes.status import PosteriorStatus, fail_where
+from reliajax._inference.bayes.tails import TailPoints, beyond_draws, gamma_tail, ray_points
+from reliajax._inference.bayes.target import ParameterValues, are_valid_inputs
+from reliajax._inference.bayes.weighted_values import QuadratureNodes, TailValues
 from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._model.holes import Hole, holes, members
 from reliajax._numerics.special.incomplete_gamma import log_gamma_quantile
 from reliajax._numerics.special.log_gamma import log_gamma1p_and_peak
 from reliajax._numerics.special.normal import log_ndtr
-from reliajax._quantities.base import Quantity, _AtCondition, _OfMember
+from reliajax._quantities.base import MemberQuantity, Quantity, QuantityAtCondition
 from reliajax._quantities.standard import Hazard, Mean, Parameter, Quantile, Reliability
-from reliajax._quantities.stress_strength import _OfPair
+from reliajax._quantities.stress_strength import PairQuantity
 from reliajax._runtime.compile import run_batch
 
-_MONOTONE = (Parameter, Reliability, Hazard, Quantile, Mean, _OfPair)
+_MONOTONE = (Parameter, Reliability, Hazard, Quantile, Mean, PairQuantity)
 _SPREAD_POINTS = 2**14
 _LINES = 15
 _TABLE_SCORES = tuple(step / 5 for step in range(-50, 51))
@@ -54,35 +54,37 @@ _TABLE_SCORES = tuple(step / 5 for step in range(-50, 51))
 _LARGE_SHAPE = 1e4
 
 
-class Conjugate(Engine):
+class Conjugate(Representation):
     """The dicts have an entry for each hole."""
 
-    laws: dict[str, GammaLaw]
+    laws: dict[str, GammaParameters]
     log_quantiles: dict[str, Array]  # of Gamma(a, 1)/a, at `_TABLE_SCORES`
 
     @classmethod
     def of(cls, model: Any, likelihoods: Likelihoods, priors: Any) -> Self:
         dist = filled(model, {name: jnp.ones(()) for name in priors})
         laws = gamma_posteriors(holes(model), priors, dist, likelihoods)
-        fault = jnp.where(are_proper(laws), Fault.NONE, Fault.IMPROPER)
-        fault = or_else(fault, has_unresolved_rate(laws), Fault.IMPRECISE)
-        fault = jnp.where(is_sound(model, likelihoods, priors), fault, Fault.INVALID_INPUT)
-        laws = jax.tree.map(lambda leaf: jnp.where(fault == Fault.NONE, leaf, 1.0), laws)
-        return cls(model, fault, laws, {})
+        status = jnp.where(are_proper(laws), PosteriorStatus.OK, PosteriorStatus.IMPROPER)
+        status = fail_where(status, has_unresolved_rate(laws), PosteriorStatus.IMPRECISE)
+        status = jnp.where(
+            are_valid_inputs(model, likelihoods, priors), status, PosteriorStatus.INVALID_INPUT
+        )
+        laws = jax.tree.map(lambda leaf: jnp.where(status == PosteriorStatus.OK, leaf, 1.0), laws)
+        return cls(model, status, laws, {})
 
     def tabulated(self) -> Self:
         """With the gamma quantiles, from a kernel of their own that all models share."""
-        shape = self.fault.shape
+        shape = self.status.shape
         tables = {n: run_batch(_log_quantiles, shape, (law.shape,)) for n, law in self.laws.items()}
         return self._replace(log_quantiles=tables)
 
-    def some_dist(self) -> Any:
+    def example_dist(self) -> Any:
         return filled(self.model, {name: jnp.ones(()) for name in self.laws})
 
-    def expectations(self, quantity: Quantity, read: Reader, mean_only: bool) -> Any:
+    def expectations(self, quantity: Quantity, summary: Summary, mean_only: bool) -> Any:
         active, link = self._active(quantity), self.link_of(quantity)
         if len(active) > 2:
-            return self._spread(active).quantiles(quantity, read)
+            return self._spread(active).quantiles(quantity, summary)
         near = mean_only and len(active) == 2 and link in ("logit", "loglog")
         count = 385 if len(active) == 1 else 41 if near else 97
         units, log_weights = zip(*(self._rule(h, count, near) for h in active), strict=True)
@@ -94,26 +96,28 @@ class Conjugate(Engine):
             # Rates too extreme to matter may be too extreme for the quantity's formula.
             idle = jnp.isnan(linked) & (log_weight < 2.0 * math.log(epsilon()))
             linked = jnp.where(idle, linked.ravel()[jnp.argmax(log_weight)], linked)
-            bounded = has_mean(quantity, link, linked)
-            return read(Nodes(linked, log_weight, bounded, Remote.none(), link))
+            surely_has_mean = is_known_to_have_mean(quantity, link, linked)
+            return summary(
+                QuadratureNodes(linked, log_weight, surely_has_mean, TailValues.none(), link)
+            )
 
         return each_entry(entry, linked, len(active))
 
-    def quantiles(self, quantity: Quantity, read: Reader) -> Any:
+    def quantiles(self, quantity: Quantity, summary: Summary) -> Any:
         active, link = self._active(quantity), self.link_of(quantity)
         if len(active) > 2:
-            return self._spread(active).quantiles(quantity, read)
+            return self._spread(active).quantiles(quantity, summary)
         scores, weights, aligned = self._lines(quantity, active)
         linked = self._linked_on(quantity, active, self._at_scores(active, scores))
 
         def entry(rows: Array) -> tuple[Any, Array]:
             centre = rows[len(rows) // 2]
             rows = jnp.where(centre[-1] < centre[0], rows[:, ::-1], rows)
-            body = rows[:, np.abs(SCORES) <= 6]
+            body = rows[:, np.abs(NORMAL_SCORES) <= 6]
             rises = jnp.all(body[:, 1:] >= body[:, :-1])
             # Far out, rounding or overflow may break an order that holds in truth.
-            rows = jnp.where(jnp.isnan(rows), np.copysign(np.inf, SCORES), rows)
-            result = read(mixed_curve(jax.lax.cummax(rows, 1), weights, link))
+            rows = jnp.where(jnp.isnan(rows), np.copysign(np.inf, NORMAL_SCORES), rows)
+            result = summary(mixture_table(jax.lax.cummax(rows, 1), weights, link))
             result = jnp.where(jnp.any(jnp.isnan(body)), jnp.nan, result)
             return result, rises
 
@@ -122,7 +126,7 @@ class Conjugate(Engine):
             return result
         exact = rises & aligned
         exact = exact.reshape(exact.shape + (1,) * (result.ndim - exact.ndim))
-        return jnp.where(exact, result, self._spread(active).quantiles(quantity, read))
+        return jnp.where(exact, result, self._spread(active).quantiles(quantity, summary))
 
     def as_draws(self) -> Draws:
         return self._spread(holes(self.model))
@@ -130,11 +134,11 @@ class Conjugate(Engine):
     def _active(self, quantity: Quantity) -> list[Hole]:
         """The holes on which the quantity may depend."""
         every = holes(self.model)
-        while isinstance(quantity, _AtCondition):
+        while isinstance(quantity, QuantityAtCondition):
             quantity = quantity.quantity
         if isinstance(quantity, Parameter):
             found = [h for h in every if any(site.path == quantity.name for site in h.sites)]
-        elif isinstance(quantity, _OfMember):
+        elif isinstance(quantity, MemberQuantity):
             quantity._derive(self.model)
             prefix = members(self.model)[quantity.index][0]
             found = [h for h in every if any(site.prefix == prefix for site in h.sites)]
@@ -142,9 +146,9 @@ class Conjugate(Engine):
             found = every
         return found or every[:1]
 
-    def _values(self, active: list[Hole], units: Any) -> Values:
+    def _values(self, active: list[Hole], units: Any) -> ParameterValues:
         """The parameters where each active rate is exp(unit)/b, for a posterior Gamma(a, b)."""
-        dist = self.some_dist()
+        dist = self.example_dist()
         values = dict.fromkeys(self.laws, jnp.ones_like(units[0]))
         for hole, unit in zip(active, units, strict=True):
             log_rate = unit - self.laws[hole.name].log_rate
@@ -159,7 +163,7 @@ class Conjugate(Engine):
         """Nodes and log weights for the log of a Gamma(a, 1) variable."""
         shape = self.laws[hole.name].shape
         size = jax.lax.stop_gradient(jnp.maximum(shape, 1.0))
-        power = jnp.abs(owner_of(hole, self.some_dist())._rate_power())
+        power = jnp.abs(owner_of(hole, self.example_dist())._rate_power())
         # As far as the fourth power of the rate, and of the parameter, stays in range.
         reach = -0.22 * math.log(np.finfo(float_dtype()).tiny) * jnp.minimum(power, 1.0)
         left, right = reach, jnp.minimum(reach, 12.0)
@@ -195,7 +199,7 @@ class Conjugate(Engine):
         the quantity's gradient. Its law then changes little from one line to the next.
         """
         if len(active) == 1:
-            return jnp.asarray(SCORES)[None, None], jnp.ones(1), jnp.asarray(True)
+            return jnp.asarray(NORMAL_SCORES)[None, None], jnp.ones(1), jnp.asarray(True)
         shapes = jnp.stack([self.laws[hole.name].shape for hole in active])[:, None]
         cross = np.array([[1.0, -1.0, 0.0, 0.0], [0.0, 0.0, 1.0, -1.0]])
         linked = self._linked_on(quantity, active, jnp.log(shapes) + cross / jnp.sqrt(shapes))
@@ -204,7 +208,7 @@ class Conjugate(Engine):
         angle = 0.5 * jnp.arctan2(jnp.mean(jnp.sin(2 * angles)), jnp.mean(jnp.cos(2 * angles)))
         across, weights = np.polynomial.hermite_e.hermegauss(_LINES)
         cosine, sine, across = jnp.cos(angle), jnp.sin(angle), across[:, None]
-        along = jnp.asarray(SCORES)
+        along = jnp.asarray(NORMAL_SCORES)
         scores = jnp.stack([cosine * along - sine * across, sine * along + cosine * across])
         return scores, jnp.asarray(weights / weights.sum()), jnp.abs(jnp.cos(angles - angle)) > 0.9
 
@@ -213,16 +217,20 @@ class Conjugate(Engine):
         scores = jax.scipy.special.ndtri(_hammersley(len(active)))
         values = self._values(active, self._at_scores(active, scores[:, None]))
         log_weights = jnp.full((1, _SPREAD_POINTS), -math.log(_SPREAD_POINTS))
-        tails, no = self._tails(active), jnp.asarray(False)
-        return Draws(self.model, self.fault, values, log_weights, jnp.int32(0), tails, no, True)
+        tail_points, no = self._tails(active), jnp.asarray(False)
+        return Draws(
+            self.model, self.status, values, log_weights, jnp.int32(0), tail_points, no, True
+        )
 
-    def _tails(self, active: list[Hole]) -> Tails:
+    def _tails(self, active: list[Hole]) -> TailPoints:
         # As laws of Gamma(a, 1) variables, which is what `_values` takes.
-        laws = [GammaLaw(self.laws[hole.name].shape, jnp.zeros(())) for hole in active]
+        laws = [GammaParameters(self.laws[hole.name].shape, jnp.zeros(())) for hole in active]
         scores = ray_points(jnp.eye(len(active))).T
         units, changes = zip(*map(gamma_tail, laws, scores), strict=True)
-        tails = Tails(self._values(active, units), beyond_draws(jnp.sum(jnp.stack(changes), 0)))
-        return jax.lax.stop_gradient(tails)
+        tail_points = TailPoints(
+            self._values(active, units), beyond_draws(jnp.sum(jnp.stack(changes), 0))
+        )
+        return jax.lax.stop_gradient(tail_points)
 
 
 def _log_quantiles(shape: Array) -> Array:

@@ -14,16 +14,26 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.record import Record, static
-from reliajax._inference.bayes.curve import SCORES, Curve, log_of, range_of
-from reliajax._inference.bayes.engine import Draws, Engine, Reader, has_mean
-from reliajax._inference.bayes.faults import Fault, or_else
-from reliajax._inference.bayes.mode_search import survey
+from reliajax._inference.bayes.mode_search import find_modes
 from reliajax._inference.bayes.modes import MATERIAL_SHARE
-from reliajax._inference.bayes.points import LogFunction, Points, Remote
+from reliajax._inference.bayes.quantile_table import (
+    NORMAL_SCORES,
+    QuantileTable,
+    link_range,
+    log_from_link,
+)
 from reliajax._inference.bayes.rates import filled
+from reliajax._inference.bayes.representation import (
+    Draws,
+    Representation,
+    Summary,
+    is_known_to_have_mean,
+)
 from reliajax._inference.bayes.rounding import has_unresolved_parameter
-from reliajax._inference.bayes.tails import Tails, explore_tails
-from reliajax._inference.bayes.target import Target, Values, is_sound, log_prior
+from reliajax._inference.bayes.status import PosteriorStatus, fail_where
+from reliajax._inference.bayes.tails import TailPoints, probe_tails
+from reliajax._inference.bayes.target import ParameterValues, Target, are_valid_inputs, log_prior
+from reliajax._inference.bayes.weighted_values import LogFunction, TailValues, WeightedValues
 from reliajax._inference.fit.criteria.likelihood import by_likelihood
 from reliajax._inference.fit.search import Search
 from reliajax._likelihood.likelihood import Likelihoods
@@ -37,13 +47,13 @@ _LARGEST_CORRECTION = 0.9  # as a share of the leading term
 _BODY = 3.0  # the normal scores within which the expansion stands for the posterior's bulk
 
 
-class Lindley(Engine):
-    centre: Values
-    axes: Values  # the change in each parameter along each axis, which is last
+class Lindley(Representation):
+    centre: ParameterValues
+    axes: ParameterValues  # the change in each parameter along each axis, which is last
     drift: Array  # of the posterior mean from the centre, along the axes
-    third: Array  # ℓ_ijk
+    third_derivatives: Array  # ℓ_ijk
     prior_curvature: Array  # the largest along any axis, where the likelihood's is 1
-    tails: Tails
+    tail_points: TailPoints
     missed_mass: Array  # whether the posterior has mass away from the mode nearest the centre
 
     @classmethod
@@ -68,26 +78,42 @@ class Lindley(Engine):
             return total([log_prior(h, priors[h.name], values[h.name], dist) for h in holes(model)])
 
         origin = jnp.zeros_like(point)
-        third = jax.jacfwd(jax.jacfwd(jax.jacfwd(log_likelihood)))(origin)
-        drift = jax.jacfwd(log_priors)(origin) + 0.5 * jnp.trace(third)
+        third_derivatives = jax.jacfwd(jax.jacfwd(jax.jacfwd(log_likelihood)))(origin)
+        drift = jax.jacfwd(log_priors)(origin) + 0.5 * jnp.trace(third_derivatives)
         usable = estimation.ok & jnp.isfinite(log_priors(origin) + jnp.sum(drift))
-        fault = jnp.where(usable, Fault.NONE, Fault.NO_EXPANSION)
-        bend = jax.lax.stop_gradient(jax.jacfwd(jax.jacfwd(log_priors))(origin))
-        prior_curvature = jnp.max(-symmetric_eigen(bend)[0])
+        status = jnp.where(usable, PosteriorStatus.OK, PosteriorStatus.NO_EXPANSION)
+        hessian = jax.lax.stop_gradient(jax.jacfwd(jax.jacfwd(log_priors))(origin))
+        prior_curvature = jnp.max(-symmetric_eigen(hessian)[0])
 
-        tails, surveyed = explore_tails(target, survey(target), minor_modes=True)
+        tail_points, surveyed = probe_tails(target, find_modes(target), minor_modes=True)
         modes = surveyed.modes
         own = modes.nearest(target.unconstrain(jax.lax.stop_gradient(centre))) if target.size else 0
-        missed = surveyed.incomplete | (modes.log_shares[own] < np.log1p(-MATERIAL_SHARE))
-        other = or_else(surveyed.fault, has_unresolved_parameter(target, surveyed), Fault.IMPRECISE)
-        fault = jnp.where((other == Fault.NONE) | (other == Fault.NO_START), fault, other)
-        fault = jnp.where(is_sound(model, likelihoods, priors), fault, Fault.INVALID_INPUT)
-        return cls(model, fault, centre, axes, drift, third, prior_curvature, tails, missed)
+        missed = surveyed.missed_mass | (modes.log_shares[own] < np.log1p(-MATERIAL_SHARE))
+        other = fail_where(
+            surveyed.status, has_unresolved_parameter(target, surveyed), PosteriorStatus.IMPRECISE
+        )
+        status = jnp.where(
+            (other == PosteriorStatus.OK) | (other == PosteriorStatus.NO_START), status, other
+        )
+        status = jnp.where(
+            are_valid_inputs(model, likelihoods, priors), status, PosteriorStatus.INVALID_INPUT
+        )
+        return cls(
+            model,
+            status,
+            centre,
+            axes,
+            drift,
+            third_derivatives,
+            prior_curvature,
+            tail_points,
+            missed,
+        )
 
-    def some_dist(self) -> Any:
+    def example_dist(self) -> Any:
         return filled(self.model, self.centre)
 
-    def expectations(self, quantity: Quantity, read: Reader, mean_only: bool) -> Any:
+    def expectations(self, quantity: Quantity, summary: Summary, mean_only: bool) -> Any:
         def linked(step: Array) -> Array:
             return quantity._linked(filled(self.model, _moved(self.centre, self.axes, step)))
 
@@ -95,64 +121,75 @@ class Lindley(Engine):
         value = linked(origin)
         # At an end of its range, as R(0) is, a quantity does not depend on the parameters.
         slope = jnp.where(jnp.isinf(value)[..., None], 0.0, jax.jacfwd(linked)(origin))
-        bend = jax.jacfwd(jax.jacfwd(linked))(origin)
-        bend = jnp.where(jnp.isinf(value)[..., None, None], 0.0, bend)
+        hessian = jax.jacfwd(jax.jacfwd(linked))(origin)
+        hessian = jnp.where(jnp.isinf(value)[..., None, None], 0.0, hessian)
 
-        far = jnp.moveaxis(self.linked_at(quantity, self.tails.values), 0, -1)
+        far = jnp.moveaxis(self.linked_at(quantity, self.tail_points.values), 0, -1)
 
-        def entry(value: Array, slope: Array, bend: Array, far: Array) -> Any:
-            remote = Remote(far, self.tails.log_masses)
-            counted = jnp.isfinite(remote.log_masses) & ~jnp.isnan(far)
-            bounded = has_mean(quantity, link, jnp.where(counted, far, value))
-            return read(
-                Expansion(value, slope, bend, self.drift, self.third, bounded, remote, link)
+        def entry(value: Array, slope: Array, hessian: Array, far: Array) -> Any:
+            tail_values = TailValues(far, self.tail_points.log_masses)
+            counted = jnp.isfinite(tail_values.log_masses) & ~jnp.isnan(far)
+            surely_has_mean = is_known_to_have_mean(quantity, link, jnp.where(counted, far, value))
+            return summary(
+                QuantityExpansion(
+                    value,
+                    slope,
+                    hessian,
+                    self.drift,
+                    self.third_derivatives,
+                    surely_has_mean,
+                    tail_values,
+                    link,
+                )
             )
 
         for _ in range(value.ndim):
             entry = jax.vmap(entry)
-        return entry(value, slope, bend, far)
+        return entry(value, slope, hessian, far)
 
-    def quantiles(self, quantity: Quantity, read: Reader) -> Any:
-        return self.expectations(quantity, lambda expansion: read(expansion.curve()), False)
+    def quantiles(self, quantity: Quantity, summary: Summary) -> Any:
+        return self.expectations(
+            quantity, lambda expansion: summary(expansion.quantile_table()), False
+        )
 
     def as_draws(self) -> Draws:
         raise ValueError("method='lindley' makes no draws; use another method for those")
 
 
-def _moved(centre: Values, axes: Values, step: Array) -> Values:
+def _moved(centre: ParameterValues, axes: ParameterValues, step: Array) -> ParameterValues:
     return {name: value + jnp.sum(axes[name] * step, axis=-1) for name, value in centre.items()}
 
 
-class _Bulk(Points):
+class _Bulk(WeightedValues):
     """A few nodes, which unlike draws have no tail of their own to judge."""
 
     def _converges(self, terms: Array, mean: Array) -> Array:
         return jnp.isfinite(mean)
 
 
-class Expansion(Record):
+class QuantityExpansion(Record):
     """One entry of a quantity, to second order on the scale of its link."""
 
     value: Array
     slope: Array
-    bend: Array
+    hessian: Array
     drift: Array
-    third: Array
-    bounded: Array  # whether the quantity is sure to have a mean
-    remote: Remote
+    third_derivatives: Array
+    surely_has_mean: Array  # whether the quantity is sure to have a mean
+    tail_values: TailValues
     link: str = static()
 
-    def diverges_far_out(self, read: Reader) -> Array:
+    def diverges_in_far_tail(self, summary: Summary) -> Array:
         """Whether the posterior's far tail outweighs the bulk that the expansion describes."""
-        scores = np.array([score for score in SCORES if abs(score) <= _BODY])
+        scores = np.array([score for score in NORMAL_SCORES if abs(score) <= _BODY])
         log_weights = jax.nn.log_softmax(-0.5 * scores**2)
         linked = self.value + self._shift + self._spread * scores
-        bulk = _Bulk(linked, log_weights, self.bounded, self.remote, self.link)
-        return jax.lax.stop_gradient(bulk).diverges_far_out(read)
+        bulk = _Bulk(linked, log_weights, self.surely_has_mean, self.tail_values, self.link)
+        return jax.lax.stop_gradient(bulk).diverges_in_far_tail(summary)
 
     def mean(self) -> Array:
         mean = self._expect(LINKS[self.link].inverse, guarded=self.link in ("log", "identity"))
-        start, end = range_of(self.link)
+        start, end = link_range(self.link)
         return jnp.where((mean >= start) & (mean <= end), mean, jnp.nan)
 
     def std(self) -> Array:
@@ -167,22 +204,24 @@ class Expansion(Record):
 
     def log_expectation(self, log_function: LogFunction) -> Array:
         def log_g(y: Array) -> Array:
-            return log_function(LINKS[self.link].inverse(y), log_of(self.link, y))
+            return log_function(LINKS[self.link].inverse(y), log_from_link(self.link, y))
 
         level = log_g(self.value)
         return level + jnp.log1p(self._expect(lambda y: jnp.expm1(log_g(y) - level), unit=1.0))
 
-    def curve(self) -> Curve:
+    def quantile_table(self) -> QuantileTable:
         """Cornish-Fisher quantiles to the same order, with a cubic term to keep them rising."""
         spread = self._spread
         unit = self.slope / jnp.where(spread == 0, 1.0, spread)
         pairs = jnp.outer(unit, unit)
-        lean = spread * jnp.sum(self.third * pairs[..., None] * unit) + 3 * jnp.sum(
-            self.bend * pairs
+        lean = spread * jnp.sum(self.third_derivatives * pairs[..., None] * unit) + 3 * jnp.sum(
+            self.hessian * pairs
         )
-        skewness, z = lean / jnp.where(spread == 0, 1.0, spread), jnp.asarray(SCORES)
+        skewness, z = lean / jnp.where(spread == 0, 1.0, spread), jnp.asarray(NORMAL_SCORES)
         standard = z + skewness / 6 * (z**2 - 1) + skewness**2 / 108 * z**3
-        return Curve(z, self.value, self._shift + spread * standard, jnp.asarray(False), self.link)
+        return QuantileTable(
+            z, self.value, self._shift + spread * standard, jnp.asarray(False), self.link
+        )
 
     @property
     def _spread(self) -> Array:
@@ -190,7 +229,7 @@ class Expansion(Record):
 
     @property
     def _shift(self) -> Array:
-        return jnp.sum(self.slope * self.drift) + 0.5 * jnp.trace(self.bend)
+        return jnp.sum(self.slope * self.drift) + 0.5 * jnp.trace(self.hessian)
 
     def _derivatives(self, function: Callable[[Array], Array]) -> tuple[Array, Array, Array]:
         first = jax.jacfwd(function)
@@ -203,7 +242,7 @@ class Expansion(Record):
     ) -> Array:
         """NaN where the second-order term rivals the first, as it does if there is no mean."""
         value, first, second = self._derivatives(function)
-        curving = 0.5 * (first * jnp.trace(self.bend) + second * self._spread**2)
+        curving = 0.5 * (first * jnp.trace(self.hessian) + second * self._spread**2)
         leading = jnp.maximum(jnp.abs(value + unit), jnp.abs(first) * self._spread)
         result = value + curving + first * jnp.sum(self.slope * self.drift)
         return jnp.where(

@@ -18,7 +18,7 @@ class Loss(Record):
         raise NotImplementedError
 
     @property
-    def _by_expectation(self) -> bool:
+    def _uses_expectations(self) -> bool:
         """Whether the estimate comes from expectations, and not from the quantile function."""
         return True
 
@@ -37,7 +37,7 @@ class SquaredLoss(Loss):
         return law.mean()
 
 
-class Spread(Loss):
+class StandardDeviation(Loss):
     """No loss, but found in the same way: the standard deviation."""
 
     def _estimate(self, law: Any) -> Array:
@@ -98,7 +98,7 @@ class LinearLoss(Loss):
     under: Any
     over: Any
 
-    _by_expectation = False
+    _uses_expectations = False
 
     def __post_init__(self) -> None:
         self._set_number("under", positive=True)
@@ -110,7 +110,7 @@ class LinearLoss(Loss):
 
 
 class ZeroOneLoss(Loss):
-    _by_expectation = False
+    _uses_expectations = False
 
     def _estimate(self, law: Any) -> Array:
         return law.mode()

@@ -9,10 +9,9 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon
 from reliajax._distributions.combinators.multi_component import has_multiple_components
-from reliajax._inference.bayes.faults import Fault, or_else
 from reliajax._inference.bayes.modes import Modes, distinct_modes
 from reliajax._inference.bayes.propriety import (
-    DISTANCES,
+    PROBE_DISTANCES,
     has_mass_at_a_limit,
     has_vanished,
     improper_by_structure,
@@ -20,6 +19,7 @@ from reliajax._inference.bayes.propriety import (
 )
 from reliajax._inference.bayes.rates import are_proper
 from reliajax._inference.bayes.starts import expects_several_modes, starting_points
+from reliajax._inference.bayes.status import PosteriorStatus, fail_where
 from reliajax._inference.bayes.target import Target
 from reliajax._model.holes import members
 from reliajax._numerics.eigen import symmetric_eigen
@@ -31,11 +31,11 @@ _FEW_MODES, _MANY_MODES = 3, 8
 _COARSE_ROUNDING = 0.5  # in the log density: too much to compare the masses of distant regions
 
 
-class Survey(NamedTuple):
+class ModeSearch(NamedTuple):
     modes: Modes
     rounding: Array  # a bound on the rounding error of the log density near the modes
-    incomplete: Array  # whether there is mass away from all of `modes`
-    fault: Array
+    missed_mass: Array  # whether there is mass away from all of `modes`
+    status: Array
 
 
 class _Hold(NamedTuple):
@@ -51,45 +51,52 @@ class _Progress(NamedTuple):
     slope: Array  # of the path of the probes, for each unit of distance
 
 
-def survey(target: Target) -> Survey:
+def find_modes(target: Target) -> ModeSearch:
     """Not differentiable."""
     target = jax.lax.stop_gradient(target)
     improper = improper_by_structure(target.coordinates.model, target.priors)
     # Whether a rate's posterior has a positive shape does not depend on the other parameters.
-    laws = target.rate_laws(target.values(jnp.zeros(target.size)))
+    laws = target.rate_posteriors(target.values(jnp.zeros(target.size)))
     if target.size:
         laws = {name: law._replace(log_rate=jnp.zeros(())) for name, law in laws.items()}
-    fault = or_else(jnp.int32(Fault.NONE), improper | ~are_proper(laws), Fault.IMPROPER)
+    status = fail_where(
+        jnp.int32(PosteriorStatus.OK), improper | ~are_proper(laws), PosteriorStatus.IMPROPER
+    )
     if not target.size:
         zero = jnp.zeros(())
         modes = Modes(jnp.zeros((1, 0)), jnp.zeros((1, 0, 0)), zero[None], zero, jnp.asarray(False))
-        return Survey(modes, zero, jnp.asarray(False), fault)
+        return ModeSearch(modes, zero, jnp.asarray(False), status)
 
     ends, best, probes, masks = _search(target)
-    rounding = 4.0 * epsilon() * (jnp.abs(best.value) + target.failures)
-    fault = or_else(fault, ~jnp.isfinite(best.value), Fault.NO_START)
+    rounding = 4.0 * epsilon() * (jnp.abs(best.value) + target.n_events)
+    status = fail_where(status, ~jnp.isfinite(best.value), PosteriorStatus.NO_START)
     most = _MANY_MODES if expects_several_modes(target) else _FEW_MODES
     has_labels = any(
         has_multiple_components(member) for _, member in members(target.coordinates.model)
     )
     modes = distinct_modes(ends, min(most, len(ends.value)), rounding, has_labels)
 
-    unbounded, incomplete = jnp.asarray(False), modes.overflowed
+    unbounded, missed_mass = jnp.asarray(False), modes.overflowed
     if target.improper_axes:
         marginal = probes.value + jax.vmap(_log_volume)(probes.neg_hessian, masks)
         profile, marginal, outcome = (
-            each.reshape(-1, len(DISTANCES)) for each in (probes.value, marginal, probes.outcome)
+            each.reshape(-1, len(PROBE_DISTANCES))
+            for each in (probes.value, marginal, probes.outcome)
         )
-        vanished = has_vanished(best.value - profile, outcome, target.failures)
+        vanished = has_vanished(best.value - profile, outcome, target.n_events)
         level = jax.vmap(stays_level, (0, 0, 0, None))(profile, marginal, outcome, rounding)
         unbounded = jnp.any(level & ~vanished[:, -1])
         unbounded |= has_mass_at_a_limit(target, best.value - profile, outcome)
-        higher = (outcome == Outcome.MAXIMUM) & (profile > modes.height + 1.0 + rounding)
-        incomplete |= jnp.any(higher & ~vanished)
+        higher = (outcome == Outcome.MAXIMUM) & (profile > modes.max_log_density + 1.0 + rounding)
+        missed_mass |= jnp.any(higher & ~vanished)
         unbounded |= (best.outcome == Outcome.RIDGE) | (best.outcome == Outcome.BOUNDARY)
     several = modes.log_shares[1] > -jnp.inf
-    fault = or_else(fault, (unbounded | several) & (rounding > _COARSE_ROUNDING), Fault.IMPRECISE)
-    return Survey(modes, rounding, incomplete, or_else(fault, unbounded, Fault.IMPROPER))
+    status = fail_where(
+        status, (unbounded | several) & (rounding > _COARSE_ROUNDING), PosteriorStatus.IMPRECISE
+    )
+    return ModeSearch(
+        modes, rounding, missed_mass, fail_where(status, unbounded, PosteriorStatus.IMPROPER)
+    )
 
 
 def _search(target: Target) -> tuple[Optimum, Optimum, Optimum, np.ndarray]:
@@ -101,11 +108,13 @@ def _search(target: Target) -> tuple[Optimum, Optimum, Optimum, np.ndarray]:
     starts = starting_points(target)
     count, size = starts.shape
     rays = [(axis, sign) for axis in target.improper_axes for sign in (-1, 1)]
-    probes = [(axis, sign * distance) for axis, sign in rays for distance in DISTANCES]
+    probes = [(axis, sign * distance) for axis, sign in rays for distance in PROBE_DISTANCES]
     masks = np.array([np.arange(size) == axis for axis, _ in [(-1, 0)] * count + probes])
     offsets = np.array([0.0] * count + [offset for _, offset in probes])
-    gaps = np.concatenate([np.ones(count), np.tile(np.diff(DISTANCES, prepend=0.0), len(rays))])
-    begins_ray = np.abs(offsets) == DISTANCES[0]
+    gaps = np.concatenate(
+        [np.ones(count), np.tile(np.diff(PROBE_DISTANCES, prepend=0.0), len(rays))]
+    )
+    begins_ray = np.abs(offsets) == PROBE_DISTANCES[0]
     starts = jnp.concatenate([starts, jnp.zeros((len(probes), size))])
 
     def search(progress: _Progress, step: Any) -> tuple[_Progress, Optimum]:
@@ -113,7 +122,7 @@ def _search(target: Target) -> tuple[Optimum, Optimum, Optimum, np.ndarray]:
         last, slope = jnp.where(begins, best.point, last), jnp.where(begins, 0.0, slope)
         hold = _Hold(mask, best.point + offset)
         start = jnp.where(offset == 0, start, jnp.where(mask, hold.values, last + gap * slope))
-        found = maximize(_held, start[None], (target, hold), target.failures + 1.0, True)
+        found = maximize(_held, start[None], (target, hold), target.n_events + 1.0, True)
         # Gains within rounding do not let a search that stopped short displace a maximum.
         rank = (found.outcome == Outcome.MAXIMUM).astype(int) - (best.outcome == Outcome.MAXIMUM)
         margin = rank * (1.0 + 4.0 * epsilon() * jnp.abs(found.value))
@@ -134,7 +143,7 @@ def _held(point: Any, arguments: tuple[Target, _Hold]) -> list[Array]:
     """A held coordinate keeps a quadratic term of its own, so that the search sees a peak."""
     target, (mask, values) = arguments
     point = jnp.asarray(point)
-    penalty = (target.failures + 1.0) * jnp.sum(jnp.where(mask, point - values, 0.0) ** 2)
+    penalty = (target.n_events + 1.0) * jnp.sum(jnp.where(mask, point - values, 0.0) ** 2)
     return [*target.terms(jnp.where(mask, values, point)), -penalty]
 
 

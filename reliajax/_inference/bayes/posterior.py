@@ -12,12 +12,12 @@ from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require_choice
 from reliajax._core.record import Record, static
 from reliajax._core.warnings import warn, warn_if
-from reliajax._inference.bayes import engine as _engine
 from reliajax._inference.bayes import report
-from reliajax._inference.bayes.engine import Draws, Engine
-from reliajax._inference.bayes.faults import Fault
+from reliajax._inference.bayes import representation as answers
 from reliajax._inference.bayes.lindley import Lindley
-from reliajax._inference.bayes.losses import Loss, Spread, SquaredLoss, as_loss
+from reliajax._inference.bayes.losses import Loss, SquaredLoss, StandardDeviation, as_loss
+from reliajax._inference.bayes.representation import Draws, Representation
+from reliajax._inference.bayes.status import PosteriorStatus
 from reliajax._inference.results import Interval, tail_probability
 from reliajax._model.parametric import hole_names
 from reliajax._quantities.base import Quantity
@@ -42,7 +42,7 @@ class Posterior(Record):
     model: Any
     data: Any
     prior: dict[str, Any]
-    _engine: Engine
+    _representation: Representation
     _mixing: dict[str, tuple[Array, Array]] | None
     method: str = static()
 
@@ -65,7 +65,7 @@ class Posterior(Record):
     @in_float64
     def std(self, quantity: Any) -> Array:
         """The posterior standard deviation."""
-        return self._estimate(as_quantity(quantity, self.model), Spread())
+        return self._estimate(as_quantity(quantity, self.model), StandardDeviation())
 
     @in_float64
     def interval(
@@ -88,7 +88,7 @@ class Posterior(Record):
         quantity, loss = as_quantity(quantity, self.model), as_loss(loss)
         shared = quantity, loss, tail_probability(level, side)
         options = {"kind": kind, "side": side, "mean_only": isinstance(loss, SquaredLoss)}
-        result, diverges = self._each(_engine.credible_interval, *shared, **options)
+        result, diverges = self._each(answers.credible_interval, *shared, **options)
         missing, no_lower, no_upper = map(self._is_missing, result)
         result = _warning_where(
             (no_lower | no_upper) & ~missing, result, report.no_bounds, quantity
@@ -113,19 +113,19 @@ class Posterior(Record):
 
         A conjugate posterior gives one chain of evenly spread points.
         """
-        values = self._each(_engine.named_draws)[0]
+        values = self._each(answers.named_draws)[0]
         return {name: values[name] for name in hole_names(self.model)}
 
     @property
     @in_float64
     def weights(self) -> Array:
         """Of `draws`. They sum to 1 over all chains, and are equal unless from "importance"."""
-        return self._each(_engine.named_draws)[1]
+        return self._each(answers.named_draws)[1]
 
     @in_float64
     def draws_of(self, quantity: Any) -> Array:
         """The quantity at each of `draws`."""
-        return self._each(_engine.quantity_draws, as_quantity(quantity, self.model))
+        return self._each(answers.quantity_draws, as_quantity(quantity, self.model))
 
     # ---- Diagnostics
 
@@ -144,32 +144,32 @@ class Posterior(Record):
     @property
     def divergences(self) -> Any:
         """How many of NUTS's trajectories diverged after the warm-up; 0 for other methods."""
-        sampled = isinstance(self._engine, Draws)
-        return self._engine.divergences if sampled else np.zeros(self.batch_shape, np.int32)  # type: ignore[attr-defined]
+        sampled = isinstance(self._representation, Draws)
+        return self._representation.divergences if sampled else np.zeros(self.batch_shape, np.int32)  # type: ignore[attr-defined]
 
     @in_float64
     def monte_carlo_error(self, quantity: Any) -> Array:
         """The standard error that sampling adds to the posterior mean; 0 if there was none."""
-        if not isinstance(self._engine, Draws):
+        if not isinstance(self._representation, Draws):
             return 0.0 * self.estimate(quantity)
         quantity = as_quantity(quantity, self.model)
-        error = self._each(_engine.monte_carlo_error, quantity)
+        error = self._each(answers.monte_carlo_error, quantity)
         return self._with_warnings(error, quantity, self._is_missing(error), False)
 
     @property
     def proper(self) -> Any:
         """False where the posterior was found to have infinite mass. All answers are then NaN."""
-        return self._engine.fault != Fault.IMPROPER
+        return self._representation.status != PosteriorStatus.IMPROPER
 
     @property
     def ok(self) -> Any:
         """Whether there are answers, and no diagnostic speaks against them."""
-        ok = self._engine.fault == Fault.NONE
-        if isinstance(self._engine, Draws | Lindley):
-            ok &= ~self._engine.missed_mass
-        if isinstance(self._engine, Lindley):
-            ok &= self._engine.prior_curvature <= report.LARGEST_PRIOR_CURVATURE
-            return ok & ((self._engine.drift**2).sum(-1) <= report.LARGEST_DRIFT**2)
+        ok = self._representation.status == PosteriorStatus.OK
+        if isinstance(self._representation, Draws | Lindley):
+            ok &= ~self._representation.missed_mass
+        if isinstance(self._representation, Lindley):
+            ok &= self._representation.prior_curvature <= report.LARGEST_PRIOR_CURVATURE
+            return ok & ((self._representation.drift**2).sum(-1) <= report.LARGEST_DRIFT**2)
         for ess, rhat in (self._mixing or {}).values():
             good = (ess >= report.LEAST_ESS) & (rhat <= report.LARGEST_RHAT)
             ok &= good.reshape(*self.batch_shape, -1).all(axis=-1)
@@ -187,7 +187,7 @@ class Posterior(Record):
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
-        return self._engine.fault.shape
+        return self._representation.status.shape
 
     def __getitem__(self, index: Any) -> "Posterior":
         """Members of a batch."""
@@ -197,7 +197,7 @@ class Posterior(Record):
 
     @in_float64
     def __repr__(self) -> str:
-        plain = is_traced(self) or not hasattr(self._engine.fault, "shape")
+        plain = is_traced(self) or not hasattr(self._representation.status, "shape")
         return f"Posterior({self.model!r})" if plain else report.summary(self).text()
 
     @in_float64
@@ -213,34 +213,36 @@ class Posterior(Record):
 
     def _estimate(self, quantity: Quantity, loss: Loss) -> Array:
         mean_only = isinstance(loss, SquaredLoss)
-        result, diverges = self._each(_engine.bayes_estimate, quantity, loss, mean_only=mean_only)
+        result, diverges = self._each(answers.bayes_estimate, quantity, loss, mean_only=mean_only)
         return self._with_warnings(result, quantity, self._is_missing(result), diverges)
 
     def _is_missing(self, values: Array | np.ndarray) -> Any:
         """For each member, whether it has a NaN that no fault of the posterior explains."""
-        fault: Array | np.ndarray = self._engine.fault
-        if not is_traced((values, fault)):  # NumPy has nothing to compile
-            values, fault = np.asarray(values), np.asarray(fault)
+        status: Array | np.ndarray = self._representation.status
+        if not is_traced((values, status)):  # NumPy has nothing to compile
+            values, status = np.asarray(values), np.asarray(status)
         is_nan = (values != values).reshape(*self.batch_shape, -1)
-        return is_nan.any(axis=-1) & (fault == Fault.NONE)
+        return is_nan.any(axis=-1) & (status == PosteriorStatus.OK)
 
     def _with_warnings(self, result: Tree, quantity: Quantity, missing: Any, diverges: Any) -> Tree:
         result = _warning_where(missing, result, report.no_estimate, self, quantity)
         result = _warning_where(diverges, result, report.remote_divergence, self, quantity)
-        if isinstance(self._engine, Draws | Lindley) and is_traced(self._engine):
+        if isinstance(self._representation, Draws | Lindley) and is_traced(self._representation):
             # A concrete posterior gave this warning when it was made.
-            missed = self._engine.missed_mass & (self._engine.fault == Fault.NONE)
+            missed = self._representation.missed_mass & (
+                self._representation.status == PosteriorStatus.OK
+            )
             result = _warning_where(missed, result, report.missed_mass, self)
         return result
 
     def _diagnostic(self, index: int, ideal: float) -> dict[str, Array]:
         if self._mixing is not None:
             return {name: self._mixing[name][index] for name in hole_names(self.model)}
-        value = jnp.where(self._engine.fault == Fault.NONE, ideal, jnp.nan)
+        value = jnp.where(self._representation.status == PosteriorStatus.OK, ideal, jnp.nan)
         return dict.fromkeys(hole_names(self.model), value)
 
     def _each(self, function: Callable[..., Any], *shared: Any, **options: Any) -> Any:
-        return run_batch(function, self.batch_shape, (self._engine,), *shared, **options)
+        return run_batch(function, self.batch_shape, (self._representation,), *shared, **options)
 
 
 def _warning_where(flags: Any, result: Tree, message: Callable[..., str], *subjects: Any) -> Tree:

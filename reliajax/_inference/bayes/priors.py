@@ -29,17 +29,17 @@ class PowerPrior(Record):
     upper: Any = None
 
     _exponent: ClassVar[float]
-    _least: ClassVar[float]
+    _lowest_value: ClassVar[float]
 
     def __post_init__(self) -> None:
-        for name, open_end in (("lower", self._least), ("upper", math.inf)):
+        for name, open_end in (("lower", self._lowest_value), ("upper", math.inf)):
             end, label = getattr(self, name), f"{type(self).__name__}'s {name}"
             if end is not None:
                 end = as_floats(label, end)
                 if not is_traced(end) and np.all(end == open_end):
                     end = None
                 else:
-                    inside = (end > self._least) & (end < math.inf)
+                    inside = (end > self._lowest_value) & (end < math.inf)
                     require(label, inside, f"must lie between {self._least:g} and inf", end)
             self._set(**{name: end})
         start, end = self.support
@@ -47,7 +47,7 @@ class PowerPrior(Record):
 
     @property
     def support(self) -> tuple[Any, Any]:
-        start = self._least if self.lower is None else self.lower
+        start = self._lowest_value if self.lower is None else self.lower
         return start, math.inf if self.upper is None else self.upper
 
     @property
@@ -63,7 +63,7 @@ class LogUniform(PowerPrior):
     """The prior 1/x on the positive numbers. It is improper unless both ends are given."""
 
     _exponent = 0.0
-    _least = 0.0
+    _lowest_value = 0.0
 
 
 class Flat(PowerPrior):
@@ -73,7 +73,7 @@ class Flat(PowerPrior):
     """
 
     _exponent = 1.0
-    _least = -math.inf
+    _lowest_value = -math.inf
 
 
 class OnRate(Record):
@@ -92,7 +92,7 @@ class OnRate(Record):
         return self.prior.batch_shape
 
 
-def bare(prior: Any) -> Any:
+def unwrap_prior(prior: Any) -> Any:
     return prior.prior if isinstance(prior, OnRate) else prior
 
 
@@ -132,7 +132,7 @@ def _require_prior(label: str, prior: Any) -> None:
 
 def _check(hole: Hole, prior: Any) -> None:
     label = f"the prior for {hole.name!r}"
-    _require_prior(label, bare(prior))
+    _require_prior(label, unwrap_prior(prior))
     if isinstance(prior, OnRate):
         site: Any = hole.sites[0]
         if site.declared.rate_power is None:
@@ -141,7 +141,7 @@ def _check(hole: Hole, prior: Any) -> None:
             raise ValueError(f"{label} is OnRate, but that rate varies with the covariates")
         if callable(site.declared.rate_power) and len(hole.sites) > 1:
             raise ValueError(f"{label} is OnRate, but the families that share it differ in rate")
-    (start, end), (low, high) = bare(prior).support, _range(hole)
+    (start, end), (low, high) = unwrap_prior(prior).support, _range(hole)
     overlaps = (start < high) & (end > low)
     require(label, overlaps, f"has no mass in that parameter's range ({low:g}, {high:g})")
     if isinstance(prior, LogUniform) and prior.lower is None and low < 0:
@@ -157,12 +157,12 @@ def _range(hole: Hole) -> tuple[float, float]:
 
 def is_narrower(prior: Any, hole: Hole) -> bool:
     """Whether the prior may rule out a part of the parameter's range."""
-    (start, end), (low, high) = bare(prior).support, _range(hole)
+    (start, end), (low, high) = unwrap_prior(prior).support, _range(hole)
     return not (is_fixed(start) and start <= low and is_fixed(end) and end >= high)
 
 
 def is_improper(prior: Any, hole: Hole) -> bool:
-    prior = bare(prior)
+    prior = unwrap_prior(prior)
     if not isinstance(prior, PowerPrior):
         return False
     low, high = _range(hole)
@@ -170,13 +170,13 @@ def is_improper(prior: Any, hole: Hole) -> bool:
     return heavy_start or (prior.upper is None and high == math.inf and not hole.domain.ndim)
 
 
-def is_valid(prior: Any) -> Array:
+def is_valid_prior(prior: Any) -> Array:
     """For traced values, which could not be refused."""
-    prior = bare(prior)
+    prior = unwrap_prior(prior)
     if isinstance(prior, Distribution):
         return in_domain(prior)
     start, end = prior.support
-    return jnp.asarray((start >= prior._least) & (start < end))
+    return jnp.asarray((start >= prior._lowest_value) & (start < end))
 
 
 def broadcast_prior(prior: Any, shape: tuple[int, ...]) -> Any:

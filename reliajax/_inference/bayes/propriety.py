@@ -11,16 +11,16 @@ from reliajax._data.truncation import entry_times
 from reliajax._distributions.combinators.mixture import Mixture
 from reliajax._distributions.families.generalized_gamma import GeneralizedGamma
 from reliajax._distributions.families.weibull import Weibull
-from reliajax._inference.bayes.points import LOG_CONCEIVABLE
 from reliajax._inference.bayes.priors import Flat, LogUniform, OnRate, PowerPrior, is_improper
 from reliajax._inference.bayes.rates import filled, owner_of
-from reliajax._inference.bayes.target import Target, Values
+from reliajax._inference.bayes.target import ParameterValues, Target
+from reliajax._inference.bayes.weighted_values import LOG_NEGLIGIBLE_MASS
 from reliajax._model.holes import Hole, holes, members
 from reliajax._numerics.optimize.newton import Outcome
 
 # From the mode, along a coordinate. A limit such as the Lomax law's exponential one is reached
 # only once the scale has passed every time in the sample, which may be many decades away.
-DISTANCES = (1.25, 2.5, 5.0, 10.0, 16.0, 25.0, 40.0, 64.0)
+PROBE_DISTANCES = (1.25, 2.5, 5.0, 10.0, 16.0, 25.0, 40.0, 64.0)
 _LEAST_DECAY = 0.05  # of the log marginal density, over one unit of a coordinate
 _LEAST_POWER = 1.25  # a density that falls as 1/distance, or more slowly, has infinite mass
 _LEVEL = 1e-3  # a change in the log density that is no change
@@ -63,7 +63,7 @@ def _can_do_without(paths: list[str], prefix: str, node: Any) -> Any:
     return jnp.any(jnp.array(spared) & jnp.array(covers))
 
 
-def has_improper_scale(target: Target, values: Values) -> Array:
+def has_improper_scale(target: Target, values: ParameterValues) -> Array:
     """Whether a scale with a flat prior has infinite mass, given the other values.
 
     For a small rate θ = scale^power, the posterior of log θ goes as θ^(failures + 1/power). A
@@ -97,8 +97,8 @@ def has_mass_at_a_limit(target: Target, fall: Array, outcome: Array) -> Array:
         if name in names:
             ray = 2 * names.index(name) + (sign > 0)
             converged = outcome[ray] == Outcome.MAXIMUM
-            last = len(DISTANCES) - 1 - jnp.argmax(converged[::-1])
-            found |= applies & jnp.any(converged) & (-fall[ray, last] > LOG_CONCEIVABLE)
+            last = len(PROBE_DISTANCES) - 1 - jnp.argmax(converged[::-1])
+            found |= applies & jnp.any(converged) & (-fall[ray, last] > LOG_NEGLIGIBLE_MASS)
     return found
 
 
@@ -135,19 +135,19 @@ def _is_open_below(prior: Any, kind: type[PowerPrior] = PowerPrior) -> TypeGuard
     return isinstance(prior, kind) and prior.lower is None
 
 
-def has_vanished(fall: Array, outcome: Array, failures: Array) -> Array:
+def has_vanished(fall: Array, outcome: Array, n_events: Array) -> Array:
     """Whether a ray's density is as good as 0 at each probe, or was so at a nearer one."""
-    vanished = (outcome == Outcome.MAXIMUM) & (fall > _DEEPEST_FALL * (failures + 1.0))
+    vanished = (outcome == Outcome.MAXIMUM) & (fall > _DEEPEST_FALL * (n_events + 1.0))
     return jnp.cumsum(vanished, axis=-1) > 0
 
 
 def stays_level(profile: Array, marginal: Array, outcome: Array, rounding: Array) -> Array:
-    """Whether the density stops falling along one ray, which has a probe at each of `DISTANCES`.
+    """Whether the density stops falling along one ray, which has a probe at each of `PROBE_DISTANCES`.
 
     `profile` is the highest log density with one coordinate held, and `marginal` adds Laplace's
     log volume of the others. The last two probes in a row that can be trusted decide.
     """
-    distances = np.array(DISTANCES)
+    distances = np.array(PROBE_DISTANCES)
     needed = np.minimum(
         _LEAST_DECAY * np.diff(distances), _LEAST_POWER * np.diff(np.log(distances))
     )

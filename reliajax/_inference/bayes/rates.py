@@ -19,15 +19,15 @@ from reliajax._distributions.families.generalized_gamma import GeneralizedGamma
 from reliajax._distributions.families.inverse_weibull import InverseWeibull
 from reliajax._distributions.families.rayleigh import Rayleigh
 from reliajax._distributions.families.weibull import Weibull
-from reliajax._inference.bayes.priors import OnRate, PowerPrior, bare
-from reliajax._inference.exact.sample import log_total_exposure
+from reliajax._inference.bayes.priors import OnRate, PowerPrior, unwrap_prior
+from reliajax._inference.exact.sufficient import log_total_exposure
 from reliajax._likelihood.life.likelihood import LifeLikelihood
 from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._model.holes import Hole, holes, members
 from reliajax._model.parametric import Site, map_sites, sites
 
 
-class GammaLaw(NamedTuple):
+class GammaParameters(NamedTuple):
     """A density proportional to θ^(shape − 1)·exp(−rate·θ)."""
 
     shape: Array
@@ -110,7 +110,7 @@ def _known_power(site: Site) -> Any:
 
 def _is_conjugate(prior: Any, site: Site) -> bool:
     needed = 1.0 if isinstance(prior, OnRate) else _known_power(site)
-    prior = bare(prior)
+    prior = unwrap_prior(prior)
     if isinstance(prior, PowerPrior):
         unbounded = prior.lower is None and prior.upper is None
         return unbounded and (prior._exponent == 0 or needed is not None)
@@ -120,9 +120,9 @@ def _is_conjugate(prior: Any, site: Site) -> bool:
     return bool(np.all(np.asarray(own) == np.asarray(needed)))
 
 
-def _gamma_prior(prior: Any, owner: Any) -> GammaLaw:
+def _gamma_prior(prior: Any, owner: Any) -> GammaParameters:
     """A conjugate prior as a law of the rate of `owner`."""
-    law = bare(prior)
+    law = unwrap_prior(prior)
     shape: Any
     log_rate: Any
     if isinstance(law, PowerPrior):
@@ -133,7 +133,7 @@ def _gamma_prior(prior: Any, owner: Any) -> GammaLaw:
     else:
         shape = jnp.exp(law._log_gamma_shape())
         log_rate = law._log_rate() - (math.log(2.0) if isinstance(law, Rayleigh) else 0.0)
-    return GammaLaw(jnp.asarray(shape, float_dtype()), jnp.asarray(log_rate, float_dtype()))
+    return GammaParameters(jnp.asarray(shape, float_dtype()), jnp.asarray(log_rate, float_dtype()))
 
 
 def owner_of(hole: Hole, dist: Any) -> Any:
@@ -143,7 +143,7 @@ def owner_of(hole: Hole, dist: Any) -> Any:
 
 def gamma_posteriors(
     rates: list[Hole], priors: Mapping[str, Any], dist: Any, likelihoods: Likelihoods
-) -> dict[str, GammaLaw]:
+) -> dict[str, GammaParameters]:
     """Gamma(a₀ + a, b₀ + T) for each rate, over the samples that it governs."""
     laws = {}
     for hole in rates:
@@ -161,11 +161,11 @@ def gamma_posteriors(
                 exposed = jnp.any((table.count > 0) & (table.lower > start))
                 log_total = jnp.where(exposed, log_total_exposure(member, table), -jnp.inf)
                 log_rate = jnp.logaddexp(log_rate, log_total)
-        laws[hole.name] = GammaLaw(shape, log_rate)
+        laws[hole.name] = GammaParameters(shape, log_rate)
     return laws
 
 
-def are_proper(laws: dict[str, GammaLaw]) -> Array:
+def are_proper(laws: dict[str, GammaParameters]) -> Array:
     proper = [(law.shape > 0) & jnp.isfinite(law.log_rate) for law in laws.values()]
     return jnp.all(jnp.array(proper, bool))
 

@@ -10,9 +10,9 @@ from jax import Array
 
 from reliajax._core.arrays import is_traced
 from reliajax._core.table import Table
-from reliajax._inference.bayes.engine import Draws, Engine, with_doubt
-from reliajax._inference.bayes.faults import Fault
 from reliajax._inference.bayes.priors import is_improper
+from reliajax._inference.bayes.representation import Draws, Representation, with_divergence_flag
+from reliajax._inference.bayes.status import PosteriorStatus
 from reliajax._model.holes import holes
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.standard import as_quantity
@@ -28,16 +28,16 @@ LARGEST_PRIOR_CURVATURE = 1.0  # over the likelihood's, which alone gives Lindle
 
 _COLUMNS = ["mean", "std", "median", "lower 95%", "upper 95%"]
 _FAULTS = {
-    Fault.INVALID_INPUT: "the data, a known parameter or a prior holds a value that is not allowed",
-    Fault.NO_START: (
+    PosteriorStatus.INVALID_INPUT: "the data, a known parameter or a prior holds a value that is not allowed",
+    PosteriorStatus.NO_START: (
         "the posterior density is zero or undefined at every starting point. Check the priors "
         "and the known parameters against the data"
     ),
-    Fault.NO_EXPANSION: (
+    PosteriorStatus.NO_EXPANSION: (
         "Lindley's expansion needs a maximum of the likelihood at which the prior is positive, "
         "and there is none. Use another method"
     ),
-    Fault.IMPRECISE: (
+    PosteriorStatus.IMPRECISE: (
         "the sample is so large, or the posterior so narrow, that rounding would move the answers "
         "by a tenth of a standard deviation. If this is float32, call rj.enable_x64() first"
     ),
@@ -54,17 +54,17 @@ def message(posterior: "Posterior") -> str:
             f"{np.sum(~ok)} of {ok.size} posteriors are not ok. In the first, at index "
             f"{index[0] if len(index) == 1 else index}, {message(posterior[index])}"
         )
-    fault = Fault(int(posterior._engine.fault))
-    if fault is Fault.IMPROPER:
+    status = PosteriorStatus(int(posterior._representation.status))
+    if status is PosteriorStatus.IMPROPER:
         names = [h.name for h in holes(posterior.model) if is_improper(posterior.prior[h.name], h)]
         return (
             "the posterior is improper, so every answer is NaN: the data do not make up for the "
             f"improper prior on {', '.join(names)}. Use a proper one, such as a Gamma or "
             "LogUniform(lower, upper)"
         )
-    if fault is not Fault.NONE:
-        return f"every answer is NaN, as {_FAULTS[fault]}"
-    if getattr(posterior._engine, "missed_mass", False):
+    if status is not PosteriorStatus.OK:
+        return f"every answer is NaN, as {_FAULTS[status]}"
+    if getattr(posterior._representation, "missed_mass", False):
         return missed_mass(posterior)
     if posterior.method == "lindley":
         return (
@@ -139,10 +139,10 @@ def remote_divergence(posterior: "Posterior", quantity: Quantity | str) -> str:
 
 def summary(posterior: "Posterior") -> Table:
     """Each parameter of one posterior, or the spread of a batch's posterior means."""
-    engine, shape = posterior._engine, posterior.batch_shape
+    representation, shape = posterior._representation, posterior.batch_shape
     how = f"by {posterior.method} in {jnp.result_type(float)}"
-    if isinstance(engine, Draws):
-        how += ", {} chains of {} draws".format(*engine.log_weights.shape[-2:])
+    if isinstance(representation, Draws):
+        how += ", {} chains of {} draws".format(*representation.log_weights.shape[-2:])
     notes = [] if np.all(posterior.ok) else [f"Warning: {message(posterior)}"]
     entries, doubts = _entries(posterior)
     notes += [f"Warning: {doubt}" for doubt in doubts]
@@ -185,13 +185,13 @@ def _entries(posterior: "Posterior") -> tuple[dict[str, dict[str, np.ndarray]], 
     described, diverges = jax.device_get(posterior._each(_describe))
     for name in posterior.ess:
         columns = dict(zip(_COLUMNS, np.moveaxis(described[name], -1, 0), strict=True))
-        if isinstance(posterior._engine, Draws):
+        if isinstance(posterior._representation, Draws):
             columns["ess"] = np.round(np.asarray(posterior.ess[name], float))
             columns["rhat"] = np.round(np.asarray(posterior.rhat[name], float), 3)
         for index in np.ndindex(described[name].shape[axes:-1]):
             label = ".".join([name, *map(str, index)])
             entries[label] = {k: np.asarray(column)[..., *index] for k, column in columns.items()}
-    sound = np.asarray(posterior._engine.fault) == Fault.NONE
+    sound = np.asarray(posterior._representation.status) == PosteriorStatus.OK
     missing = [name for name in posterior.ess if np.isnan(described[name][sound][..., :2]).any()]
     doubts = [no_estimate(posterior, name) for name in missing]
     divergent = [name for name in posterior.ess if diverges[name].any()]
@@ -199,7 +199,7 @@ def _entries(posterior: "Posterior") -> tuple[dict[str, dict[str, np.ndarray]], 
     return entries, doubts
 
 
-def _describe(engine: Engine) -> tuple[dict[str, Array], dict[str, Array]]:
+def _describe(representation: Representation) -> tuple[dict[str, Array], dict[str, Array]]:
     def moments(law: Any) -> Array:
         return jnp.stack([law.mean(), law.std()])
 
@@ -207,10 +207,12 @@ def _describe(engine: Engine) -> tuple[dict[str, Array], dict[str, Array]]:
         return jnp.append(law.quantile(jnp.asarray(0.5)), law.shortest(jnp.asarray(0.025)))
 
     described, diverges = {}, {}
-    for hole in holes(engine.model):
-        quantity = as_quantity(hole.name, engine.model)
-        values, doubt = engine.expectations(quantity, with_doubt(moments), False)
-        described[hole.name] = jnp.concatenate([values, engine.quantiles(quantity, quantiles)], -1)
+    for hole in holes(representation.model):
+        quantity = as_quantity(hole.name, representation.model)
+        values, doubt = representation.expectations(quantity, with_divergence_flag(moments), False)
+        described[hole.name] = jnp.concatenate(
+            [values, representation.quantiles(quantity, quantiles)], -1
+        )
         doubt = jnp.reshape(doubt, (*values.shape[:-1], -1)) & ~jnp.isnan(values)
-        diverges[hole.name] = jnp.any(doubt) & (engine.fault == Fault.NONE)
-    return nan_unless(engine.fault == Fault.NONE, described), diverges
+        diverges[hole.name] = jnp.any(doubt) & (representation.status == PosteriorStatus.OK)
+    return nan_unless(representation.status == PosteriorStatus.OK, described), diverges

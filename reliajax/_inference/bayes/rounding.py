@@ -9,8 +9,8 @@ from jax import Array
 from jax.custom_batching import custom_vmap
 
 from reliajax._core.arrays import epsilon, float_dtype
-from reliajax._inference.bayes.mode_search import Survey
-from reliajax._inference.bayes.rates import GammaLaw
+from reliajax._inference.bayes.mode_search import ModeSearch
+from reliajax._inference.bayes.rates import GammaParameters
 from reliajax._inference.bayes.target import Target
 from reliajax._inference.fit.estimation import length
 from reliajax._numerics.differences import change, difference
@@ -23,11 +23,11 @@ _HARMLESS_ROUNDING = 0.2  # the survey's bound, which is several times the usual
 _COARSEST_SPACING = 0.1
 
 
-def log_density_from_mode(target: Target, found: Survey) -> LogDensity:
+def log_density_from_mode(target: Target, found: ModeSearch) -> LogDensity:
     """The log density less that at the mode; −inf where it cannot be computed."""
     mode = found.modes.points[0]
     if float_dtype() == np.float64:
-        return lambda point: target.log_density(point) - found.modes.height
+        return lambda point: target.log_density(point) - found.modes.max_log_density
     terms = jax.jit(target.terms)
     at_mode = terms(mode)
     coarse = found.rounding > _HARMLESS_ROUNDING
@@ -66,12 +66,12 @@ def _is_unresolved(linked: Array, spread: Array, link: str) -> Array:
     return jnp.any(epsilon() * magnitude > _COARSEST_SPACING * spread)
 
 
-def has_unresolved_parameter(target: Target, found: Survey) -> Array:
+def has_unresolved_parameter(target: Target, found: ModeSearch) -> Array:
     """Whether the posterior is so narrow at its main mode that rounding would move it."""
     target = jax.lax.stop_gradient(target)
     values, linear = jax.linearize(target.values, found.modes.points[0])
-    unresolved = has_unresolved_rate(target.rate_laws(values))
-    shifts = jax.vmap(linear, 1)(found.modes.roots[0])
+    unresolved = has_unresolved_rate(target.rate_posteriors(values))
+    shifts = jax.vmap(linear, 1)(found.modes.covariance_factors[0])
     for hole in target.free:
         link, entries = hole.domain.link, hole.domain.independent
         centre = entries(values[hole.name])
@@ -81,7 +81,7 @@ def has_unresolved_parameter(target: Target, found: Survey) -> Array:
     return unresolved
 
 
-def has_unresolved_rate(laws: dict[str, GammaLaw]) -> Array:
+def has_unresolved_rate(laws: dict[str, GammaParameters]) -> Array:
     """A log rate is the log of a Gamma(a, 1) variable less that of the total exposure."""
     flags = [
         _is_unresolved(jnp.abs(jnp.log(law.shape)) + jnp.abs(law.log_rate), law.shape**-0.5, "log")

@@ -13,12 +13,12 @@ from jax import Array
 from reliajax._core.arrays import epsilon
 from reliajax._core.table import import_extra
 from reliajax._distributions.families.draws import log_gamma_draws
-from reliajax._inference.bayes.faults import Fault
-from reliajax._inference.bayes.mode_search import Survey
+from reliajax._inference.bayes.mode_search import ModeSearch
 from reliajax._inference.bayes.modes import MATERIAL_SHARE, Modes
-from reliajax._inference.bayes.proposals import DEGREES, Proposal, Student
+from reliajax._inference.bayes.proposals import DEGREES_OF_FREEDOM, MixtureProposal, MultivariateT
 from reliajax._inference.bayes.rounding import LogDensity, log_density_from_mode
-from reliajax._inference.bayes.target import Target, Values
+from reliajax._inference.bayes.status import PosteriorStatus
+from reliajax._inference.bayes.target import ParameterValues, Target
 from reliajax._numerics.eigen import symmetric_eigen, times_vector
 from reliajax._runtime.batching import map_batch, select
 
@@ -33,7 +33,7 @@ class SamplerConfig(NamedTuple):
     warmup: int
 
 
-class Run(NamedTuple):
+class SampledPoints(NamedTuple):
     """Arrays that start with the axes (chains, draws)."""
 
     points: Array
@@ -41,19 +41,25 @@ class Run(NamedTuple):
     divergences: Array
 
 
-class Sample(NamedTuple):
-    values: Values
+class SamplerOutput(NamedTuple):
+    values: ParameterValues
     log_weights: Array  # of weights that sum to 1
     divergences: Array
     missed_mode: Array
 
 
-def sample(method: str, key: Array, target: Target, found: Survey, config: SamplerConfig) -> Sample:
+def sample(
+    method: str, key: Array, target: Target, found: ModeSearch, config: SamplerConfig
+) -> SamplerOutput:
     run_key, rate_key = jax.random.split(key)
     shape, modes = (config.chains, config.draws), found.modes
 
     def point_at(white: Array) -> Array:
-        return modes.points[0] + times_vector(modes.roots[0], white) if target.size else white
+        return (
+            modes.points[0] + times_vector(modes.covariance_factors[0], white)
+            if target.size
+            else white
+        )
 
     missed = jnp.asarray(False)
     if target.size:
@@ -62,7 +68,7 @@ def sample(method: str, key: Array, target: Target, found: Survey, config: Sampl
         @jax.jit
         def log_density(white: Array) -> Array:
             # Draws that will be thrown away come from a normal law, on which NUTS is quick.
-            sound = found.fault == Fault.NONE
+            sound = found.status == PosteriorStatus.OK
             value = from_mode(point_at(jnp.where(sound, white, 0.0)))
             return jnp.where(sound, value, -0.5 * jnp.sum(white**2))
 
@@ -70,15 +76,15 @@ def sample(method: str, key: Array, target: Target, found: Survey, config: Sampl
         if method == "nuts":  # the others jump between the modes
             missed = _misses_a_mode(jax.vmap(point_at)(run.points.reshape(-1, target.size)), modes)
     else:
-        run = Run(jnp.zeros((*shape, 0)), jnp.zeros(shape), jnp.int32(0))
+        run = SampledPoints(jnp.zeros((*shape, 0)), jnp.zeros(shape), jnp.int32(0))
 
-    def given_point(white: Array) -> tuple[Values, Any]:
+    def given_point(white: Array) -> tuple[ParameterValues, Any]:
         values = target.values(point_at(white))
-        return values, target.rate_laws(values)
+        return values, target.rate_posteriors(values)
 
     count = math.prod(shape)
     values, laws = map_batch(
-        given_point, (count,), run.points.reshape(count, target.size), at_once=target.chunk
+        given_point, (count,), run.points.reshape(count, target.size), at_once=target.points_at_once
     )
     if laws:
         shapes = jnp.stack([law.shape for law in laws.values()])
@@ -88,23 +94,23 @@ def sample(method: str, key: Array, target: Target, found: Survey, config: Sampl
     values = {name: value.reshape(*shape, *value.shape[1:]) for name, value in values.items()}
     # The largest is taken off first, as a normalising constant of its size would round the rest.
     log_weights = jax.nn.log_softmax(run.log_weights, axis=(0, 1))
-    return Sample(values, log_weights, run.divergences, missed)
+    return SamplerOutput(values, log_weights, run.divergences, missed)
 
 
-def _first_proposal(modes: Modes) -> Proposal:
+def _first_proposal(modes: Modes) -> MixtureProposal:
     """Laplace's approximation at each mode, in the whitened coordinates."""
-    main, size = modes.roots[0], modes.points.shape[1]
+    main, size = modes.covariance_factors[0], modes.points.shape[1]
     whiten = (main / jnp.sum(main**2, axis=0)).T
 
-    def law(point: Array, root: Array, is_main: Array) -> Student:
-        root = jnp.matmul(whiten, root, precision="highest")
-        variances, axes = symmetric_eigen(jnp.matmul(root, root.T, precision="highest"))
-        root = axes * jnp.sqrt(jnp.maximum(variances, epsilon() * jnp.max(variances)))
+    def law(point: Array, factor: Array, is_main: Array) -> MultivariateT:
+        factor = jnp.matmul(whiten, factor, precision="highest")
+        variances, axes = symmetric_eigen(jnp.matmul(factor, factor.T, precision="highest"))
+        factor = axes * jnp.sqrt(jnp.maximum(variances, epsilon() * jnp.max(variances)))
         centre = times_vector(whiten, point - modes.points[0])
-        return Student(centre, jnp.where(is_main, jnp.eye(size), root))
+        return MultivariateT(centre, jnp.where(is_main, jnp.eye(size), factor))
 
-    laws = jax.vmap(law)(modes.points, modes.roots, jnp.arange(len(modes.points)) == 0)
-    return Proposal.of(laws, jnp.exp(modes.log_shares), modes.log_shares > -jnp.inf)
+    laws = jax.vmap(law)(modes.points, modes.covariance_factors, jnp.arange(len(modes.points)) == 0)
+    return MixtureProposal.of(laws, jnp.exp(modes.log_shares), modes.log_shares > -jnp.inf)
 
 
 def _misses_a_mode(points: Array, modes: Modes) -> Array:
@@ -115,17 +121,21 @@ def _misses_a_mode(points: Array, modes: Modes) -> Array:
 
 
 def _importance(
-    key: Array, log_density: LogDensity, initial: Proposal, target: Target, config: SamplerConfig
-) -> Run:
+    key: Array,
+    log_density: LogDensity,
+    initial: MixtureProposal,
+    target: Target,
+    config: SamplerConfig,
+) -> SampledPoints:
     """Each batch of draws is one chain. The first batches only tune the proposal."""
 
-    def batch(proposal: Proposal, step: tuple[Array, Array]) -> tuple[Proposal, Any]:
+    def batch(proposal: MixtureProposal, step: tuple[Array, Array]) -> tuple[MixtureProposal, Any]:
         key, tuning = step
         points, _ = proposal.from_normals(
-            jax.random.normal(key, (config.draws, target.size + DEGREES))
+            jax.random.normal(key, (config.draws, target.size + DEGREES_OF_FREEDOM))
         )
         log_weights = map_batch(
-            log_density, (len(points),), points, at_once=target.chunk
+            log_density, (len(points),), points, at_once=target.points_at_once
         ) - proposal.log_density(points)
         # Far out a parameter may overflow, and would then spoil sums in which it has no weight.
         points = jnp.where(jnp.isfinite(log_weights)[:, None], points, 0.0)
@@ -137,7 +147,7 @@ def _importance(
     steps = jax.random.split(key, rounds + config.chains)
     tuning = jnp.arange(len(steps)) < rounds
     _, (points, log_weights) = jax.lax.scan(batch, initial, (steps, tuning))
-    return Run(points[rounds:], log_weights[rounds:], jnp.int32(0))
+    return SampledPoints(points[rounds:], log_weights[rounds:], jnp.int32(0))
 
 
 def _scattered(key: Array, log_density: LogDensity, size: int, chains: int) -> tuple[Array, Array]:
@@ -155,8 +165,12 @@ class _Chains(NamedTuple):
 
 
 def _metropolis(
-    key: Array, log_density: LogDensity, initial: Proposal, target: Target, config: SamplerConfig
-) -> Run:
+    key: Array,
+    log_density: LogDensity,
+    initial: MixtureProposal,
+    target: Target,
+    config: SamplerConfig,
+) -> SampledPoints:
     """Each sweep is a jump to a fresh draw from the proposal, and then steps of a random walk.
 
     The jumps mix fast where it fits, and pass between modes. The walk moves the chain elsewhere.
@@ -165,10 +179,14 @@ def _metropolis(
     jumps = jnp.arange(1 + (size + 1) // 2) % 3 == 0
     sweeps = -(-config.warmup // _ROUNDS)
 
-    def block(carry: tuple[_Chains, Proposal], step: tuple[Array, Array]) -> tuple[Any, Array]:
+    def block(
+        carry: tuple[_Chains, MixtureProposal], step: tuple[Array, Array]
+    ) -> tuple[Any, Array]:
         (state, proposal), (key, tuning) = carry, step
         # Every random number comes from one call, as each call is slow to compile.
-        normals = jax.random.normal(key, (sweeps, len(jumps), chains, size + DEGREES + 2))
+        normals = jax.random.normal(
+            key, (sweeps, len(jumps), chains, size + DEGREES_OF_FREEDOM + 2)
+        )
         fresh, steps = proposal.from_normals(normals[..., :-2])
         log_uniforms = -0.5 * jnp.sum(normals[..., -2:] ** 2, axis=-1)
 
@@ -200,12 +218,16 @@ def _metropolis(
     steps = keys[1:], jnp.arange(len(keys) - 1) < _ROUNDS
     _, visited = jax.lax.scan(block, (first, initial), steps)
     kept = visited[_ROUNDS:].reshape(-1, chains, size)[: config.draws]
-    return Run(jnp.swapaxes(kept, 0, 1), jnp.zeros((chains, config.draws)), jnp.int32(0))
+    return SampledPoints(jnp.swapaxes(kept, 0, 1), jnp.zeros((chains, config.draws)), jnp.int32(0))
 
 
 def _nuts(
-    key: Array, log_density: LogDensity, initial: Proposal, target: Target, config: SamplerConfig
-) -> Run:
+    key: Array,
+    log_density: LogDensity,
+    initial: MixtureProposal,
+    target: Target,
+    config: SamplerConfig,
+) -> SampledPoints:
     blackjax = import_extra("blackjax", "nuts")
     adaptation = blackjax.window_adaptation(
         blackjax.nuts,
@@ -229,7 +251,7 @@ def _nuts(
     starts, _ = _scattered(start_key, log_density, target.size, config.chains)
     # One after another, as chains in step would each wait for the longest trajectory.
     points, divergent = jax.lax.map(chain, (jax.random.split(run_key, config.chains), starts))
-    return Run(points, jnp.zeros(divergent.shape), jnp.sum(divergent, dtype=jnp.int32))
+    return SampledPoints(points, jnp.zeros(divergent.shape), jnp.sum(divergent, dtype=jnp.int32))
 
 
 _SAMPLERS = {"importance": _importance, "gibbs": _metropolis, "nuts": _nuts}

@@ -13,9 +13,9 @@ from jax import Array
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.combinators.multi_component import MultiComponent
 from reliajax._distributions.support import is_fixed
-from reliajax._inference.bayes.priors import OnRate, bare
+from reliajax._inference.bayes.priors import OnRate, unwrap_prior
 from reliajax._inference.bayes.rates import filled, owner_of, parameter_at
-from reliajax._inference.bayes.target import Target, Values
+from reliajax._inference.bayes.target import ParameterValues, Target
 from reliajax._likelihood.coordinates.coordinates import is_multimodal
 from reliajax._model.holes import Hole, holes, members
 from reliajax._model.point import Point
@@ -41,11 +41,11 @@ def starting_points(target: Target) -> Array:
 
 
 def expects_several_modes(target: Target) -> bool:
-    priors = (bare(target.priors[hole.name]) for hole in target.free)
+    priors = (unwrap_prior(target.priors[hole.name]) for hole in target.free)
     return is_multimodal(target.coordinates.model) or not all(map(_has_one_peak, priors))
 
 
-def _relabelled(model: Any, starts: Values) -> Iterator[Values]:
+def _relabelled(model: Any, starts: ParameterValues) -> Iterator[ParameterValues]:
     """The starts with their components in other orders, one of which the priors may prefer."""
     names = {site.path: hole.name for hole in holes(model) for site in hole.sites}
     for prefix, node in _nodes_with_several(members(model)):
@@ -85,11 +85,11 @@ def _at_prior_peaks(target: Target, start: Array) -> Array:
     moved = [
         hole
         for hole in target.free
-        if not hole.domain.ndim and isinstance(bare(target.priors[hole.name]), Distribution)
+        if not hole.domain.ndim and isinstance(unwrap_prior(target.priors[hole.name]), Distribution)
     ]
     if not moved:
         return jnp.zeros((0, target.size))
-    peaks = [_peaks(bare(target.priors[hole.name])) for hole in moved]
+    peaks = [_peaks(unwrap_prior(target.priors[hole.name])) for hole in moved]
     counts = [len(each) for each in peaks]
     # Each row holds the index of a peak for each parameter, or −1 to keep the start's value.
     alone = [
@@ -117,7 +117,7 @@ def _at_prior_peaks(target: Target, start: Array) -> Array:
 
     steps = np.kron(np.eye(target.size), np.array(_RELIEFS if target.size > 1 else [0.0])[:, None])
     trials = np.repeat(choices, len(steps), axis=0), jnp.tile(start + steps, (len(choices), 1))
-    points, levels = map_batch(place, (len(trials[0]),), trials, at_once=target.chunk)
+    points, levels = map_batch(place, (len(trials[0]),), trials, at_once=target.points_at_once)
     best = jnp.argmax(levels.reshape(len(choices), -1), axis=1)
     return points[len(steps) * np.arange(len(choices)) + best]
 

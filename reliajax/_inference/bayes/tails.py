@@ -14,13 +14,13 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon
-from reliajax._inference.bayes.faults import Fault, or_else
-from reliajax._inference.bayes.mode_search import Survey
+from reliajax._inference.bayes.mode_search import ModeSearch
 from reliajax._inference.bayes.modes import MATERIAL_SHARE
-from reliajax._inference.bayes.points import LOG_CONCEIVABLE
 from reliajax._inference.bayes.propriety import has_improper_scale
-from reliajax._inference.bayes.rates import GammaLaw
-from reliajax._inference.bayes.target import Target, Values
+from reliajax._inference.bayes.rates import GammaParameters
+from reliajax._inference.bayes.status import PosteriorStatus, fail_where
+from reliajax._inference.bayes.target import ParameterValues, Target
+from reliajax._inference.bayes.weighted_values import LOG_NEGLIGIBLE_MASS
 from reliajax._runtime.batching import map_batch
 
 _RADII = 4.0 * 1.15 ** np.arange(24)  # in standard deviations, up to 100
@@ -33,8 +33,8 @@ _LOG_DENSITY_OF_DRAWS = -12.0
 _MINOR_MODE_FACTOR = 10.0
 
 
-class Tails(NamedTuple):
-    values: Values
+class TailPoints(NamedTuple):
+    values: ParameterValues
     log_masses: Array  # −inf for a point that does not count
 
 
@@ -54,7 +54,7 @@ def ray_points(axes: Array) -> Array:
     return (directions(axes) * _RADII[:, None, None]).reshape(-1, len(axes))
 
 
-def gamma_tail(law: GammaLaw, score: Array) -> tuple[Array, Array]:
+def gamma_tail(law: GammaParameters, score: Array) -> tuple[Array, Array]:
     """The log rate `score` standard deviations from its peak, and the log density's change."""
     step = score / jnp.sqrt(law.shape)
     return jnp.log(law.shape) - law.log_rate + step, law.shape * (step - jnp.expm1(step))
@@ -64,43 +64,49 @@ def beyond_draws(log_densities: Array) -> Array:
     return jnp.where(log_densities < _LOG_DENSITY_OF_DRAWS, log_densities, -jnp.inf)
 
 
-def explore_tails(target: Target, found: Survey, minor_modes: bool) -> tuple[Tails, Survey]:
+def probe_tails(
+    target: Target, found: ModeSearch, minor_modes: bool
+) -> tuple[TailPoints, ModeSearch]:
     """The points, and the survey with what they add to it.
 
     `minor_modes` adds the modes of little mass, for a method that seldom or never visits them.
     """
     target, modes, size = jax.lax.stop_gradient(target), found.modes, target.size
-    axes = jnp.eye(size + len(target.rates)).at[:size, :size].set(modes.roots[0])
+    axes = jnp.eye(size + len(target.rates)).at[:size, :size].set(modes.covariance_factors[0])
     scores = ray_points(axes)
-    shifts = jnp.sum(scores[:, None, :size] * modes.roots[0], axis=-1)
+    shifts = jnp.sum(scores[:, None, :size] * modes.covariance_factors[0], axis=-1)
     # Farther out than this, a family's formulas may have no digits left.
     trusted = jnp.all(jnp.abs(shifts) < -0.6 * math.log(epsilon()), axis=1)
     others = len(modes.points) - 1
     points = jnp.concatenate([modes.points[0] + shifts, modes.points[1:]])
     rate_scores = jnp.concatenate([scores[:, size:], jnp.zeros((others, len(target.rates)))])
 
-    def at(inputs: tuple[Array, Array]) -> tuple[Values, Array]:
+    def at(inputs: tuple[Array, Array]) -> tuple[ParameterValues, Array]:
         point, rate_scores = inputs
         values = target.values(point)
-        level = target.log_density(point) - modes.height if size else jnp.zeros(())
+        level = target.log_density(point) - modes.max_log_density if size else jnp.zeros(())
         log_rates = {}
-        for index, (name, law) in enumerate(target.rate_laws(values).items()):
+        for index, (name, law) in enumerate(target.rate_posteriors(values).items()):
             log_rates[name], change = gamma_tail(law, rate_scores[index])
             level += change
         return target.with_rates(values, log_rates), level
 
-    values, levels = map_batch(at, (len(points),), (points, rate_scores), at_once=target.chunk)
+    values, levels = map_batch(
+        at, (len(points),), (points, rate_scores), at_once=target.points_at_once
+    )
     levels = jnp.where(trusted, levels[: len(shifts)], -jnp.inf)
     minor = modes.log_shares[1:]
     counted = minor_modes & (minor < math.log(MATERIAL_SHARE))
     minor = jnp.where(counted, minor + math.log(_MINOR_MODE_FACTOR), -jnp.inf)
-    tails = Tails(values, jnp.concatenate([beyond_draws(levels), minor]))
+    tail_points = TailPoints(values, jnp.concatenate([beyond_draws(levels), minor]))
     higher = (levels > 1.0 + found.rounding).reshape(len(_RADII), -1)
     rays = levels.reshape(higher.shape)
     # Under an improper prior, a density that still rises where a ray ends has infinite mass.
     is_last = ~jnp.isfinite(jnp.pad(rays[2:], ((0, 1), (0, 0)), constant_values=-jnp.inf))
     rises = jnp.any(higher[1:] & (rays[1:] > rays[:-1]) & is_last) & bool(target.improper_axes)
     infinite = jax.vmap(lambda one: has_improper_scale(target, one))(values)[: len(shifts)]
-    infinite = rises | jnp.any(infinite & (levels > LOG_CONCEIVABLE))
-    fault = or_else(found.fault, infinite, Fault.IMPROPER)
-    return tails, found._replace(incomplete=found.incomplete | jnp.any(higher), fault=fault)
+    infinite = rises | jnp.any(infinite & (levels > LOG_NEGLIGIBLE_MASS))
+    status = fail_where(found.status, infinite, PosteriorStatus.IMPROPER)
+    return tail_points, found._replace(
+        missed_mass=found.missed_mass | jnp.any(higher), status=status
+    )

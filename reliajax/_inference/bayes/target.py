@@ -9,9 +9,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.record import Record, static
-from reliajax._inference.bayes.priors import OnRate, bare, is_improper, is_narrower, is_valid
+from reliajax._inference.bayes.priors import (
+    OnRate,
+    is_improper,
+    is_narrower,
+    is_valid_prior,
+    unwrap_prior,
+)
 from reliajax._inference.bayes.rates import (
-    GammaLaw,
+    GammaParameters,
     filled,
     gamma_posteriors,
     owner_of,
@@ -27,14 +33,14 @@ from reliajax._numerics.special.log_gamma import log_gamma1p_and_peak
 from reliajax._numerics.special.logspace import sigmoid
 from reliajax._runtime.batching import chunk_width
 
-Values = dict[str, Array]
+ParameterValues = dict[str, Array]
 
 
-def is_sound(model: Any, likelihoods: Likelihoods, priors: Mapping[str, Any]) -> Array:
+def are_valid_inputs(model: Any, likelihoods: Likelihoods, priors: Mapping[str, Any]) -> Array:
     """Whether inputs that may be traced are allowed."""
     sound = is_valid_input(model, likelihoods)
     for prior in priors.values():
-        sound &= is_valid(prior)
+        sound &= is_valid_prior(prior)
     return sound
 
 
@@ -94,16 +100,16 @@ class Target(Record):
         ]
 
     @property
-    def chunk(self) -> int:
+    def points_at_once(self) -> int:
         """How many points to evaluate at once."""
         return chunk_width(sum(likelihood.n_rows for likelihood in self.likelihoods))
 
     @property
-    def failures(self) -> Array:
+    def n_events(self) -> Array:
         """The number of units that failed, at known times or within intervals."""
         return self.objective.n_events
 
-    def likelihood_starts(self) -> Values:
+    def likelihood_starts(self) -> ParameterValues:
         """The holes' values at each of a fit's starting points, along the first axis."""
         coordinates = self.coordinates
         return jax.vmap(lambda point: coordinates.estimates(coordinates.constrain(point)))(
@@ -121,7 +127,7 @@ class Target(Record):
         values, linear = jax.linearize(self.values, point)
         terms = [self._log_volume(linear)]
         # p(rest) = p(rest, θ)/p(θ | rest) at any θ, here the peak of the density of log θ.
-        laws = self.rate_laws(values)
+        laws = self.rate_posteriors(values)
         peaks = {name: jnp.log(law.shape) - law.log_rate for name, law in laws.items()}
         values = self.with_rates(values, peaks)
         dist = filled(self.coordinates.model, values)
@@ -135,7 +141,7 @@ class Target(Record):
                 terms.append(jnp.where(exact, stretch - peak, jnp.nan))
         return [*terms, *self.objective.terms_at(dist)]
 
-    def values(self, point: Array) -> Values:
+    def values(self, point: Array) -> ParameterValues:
         """The holes' values by name, with 1 standing in for each of `rates`."""
         given = {name: jnp.ones(()) for name in self.rates}
         confined = [hole for hole in self.free if self._is_confined(hole)]
@@ -147,7 +153,7 @@ class Target(Record):
         inner = self.coordinates._replace(model=filled(self.coordinates.model, given))
         return given | inner.estimates(inner.constrain(point[:first]))
 
-    def unconstrain(self, values: Values) -> Array:
+    def unconstrain(self, values: ParameterValues) -> Array:
         """The coordinates of the holes' values: the inverse of `values`."""
         confined = [hole for hole in self.free if self._is_confined(hole)]
         points = [_position(values[hole.name], *self._ends(hole))[None] for hole in confined]
@@ -157,14 +163,14 @@ class Target(Record):
             points.insert(0, inner.unconstrain(filled(self.coordinates.model, values)))
         return jnp.concatenate(points)
 
-    def rate_laws(self, values: Values) -> dict[str, GammaLaw]:
+    def rate_posteriors(self, values: ParameterValues) -> dict[str, GammaParameters]:
         """The posterior of each of `rates`, given the other values."""
         rates = [hole for hole in holes(self.coordinates.model) if hole.name in self.rates]
         return gamma_posteriors(
             rates, self.priors, filled(self.coordinates.model, values), self.likelihoods
         )
 
-    def with_rates(self, values: Values, log_rates: Values) -> Values:
+    def with_rates(self, values: ParameterValues, log_rates: ParameterValues) -> ParameterValues:
         dist = filled(self.coordinates.model, values)
         return values | {
             hole.name: parameter_at(log_rates[hole.name], owner_of(hole, dist))
@@ -198,7 +204,7 @@ class Target(Record):
         reach = jnp.stack(
             [hole.domain.constrain(jnp.asarray(y), frame) for y in (-jnp.inf, jnp.inf)]
         )
-        start, end = bare(self.priors[hole.name]).support
+        start, end = unwrap_prior(self.priors[hole.name]).support
         return jnp.fmax(start, jnp.min(reach)), jnp.fmin(end, jnp.max(reach))
 
 

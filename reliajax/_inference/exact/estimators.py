@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon
-from reliajax._inference.exact.faults import Fault, first_fault, withheld
+from reliajax._inference.exact.conditional import ConditionalLife, log_gamma_ratio
 from reliajax._inference.exact.pair_umvue import MOST_COMPONENTS, pair_umvue
-from reliajax._inference.exact.sample import Sample
-from reliajax._inference.exact.setting import PAIR_QUANTITIES, Setting, value_at
-from reliajax._inference.exact.unbiased_law import UnbiasedLaw, log_gamma_ratio
+from reliajax._inference.exact.problem import PAIR_QUANTITIES, RateProblem, value_at
+from reliajax._inference.exact.refusals import Refusal, first_refusal, nan_where_refused
+from reliajax._inference.exact.sufficient import SufficientStatistic
 from reliajax._model.point import Point
 from reliajax._numerics.optimize.roots import increasing_root
 from reliajax._quantities.base import Quantity
@@ -21,48 +21,50 @@ from reliajax._quantities.standard import Density, Hazard, Mean, Parameter, Reli
 METHODS = ("umvue", "mle", "moments", "approximate-umvue")
 
 
-def require_estimator(setting: Setting, quantity: Any, method: str) -> None:
+def require_estimator(problem: RateProblem, quantity: Any, method: str) -> None:
     """Raise where the kinds of sample and of quantity already rule the method out."""
-    if method == "moments" and not all(sample.complete for sample in setting.samples):
+    if method == "moments" and not all(sample.complete for sample in problem.samples):
         raise ValueError('the moment estimator needs complete samples. Use method="mle" or "umvue"')
     if method in ("mle", "moments"):
         return
-    if type(quantity) is Hazard and setting.samples[0].gamma_type:
-        raise ValueError(f"{quantity!r} of a gamma-type family {Fault.NO_UMVUE.value}")
+    if type(quantity) is Hazard and problem.samples[0].gamma_type:
+        raise ValueError(f"{quantity!r} of a gamma-type family {Refusal.NO_UMVUE.value}")
     if type(quantity) not in PAIR_QUANTITIES:
         return
-    if method == "umvue" and any(sample.poisson for sample in setting.samples):
+    if method == "umvue" and any(sample.poisson for sample in problem.samples):
         raise ValueError(
             f'{quantity!r} has no UMVUE under Bartholomew sampling. Use method="mle", or '
             '"approximate-umvue", whose bias vanishes as the expected failures grow'
         )
-    strength = setting.members[0]
-    if isinstance(strength, Sample) and quantity.k > 1 and strength.gamma_type:
-        raise ValueError(f"{quantity!r} with gamma-type strengths {Fault.NO_UMVUE.value}")
-    if isinstance(strength, Sample) and MOST_COMPONENTS < quantity.k != quantity.s:
-        raise ValueError(f"{quantity!r} {Fault.INACCURATE.value}")
+    strength = problem.members[0]
+    if isinstance(strength, SufficientStatistic) and quantity.k > 1 and strength.gamma_type:
+        raise ValueError(f"{quantity!r} with gamma-type strengths {Refusal.NO_UMVUE.value}")
+    if isinstance(strength, SufficientStatistic) and MOST_COMPONENTS < quantity.k != quantity.s:
+        raise ValueError(f"{quantity!r} {Refusal.INACCURATE.value}")
 
 
 def estimate(
-    setting: Setting, quantity: Quantity, *, method: str, scale_family: bool
+    problem: RateProblem, quantity: Quantity, *, method: str, scale_family: bool
 ) -> tuple[Array, Array]:
-    setting, quantity = setting.guarded(quantity)
+    problem, quantity = problem.guarded(quantity)
     if method == "mle":
-        value = value_at(setting, quantity, setting.log_mle)
-        fault = first_fault(
-            (~jnp.isnan(value) | jnp.all(setting.log_mle > -jnp.inf), Fault.NO_FAILURES)
+        value = value_at(problem, quantity, problem.log_mle)
+        refusal = first_refusal(
+            (~jnp.isnan(value) | jnp.all(problem.log_mle > -jnp.inf), Refusal.NO_FAILURES)
         )
     elif method == "moments":
-        log_rates = jnp.stack([_matching_log_rate(sample) for sample in setting.samples])
-        value = quantity(setting.at(log_rates))
-        fault = first_fault((jnp.all(jnp.isfinite(log_rates)), Fault.NO_MATCHING_MEAN))
+        log_rates = jnp.stack([_matching_log_rate(sample) for sample in problem.samples])
+        value = quantity(problem.at(log_rates))
+        refusal = first_refusal((jnp.all(jnp.isfinite(log_rates)), Refusal.NO_MATCHING_MEAN))
     else:
-        value, fault = _umvue(setting, quantity, scale_family)
-    fault = jnp.where(fault == 0, first_fault((~jnp.isnan(value), Fault.UNDEFINED)), fault)
-    return withheld(value, setting.ok, fault)
+        value, refusal = _umvue(problem, quantity, scale_family)
+    refusal = jnp.where(
+        refusal == 0, first_refusal((~jnp.isnan(value), Refusal.UNDEFINED)), refusal
+    )
+    return nan_where_refused(value, problem.ok, refusal)
 
 
-def _matching_log_rate(sample: Sample) -> Array:
+def _matching_log_rate(sample: SufficientStatistic) -> Array:
     scale = jnp.log if sample.family._on_log_scale else lambda mean: mean
 
     def excess(log_rate: Array) -> Array:
@@ -75,40 +77,54 @@ def _matching_log_rate(sample: Sample) -> Array:
     return jnp.where(jnp.abs(excess(root)) < epsilon() ** 0.4 * size, root, jnp.nan)
 
 
-def _umvue(setting: Setting, quantity: Any, scale_family: bool) -> tuple[Array, Array]:
+def _umvue(problem: RateProblem, quantity: Any, scale_family: bool) -> tuple[Array, Array]:
     if type(quantity) in PAIR_QUANTITIES:
-        return pair_umvue(setting, quantity)
-    sample = setting.samples[0]
+        return pair_umvue(problem, quantity)
+    sample = problem.samples[0]
     if type(quantity) is Parameter:
         power = 1.0 if quantity.power is None else quantity.power
-        log_value, fault = _log_power_umvue(sample, power / sample.family._rate_power())
-        return jnp.exp(log_value), fault
+        log_value, refusal = _log_power_umvue(sample, power / sample.family._rate_power())
+        return jnp.exp(log_value), refusal
     if type(quantity) is Hazard:
-        law = UnbiasedLaw.of(sample)
-        fault = first_fault((sample.poisson | (law.rest > 0), Fault.TOO_FEW_FAILURES))
-        return quantity(law.base) * law.rest / sample.weight, fault
+        conditional = ConditionalLife.of(sample)
+        refusal = first_refusal(
+            (sample.poisson | (conditional.remaining_shape > 0), Refusal.TOO_FEW_FAILURES)
+        )
+        return quantity(
+            conditional.base
+        ) * conditional.remaining_shape / sample.information, refusal
     if type(quantity) in (Reliability, Density):
-        law = UnbiasedLaw.of(sample)
+        conditional = ConditionalLife.of(sample)
         if sample.poisson:
-            log_share = law._anywhere(law.log_share, Point.at(quantity.t), -jnp.inf, -jnp.inf)
-            return _at_the_exposure(law, quantity, log_share)
-        exists = (type(quantity) is Reliability) | (law.rest > 0)
-        return quantity(law), first_fault((exists, Fault.TOO_FEW_FAILURES))
+            log_exposure_share = conditional._anywhere(
+                conditional.log_exposure_share, Point.at(quantity.t), -jnp.inf, -jnp.inf
+            )
+            return _at_the_exposure(conditional, quantity, log_exposure_share)
+        exists = (type(quantity) is Reliability) | (conditional.remaining_shape > 0)
+        return quantity(conditional), first_refusal((exists, Refusal.TOO_FEW_FAILURES))
     if type(quantity) is Mean and not (scale_family or sample.poisson):
-        return quantity(UnbiasedLaw.of(sample)), first_fault()
-    return _monomial_umvue(setting, quantity)
+        return quantity(ConditionalLife.of(sample)), first_refusal()
+    return _monomial_umvue(problem, quantity)
 
 
-def _at_the_exposure(law: UnbiasedLaw, quantity: Any, log_share: Array) -> tuple[Array, Array]:
+def _at_the_exposure(
+    conditional: ConditionalLife, quantity: Any, log_exposure_share: Array
+) -> tuple[Array, Array]:
     """Past A(t) = E the unbiased (1 − A/E)^N changes sign with N. At it, 0^0 is 1."""
-    slack = 64 * epsilon() * (1.0 + jnp.abs(law.base._log_rate()))
+    slack = 64 * epsilon() * (1.0 + jnp.abs(conditional.base._log_rate()))
     if type(quantity) is Density:
-        return quantity(law), first_fault((log_share < -slack, Fault.PAST_THE_EXPOSURE))
-    value = jnp.where((law.rest == 0) & (quantity.t < law.support[1]), 1.0, quantity(law))
-    return value, first_fault((log_share <= slack, Fault.PAST_THE_EXPOSURE))
+        return quantity(conditional), first_refusal(
+            (log_exposure_share < -slack, Refusal.PAST_THE_EXPOSURE)
+        )
+    value = jnp.where(
+        (conditional.remaining_shape == 0) & (quantity.t < conditional.support[1]),
+        1.0,
+        quantity(conditional),
+    )
+    return value, first_refusal((log_exposure_share <= slack, Refusal.PAST_THE_EXPOSURE))
 
 
-def _log_power_umvue(sample: Sample, power: Array) -> tuple[Array, Array]:
+def _log_power_umvue(sample: SufficientStatistic, power: Array) -> tuple[Array, Array]:
     """Of θ^power."""
     power = jnp.asarray(power, sample.log_total.dtype)
     nearest = jnp.round(power)
@@ -118,21 +134,21 @@ def _log_power_umvue(sample: Sample, power: Array) -> tuple[Array, Array]:
     enough = shape - power > epsilon() ** 0.5 * shape
     log_value = log_gamma_ratio(shape, jnp.where(enough, power, 0.0)) - power * sample.log_total
     if not sample.poisson:
-        return log_value, first_fault((enough, Fault.TOO_FEW_FAILURES))
-    fault = first_fault((whole & (nearest >= 0), Fault.NOT_A_WHOLE_POWER))
-    return jnp.where(enough, log_value, -jnp.inf), fault
+        return log_value, first_refusal((enough, Refusal.TOO_FEW_FAILURES))
+    refusal = first_refusal((whole & (nearest >= 0), Refusal.NOT_A_WHOLE_POWER))
+    return jnp.where(enough, log_value, -jnp.inf), refusal
 
 
-def _monomial_umvue(setting: Setting, quantity: Quantity) -> tuple[Array, Array]:
+def _monomial_umvue(problem: RateProblem, quantity: Quantity) -> tuple[Array, Array]:
     """For a constant times powers of the rates, such as a Weibull quantile or a ratio of rates."""
-    size = len(setting.samples)
+    size = len(problem.samples)
     # Steps that change each rate's own parameter by a factor of e at most.
-    steps = jnp.stack([jnp.minimum(jnp.abs(s.family._rate_power()), 1.0) for s in setting.samples])
+    steps = jnp.stack([jnp.minimum(jnp.abs(s.family._rate_power()), 1.0) for s in problem.samples])
     checks = np.array([-12.0, -5.0, -1.3, 0.4, 2.3, 6.0, 12.0])[:, None]
     checks = checks * np.cos(np.outer(np.arange(1.0, 8.0), np.arange(size)))
     checks *= 1.0 if steps.dtype == np.float64 else 0.4
     moves = np.concatenate([np.zeros((1, size)), np.eye(size), checks]) * steps
-    values = jax.vmap(lambda move: quantity(setting.at(setting.log_typical + move)))(moves)
+    values = jax.vmap(lambda move: quantity(problem.at(problem.log_typical + move)))(moves)
     logs = jnp.moveaxis(jnp.log(values[1:] / values[0]), 0, -1)
     powers = logs[..., :size] / steps
     predicted = jnp.sum(powers[..., None, :] * moves[1 + size :], axis=-1)
@@ -140,13 +156,13 @@ def _monomial_umvue(setting: Setting, quantity: Quantity) -> tuple[Array, Array]
     tolerance = (
         epsilon() ** 0.6
         * (1.0 + jnp.abs(predicted))
-        * (1.0 + jnp.max(jnp.abs(setting.log_typical)))
+        * (1.0 + jnp.max(jnp.abs(problem.log_typical)))
     )
-    fault = first_fault((jnp.all(misses <= tolerance, axis=-1), Fault.NO_UMVUE))
+    refusal = first_refusal((jnp.all(misses <= tolerance, axis=-1), Refusal.NO_UMVUE))
 
     log_factor = jnp.zeros_like(values[0])
-    for index, sample in enumerate(setting.samples):
+    for index, sample in enumerate(problem.samples):
         log_value, own = _log_power_umvue(sample, powers[..., index])
         log_factor += log_value - powers[..., index] * sample.log_typical
-        fault = jnp.where(fault == 0, own, fault)
-    return values[0] * jnp.exp(log_factor), fault
+        refusal = jnp.where(refusal == 0, own, refusal)
+    return values[0] * jnp.exp(log_factor), refusal

@@ -8,15 +8,15 @@ import numpy as np
 from reliajax._core.arrays import is_traced
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution
+from reliajax._inference.exact.problem import RateProblem, have_proportional_exposures
 from reliajax._inference.exact.result import Exact
-from reliajax._inference.exact.sample import (
-    Sample,
+from reliajax._inference.exact.sufficient import (
+    SufficientStatistic,
     known_gamma_shape,
     planned_failures,
-    summarised,
+    reduce_sample,
     with_stand_in_rate,
 )
-from reliajax._inference.exact.setting import Setting, have_proportional_exposures
 from reliajax._likelihood.inputs import paired
 from reliajax._likelihood.life.likelihood import life_tables
 from reliajax._model.parametric import broadcast, hole_names, sites
@@ -40,8 +40,8 @@ def exact(model: Any, data: Any) -> Exact:
     """
     model, likelihoods = paired(model, _with_placeholders(model, data))
     samples = life_tables(likelihoods, "exact inference")
-    several = isinstance(model, tuple)
-    models = model if several else (model,)
+    is_tuple = isinstance(model, tuple)
+    models = model if is_tuple else (model,)
     _require_separate_rates(model)
     shapes = [each.batch_shape for each in (*models, *samples)]
     try:
@@ -52,17 +52,17 @@ def exact(model: Any, data: Any) -> Exact:
     members, planned = [], []
     for member, sample in zip(models, samples, strict=True):
         if hole_names(member):
-            members.append(summarised(member, sample, shape))
+            members.append(reduce_sample(member, sample, shape))
             failures, nu = planned_failures(sample), known_gamma_shape(with_stand_in_rate(member))
             planned.append(None if failures is None or nu is None else failures * nu)
         else:
             require_distribution(member)
             members.append(broadcast(member, shape))
             planned.append(None)
-    setting = Setting(tuple(members), several)
-    if len(members) == 2 and all(isinstance(member, Sample) for member in members):
-        setting = setting._replace(proportional=_proportional(*models))
-    return Exact(broadcast(model, shape), setting, tuple(planned))
+    problem = RateProblem(tuple(members), is_tuple)
+    if len(members) == 2 and all(isinstance(member, SufficientStatistic) for member in members):
+        problem = problem._replace(proportional=_proportional(*models))
+    return Exact(broadcast(model, shape), problem, tuple(planned))
 
 
 def _with_placeholders(model: Any, data: Any) -> Any:

@@ -9,8 +9,13 @@ from jax import Array
 from reliajax._core.checks import require
 from reliajax._core.record import Record
 from reliajax._distributions.families.draws import log_gamma_draws
-from reliajax._inference.exact.faults import Fault, first_fault, raise_if_single, withheld
-from reliajax._inference.exact.setting import Setting
+from reliajax._inference.exact.problem import RateProblem
+from reliajax._inference.exact.refusals import (
+    Refusal,
+    first_refusal,
+    nan_where_refused,
+    raise_if_single,
+)
 from reliajax._inference.results import (
     Interval,
     Test,
@@ -34,7 +39,7 @@ class GeneralizedPivots(Record):
     """
 
     model: Any
-    _setting: Setting
+    _problem: RateProblem
     _log_rates: Array  # the batch axes, then draws, then samples
 
     @property
@@ -72,36 +77,43 @@ class GeneralizedPivots(Record):
         return take_members(self, self.batch_shape, index)
 
     def _each(self, function: Any, quantity: Any, *shared: Any, **options: Any) -> Any:
-        quantity = self._setting.bound(quantity, self.model)
-        own = self._setting, self._log_rates
+        quantity = self._problem.resolve_quantity(quantity, self.model)
+        own = self._problem, self._log_rates
         shared = (quantity, *shared)
-        result, fault = run_batch(_summary, self.batch_shape, own, *shared, of=function, **options)
-        raise_if_single(fault, quantity)
+        result, refusal = run_batch(
+            _summary, self.batch_shape, own, *shared, of=function, **options
+        )
+        raise_if_single(refusal, quantity)
         return result
 
 
-def draw_log_rates(setting: Setting, key: Array, *, draws: int) -> Array:
+def draw_log_rates(problem: RateProblem, key: Array, *, draws: int) -> Array:
     """A count has no pivot. Half a failure more lies midway between its two exact bounds."""
-    (setting,) = setting.guarded()
-    shapes = jnp.stack([sample.shape + 0.5 * sample.poisson for sample in setting.samples])
-    shapes = jnp.where(setting.ok, shapes, 1.0)
-    log_totals = jnp.stack([sample.log_total for sample in setting.samples])
+    (problem,) = problem.guarded()
+    shapes = jnp.stack([sample.shape + 0.5 * sample.poisson for sample in problem.samples])
+    shapes = jnp.where(problem.ok, shapes, 1.0)
+    log_totals = jnp.stack([sample.log_total for sample in problem.samples])
     return log_gamma_draws(key, shapes, (draws, len(shapes))) - log_totals
 
 
 def _summary(
-    setting: Setting, log_rates: Array, quantity: Quantity, *shared: Any, of: Any, **options: Any
+    problem: RateProblem,
+    log_rates: Array,
+    quantity: Quantity,
+    *shared: Any,
+    of: Any,
+    **options: Any,
 ) -> tuple[Any, Array]:
-    setting, log_rates, quantity = setting.guarded(log_rates, quantity)
+    problem, log_rates, quantity = problem.guarded(log_rates, quantity)
     values = map_batch(
-        lambda rates: quantity(setting.at(rates)),
+        lambda rates: quantity(problem.at(rates)),
         (len(log_rates),),
         log_rates,
         at_once=_DRAWS_AT_ONCE,
     )
-    fault = first_fault((~jnp.any(jnp.isnan(values), axis=0), Fault.UNDEFINED))
-    link = quantity._link(setting.at())
-    return withheld(of(values, link, *shared, **options), setting.ok, fault)
+    refusal = first_refusal((~jnp.any(jnp.isnan(values), axis=0), Refusal.UNDEFINED))
+    link = quantity._link(problem.at())
+    return nan_where_refused(of(values, link, *shared, **options), problem.ok, refusal)
 
 
 def _values(values: Array, link: str) -> Array:

@@ -7,41 +7,52 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._inference.exact.axes import Axis, direction_along, solve
-from reliajax._inference.exact.faults import Fault, first_fault, withheld
-from reliajax._inference.exact.pivot import CriticalRegion, Sizes
-from reliajax._inference.exact.setting import Setting, value_at
+from reliajax._inference.exact.contrasts import Contrast, direction_along, solve_for_contrast
+from reliajax._inference.exact.pivot import CriticalRegion, TailProbabilities
+from reliajax._inference.exact.problem import RateProblem, value_at
+from reliajax._inference.exact.refusals import Refusal, first_refusal, nan_where_refused
 from reliajax._inference.results import Interval, Test, pvalue_from_tails
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.links import LINKS
 from reliajax._runtime.batching import nan_unless, select
 
-Axes = tuple[Axis, ...]
+Contrasts = tuple[Contrast, ...]
 
 
-def _on_its_axis(
-    answer: Callable[[Axis, Any], Any], setting: Setting, quantity: Quantity, axes: Axes, nan: Fault
+def _along_contrast(
+    answer: Callable[[Contrast, Any], Any],
+    problem: RateProblem,
+    quantity: Quantity,
+    contrasts: Contrasts,
+    nan: Refusal,
 ) -> tuple[Any, Array]:
-    """answer(axis, direction) for the first axis along which each entry is monotone."""
+    """answer(contrast, direction) for the first contrast along which each entry is monotone."""
     result, found = None, False
-    for axis in reversed(axes):
-        direction, usable = direction_along(axis, setting, quantity)
-        here = answer(axis, direction)
+    for contrast in reversed(contrasts):
+        direction, usable = direction_along(contrast, problem, quantity)
+        here = answer(contrast, direction)
         result, found = here if result is None else select(usable, here, result), found | usable
     defined = ~jnp.isnan(sum(jnp.abs(leaf) for leaf in jax.tree.leaves(result)))
-    return result, first_fault((found, Fault.NOT_MONOTONE), (defined, nan))
+    return result, first_refusal((found, Refusal.NOT_MONOTONE), (defined, nan))
 
 
 def interval(
-    setting: Setting, pivots: tuple[Array, ...], quantity: Quantity, *, axes: Axes, side: str
+    problem: RateProblem,
+    pivots: tuple[Array, ...],
+    quantity: Quantity,
+    *,
+    contrasts: Contrasts,
+    side: str,
 ) -> tuple[Interval, Array]:
-    """`pivots` holds the `pivot_bounds` of each axis."""
-    setting, pivots, quantity = setting.guarded(pivots, quantity)
-    least, most = LINKS[quantity._link(setting.at())].inverse(jnp.array([-jnp.inf, jnp.inf]))
+    """`pivots` holds the `pivot_bounds` of each contrast."""
+    problem, pivots, quantity = problem.guarded(pivots, quantity)
+    least, most = LINKS[quantity._link(problem.at())].inverse(jnp.array([-jnp.inf, jnp.inf]))
 
-    def bounds(axis: Axis, direction: Any) -> tuple[Array, Array]:
-        ends = pivots[axes.index(axis)] - axis.pivot(setting).log_scale
-        values = jax.vmap(lambda u: value_at(setting, quantity, axis.log_rates(setting, u)))(ends)
+    def bounds(contrast: Contrast, direction: Any) -> tuple[Array, Array]:
+        ends = pivots[contrasts.index(contrast)] - contrast.pivot(problem).log_scale
+        values = jax.vmap(lambda u: value_at(problem, quantity, contrast.log_rates(problem, u)))(
+            ends
+        )
         endless = jnp.isinf(ends).reshape(2, *(1,) * (values.ndim - 1)) & jnp.isnan(values)
 
         def end(rising: int, limit: Array, wanted: bool) -> Array:
@@ -52,69 +63,82 @@ def interval(
 
         return end(0, least, side != "upper"), end(1, most, side != "lower")
 
-    (lower, upper), fault = _on_its_axis(bounds, setting, quantity, axes, Fault.UNDEFINED)
-    estimate = value_at(setting, quantity, setting.log_mle)
-    return withheld(Interval(estimate, lower, upper), setting.ok, fault)
+    (lower, upper), refusal = _along_contrast(
+        bounds, problem, quantity, contrasts, Refusal.UNDEFINED
+    )
+    estimate = value_at(problem, quantity, problem.log_mle)
+    return nan_where_refused(Interval(estimate, lower, upper), problem.ok, refusal)
 
 
 def test(
-    setting: Setting, quantity: Quantity, null: Array, *, axes: Axes, alternative: str
+    problem: RateProblem, quantity: Quantity, null: Array, *, contrasts: Contrasts, alternative: str
 ) -> tuple[Test, Array]:
-    setting, quantity, null = setting.guarded(quantity, null)
+    problem, quantity, null = problem.guarded(quantity, null)
 
-    def answer(axis: Axis, direction: Any) -> Test:
-        pivot, u = axis.pivot(setting), solve(axis, setting, quantity, direction, null)
+    def answer(contrast: Contrast, direction: Any) -> Test:
+        pivot, u = (
+            contrast.pivot(problem),
+            solve_for_contrast(contrast, problem, quantity, direction, null),
+        )
         p = pivot.pvalues(u)
         greater, less = select(direction > 0, tuple(p), p[::-1])
         return _unless_nan(
             u, Test(pivot.statistic(u), pvalue_from_tails(less, greater, alternative))
         )
 
-    result, fault = _on_its_axis(answer, setting, quantity, axes, Fault.OUT_OF_REACH)
-    return withheld(result, setting.ok, fault)
+    result, refusal = _along_contrast(answer, problem, quantity, contrasts, Refusal.OUT_OF_REACH)
+    return nan_where_refused(result, problem.ok, refusal)
 
 
 def critical_region(
-    setting: Setting, quantity: Quantity, null: Array, alpha: Array, *, axes: Axes, alternative: str
+    problem: RateProblem,
+    quantity: Quantity,
+    null: Array,
+    alpha: Array,
+    *,
+    contrasts: Contrasts,
+    alternative: str,
 ) -> tuple[CriticalRegion, Array]:
-    setting, quantity, null, alpha = setting.guarded(quantity, null, alpha)
+    problem, quantity, null, alpha = problem.guarded(quantity, null, alpha)
 
-    def answer(axis: Axis, direction: Any) -> CriticalRegion:
-        u = solve(axis, setting, quantity, direction, null)
-        return _unless_nan(u, axis.pivot(setting).region(u, _sizes(alpha, alternative, direction)))
+    def answer(contrast: Contrast, direction: Any) -> CriticalRegion:
+        u = solve_for_contrast(contrast, problem, quantity, direction, null)
+        return _unless_nan(
+            u, contrast.pivot(problem).region(u, _sizes(alpha, alternative, direction))
+        )
 
-    result, fault = _on_its_axis(answer, setting, quantity, axes, Fault.OUT_OF_REACH)
-    return withheld(result, setting.ok, fault)
+    result, refusal = _along_contrast(answer, problem, quantity, contrasts, Refusal.OUT_OF_REACH)
+    return nan_where_refused(result, problem.ok, refusal)
 
 
 def power(
-    setting: Setting,
+    problem: RateProblem,
     quantity: Quantity,
     null: Array,
     actual: Array,
     alpha: Array,
     *,
-    axes: Axes,
+    contrasts: Contrasts,
     alternative: str,
 ) -> tuple[Array, Array]:
-    setting, quantity, null, actual, alpha = setting.guarded(quantity, null, actual, alpha)
-    own = jax.eval_shape(lambda: quantity(setting.at()))
+    problem, quantity, null, actual, alpha = problem.guarded(quantity, null, actual, alpha)
+    own = jax.eval_shape(lambda: quantity(problem.at()))
     values = jnp.stack(jnp.broadcast_arrays(null, actual, jnp.zeros(own.shape))[:2])
 
-    def answer(axis: Axis, direction: Any) -> Array:
-        u, truth = solve(axis, setting, quantity, direction, values)
+    def answer(contrast: Contrast, direction: Any) -> Array:
+        u, truth = solve_for_contrast(contrast, problem, quantity, direction, values)
         sizes = _sizes(alpha, alternative, direction)
-        return _unless_nan(u + truth, axis.pivot(setting).power(u, truth, sizes))
+        return _unless_nan(u + truth, contrast.pivot(problem).power(u, truth, sizes))
 
-    result, fault = _on_its_axis(answer, setting, quantity, axes, Fault.OUT_OF_REACH)
-    return withheld(result, setting.ok, fault)
+    result, refusal = _along_contrast(answer, problem, quantity, contrasts, Refusal.OUT_OF_REACH)
+    return nan_where_refused(result, problem.ok, refusal)
 
 
-def _sizes(alpha: Array, alternative: str, direction: Any) -> Sizes:
+def _sizes(alpha: Array, alternative: str, direction: Any) -> TailProbabilities:
     if alternative == "two-sided":
-        return Sizes(0.5 * alpha, 0.5 * alpha)
+        return TailProbabilities(0.5 * alpha, 0.5 * alpha)
     upward = (direction > 0) == (alternative == "greater")
-    return Sizes(jnp.where(upward, alpha, 0.0), jnp.where(upward, 0.0, alpha))
+    return TailProbabilities(jnp.where(upward, alpha, 0.0), jnp.where(upward, 0.0, alpha))
 
 
 def _unless_nan(u: Array, result: Any) -> Any:

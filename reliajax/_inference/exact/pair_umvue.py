@@ -15,29 +15,43 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
 from reliajax._distributions.support import point_from_line
-from reliajax._inference.exact.faults import Fault, first_fault
-from reliajax._inference.exact.sample import Sample
-from reliajax._inference.exact.setting import Setting
-from reliajax._inference.exact.unbiased_law import UnbiasedLaw
+from reliajax._inference.exact.conditional import ConditionalLife
+from reliajax._inference.exact.problem import RateProblem
+from reliajax._inference.exact.refusals import Refusal, first_refusal
+from reliajax._inference.exact.sufficient import SufficientStatistic
 from reliajax._numerics.special.elementary import log1p
 from reliajax._numerics.special.logspace import sigmoid
 from reliajax._quantities import interference as quadrature
-from reliajax._quantities.stress_strength import integrated_log_odds, log_exposure_ratio, of_system
+from reliajax._quantities.log_values import (
+    LogValues,
+    differentiable_log_values,
+    log_values,
+    log_zero,
+)
+from reliajax._quantities.stress_strength import (
+    integrated_log_odds,
+    log_exposure_ratio,
+    system_strength,
+)
 
 MOST_COMPONENTS = 64  # past this the c_j leave no digit, and soon overflow
 _ROUNDINGS = 4.0
 
 
-def pair_umvue(setting: Setting, quantity: Any) -> tuple[Array, Array]:
+def pair_umvue(problem: RateProblem, quantity: Any) -> tuple[Array, Array]:
     """Of `StressStrength` or `StressStrengthFailure`, and its fault."""
     s, k = quantity.s, quantity.k
-    x, y = (UnbiasedLaw.of(m) if isinstance(m, Sample) else m for m in setting.members)
-    if setting.proportional and not (x.gamma_type or y.gamma_type):
-        log_ratio = setting.members[1].log_total - setting.members[0].log_total
-        log_ratio -= log_exposure_ratio(*setting.at())
+    x, y = (
+        ConditionalLife.of(m) if isinstance(m, SufficientStatistic) else m for m in problem.members
+    )
+    if problem.proportional and not (x.gamma_type or y.gamma_type):
+        log_ratio = problem.members[1].log_total - problem.members[0].log_total
+        log_ratio -= log_exposure_ratio(*problem.at())
         j = np.arange(s, k + 1.0)
-        holds, fails, error = _combined(*_same_exposure(x.rest, y.rest, log_ratio, j), s, k)
-    elif k == 1 or not isinstance(x, UnbiasedLaw):
+        holds, fails, error = _combined(
+            *_same_exposure(x.remaining_shape, y.remaining_shape, log_ratio, j), s, k
+        )
+    elif k == 1 or not isinstance(x, ConditionalLife):
         log_odds = integrated_log_odds(x, y, s, k)
         holds, fails, error = sigmoid(log_odds), sigmoid(-log_odds), jnp.zeros(())
     else:
@@ -46,7 +60,7 @@ def pair_umvue(setting: Setting, quantity: Any) -> tuple[Array, Array]:
     accurate = error <= (1e-6 if float_dtype() == np.float64 else 1e-3)
     if quantity._sign < 0:  # it is asked for because it is small
         accurate &= error <= 1e-3 * jnp.abs(value)
-    return value, first_fault((accurate & ~jnp.isnan(value), Fault.INACCURATE))
+    return value, first_refusal((accurate & ~jnp.isnan(value), Refusal.INACCURATE))
 
 
 def _combined(holds: Array, fails: Array, s: int, k: int) -> tuple[Array, Array, Array]:
@@ -90,25 +104,30 @@ def _same_exposure(m: Array, n: Array, log_ratio: Array, j: Any) -> tuple[Array,
     return jnp.where(swap, fails, holds), jnp.where(swap, holds, fails)
 
 
-def _integrated(x: UnbiasedLaw, y: Any, s: int, k: int) -> tuple[Array, Array, Array]:
+def _integrated(x: ConditionalLife, y: Any, s: int, k: int) -> tuple[Array, Array, Array]:
     """The sum over j is taken at each node, so that it does not magnify the quadrature's error."""
     j = np.arange(s, k + 1.0)
     support = quadrature.common_support(x.support, y.support)
     kinks = jnp.array([*x._breakpoints(), *y._breakpoints()], float_dtype())
-    breaks = quadrature.line_within_reach(jnp.append(kinks, x.time_at_share(-np.log(j))), support)
+    breaks = quadrature.breaks_on_line(
+        jnp.append(kinks, x.time_at_exposure_share(-np.log(j))), support
+    )
     panels = _panels_for_the_sum(*jax.lax.stop_gradient((x, y, breaks)), s, k)
-    left, right = (quadrature.following(edge, breaks) for edge in (panels.left, panels.right))
-    points, log_weights = quadrature.nodes(left, right, support)
+    points, log_weights = quadrature.rule(panels, breaks, support)
 
-    stress = quadrature.read_smoothly(y, support, points)
-    shares = jnp.exp(quadrature.log_shares(stress, log_weights))
+    stress = differentiable_log_values(y, support, points)
+    shares = jnp.exp(quadrature.log_node_masses(stress, log_weights))
     before, after = (quadrature.outer_ends(panels, tail) for tail in (stress.cdf, stress.sf))
     t = point_from_line(points, support)
-    plain = jax.lax.stop_gradient(x)._anywhere(jax.lax.stop_gradient(x).log_share, t, -jnp.inf, 0.0)
-    live = (plain < 0) & (plain > quadrature.log_zero())
+    plain = jax.lax.stop_gradient(x)._anywhere(
+        jax.lax.stop_gradient(x).log_exposure_share, t, -jnp.inf, 0.0
+    )
+    live = (plain < 0) & (plain > log_zero())
     safe = jax.tree.map(lambda a: a.ravel()[jnp.argmax(live)], t)
-    used = j * jnp.exp(jnp.where(live, x.log_share(t.where(live, safe)), plain))[..., None]
-    log_holds = jnp.where(used < 1, x.rest * jnp.log1p(-jnp.where(used < 1, used, 0.0)), -jnp.inf)
+    used = j * jnp.exp(jnp.where(live, x.log_exposure_share(t.where(live, safe)), plain))[..., None]
+    log_holds = jnp.where(
+        used < 1, x.remaining_shape * jnp.log1p(-jnp.where(used < 1, used, 0.0)), -jnp.inf
+    )
 
     def mean(values: Array) -> Array:
         first, last = quadrature.outer_ends(panels, values)
@@ -116,17 +135,17 @@ def _integrated(x: UnbiasedLaw, y: Any, s: int, k: int) -> tuple[Array, Array, A
         return jnp.sum(shares * values[:, 1:-1]) + outside
 
     holds, fails, error = map(mean, _combined(jnp.exp(log_holds), -jnp.expm1(log_holds), s, k))
-    return holds, fails, error + jnp.sum(jnp.exp(panels.errors[0]))
+    return holds, fails, error + jnp.sum(jnp.exp(panels.log_errors[0]))
 
 
-def _panels_for_the_sum(x: Any, y: Any, breaks: Array, s: int, k: int) -> quadrature.Panels:
+def _panels_for_the_sum(x: Any, y: Any, breaks: Array, s: int, k: int) -> quadrature.Partition:
     """The sum is no survival function, but it turns only where one strength or the system does."""
     support = quadrature.common_support(x.support, y.support)
 
-    def blend(points: Array) -> quadrature.Logs:
-        one = quadrature.read(x, support, points)
+    def blend(points: Array) -> LogValues:
+        one = log_values(x, support, points)
         return jax.tree.map(
-            lambda a, b: jnp.logaddexp(a, b) - math.log(2), one, of_system(one, s, k)
+            lambda a, b: jnp.logaddexp(a, b) - math.log(2), one, system_strength(one, s, k)
         )
 
-    return quadrature.settle(support, blend, lambda at: quadrature.read(y, support, at), breaks)
+    return quadrature.partition(support, blend, lambda at: log_values(y, support, at), breaks)

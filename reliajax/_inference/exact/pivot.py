@@ -28,14 +28,14 @@ class CriticalRegion(NamedTuple):
     upper: Array
 
 
-class Sizes(NamedTuple):
+class TailProbabilities(NamedTuple):
     """The chances of rejecting in favour of a greater, and of a lesser, unknown."""
 
     greater: Array
     less: Array
 
 
-def _tails(shapes: Shapes, w: Array) -> tuple[Array, Array]:
+def _cdf_and_sf(shapes: Shapes, w: Array) -> tuple[Array, Array]:
     """The CDF and the survival function, where a shape of 0 sends the law to an end."""
     safe = [jnp.where(shape == 0, 1.0, shape) for shape in shapes]
     if len(shapes) == 1:
@@ -47,9 +47,9 @@ def _tails(shapes: Shapes, w: Array) -> tuple[Array, Array]:
     )
 
 
-def _sided(shapes: Shapes, counts: bool, like: Array) -> Shapes:
+def _shapes_by_side(shapes: Shapes, poisson: bool, like: Array) -> Shapes:
     """The shapes for a lower and for an upper bound, along a new last axis."""
-    raised = ((0.0, 1.0), (1.0, 0.0)) if counts else ((0.0, 0.0),) * 2
+    raised = ((0.0, 1.0), (1.0, 0.0)) if poisson else ((0.0, 0.0),) * 2
     return tuple(
         jnp.asarray(shape, like.dtype)[..., None] + jnp.array(more)
         for shape, more in zip(shapes, raised, strict=False)
@@ -57,10 +57,10 @@ def _sided(shapes: Shapes, counts: bool, like: Array) -> Shapes:
 
 
 @functools.partial(jax.jit, static_argnums=1)
-def pivot_bounds(shapes: Shapes, counts: bool, below: Array, above: Array) -> Array:
+def pivot_bounds(shapes: Shapes, poisson: bool, below: Array, above: Array) -> Array:
     """Along a last axis, the two values of u + log_scale that leave these chances outside."""
     chances = jnp.stack(jnp.broadcast_arrays(below, above), axis=-1)
-    shapes, upper = _sided(shapes, counts, chances), jnp.array([False, True])
+    shapes, upper = _shapes_by_side(shapes, poisson, chances), jnp.array([False, True])
     endless = (chances == 0) | (jnp.where(upper, shapes[-1], shapes[0]) == 0)
     chances = jnp.where(chances == 0, 0.5, chances)
     tail, rest = jnp.log(chances), jnp.log1p(-chances)
@@ -78,33 +78,35 @@ class Pivot(Record):
 
     shapes: Shapes
     log_scale: Array
-    counts: bool = static()
+    poisson: bool = static()
 
     def statistic(self, u: Array) -> Array:
         """Chi-squared or F at the true u; or the count."""
-        if self.counts:
+        if self.poisson:
             return self.shapes[0] + jnp.zeros_like(u)
         factor = 2.0 if len(self.shapes) == 1 else self.shapes[1] / self.shapes[0]
         return factor * jnp.exp(u + self.log_scale)
 
-    def pvalues(self, u: Array) -> Sizes:
-        if not self.counts:
-            return Sizes(*_tails(self.shapes, u + self.log_scale))
-        cdf, sf = _tails(_sided(self.shapes, True, u), (u + self.log_scale)[..., None])
-        return Sizes(cdf[..., 0], sf[..., 1])
+    def pvalues(self, u: Array) -> TailProbabilities:
+        if not self.poisson:
+            return TailProbabilities(*_cdf_and_sf(self.shapes, u + self.log_scale))
+        cdf, sf = _cdf_and_sf(
+            _shapes_by_side(self.shapes, True, u), (u + self.log_scale)[..., None]
+        )
+        return TailProbabilities(cdf[..., 0], sf[..., 1])
 
-    def region(self, u: Array, sizes: Sizes) -> CriticalRegion:
+    def region(self, u: Array, sizes: TailProbabilities) -> CriticalRegion:
         """In terms of the total, the ratio of totals, or the count."""
-        if self.counts:
+        if self.poisson:
             return CriticalRegion(self.statistic(u), *self._accepted_counts(u, sizes))
         bounds = jnp.exp(pivot_bounds(self.shapes, False, *sizes) - u[..., None])
         observed = jnp.exp(self.log_scale) + jnp.zeros_like(u)
         return CriticalRegion(observed, bounds[..., 0], bounds[..., 1])
 
-    def power(self, u: Array, actual: Array, sizes: Sizes) -> Array:
-        if not self.counts:
+    def power(self, u: Array, actual: Array, sizes: TailProbabilities) -> Array:
+        if not self.poisson:
             shifted = pivot_bounds(self.shapes, False, *sizes) + (actual - u)[..., None]
-            cdf, sf = _tails(_sided(self.shapes, False, u), shifted)
+            cdf, sf = _cdf_and_sf(_shapes_by_side(self.shapes, False, u), shifted)
             return cdf[..., 0] + sf[..., 1]
         lower, upper = self._accepted_counts(u, sizes)
         most = self._most_counts(u)
@@ -124,7 +126,7 @@ class Pivot(Record):
         mean = jnp.exp(u + self.log_scale)
         return jnp.ceil(mean + 40.0 * jnp.sqrt(mean) + 200.0)
 
-    def _accepted_counts(self, u: Array, sizes: Sizes) -> tuple[Array, Array]:
+    def _accepted_counts(self, u: Array, sizes: TailProbabilities) -> tuple[Array, Array]:
         """The least and the greatest, by bisection."""
         pivot, u, sizes = jax.lax.stop_gradient((self, u, sizes))
 

@@ -12,12 +12,12 @@ from reliajax._core.arrays import float_dtype, is_traced, namespace
 from reliajax._core.checks import as_floats, as_key, as_whole, require, require_choice
 from reliajax._core.record import Record, static
 from reliajax._inference.exact import estimators, inversion
-from reliajax._inference.exact.axes import Axis, candidate_axes
-from reliajax._inference.exact.faults import raise_if_single
+from reliajax._inference.exact.contrasts import Contrast, candidate_contrasts
 from reliajax._inference.exact.generalized import GeneralizedPivots, draw_log_rates
 from reliajax._inference.exact.pivot import CriticalRegion, pivot_bounds
-from reliajax._inference.exact.sample import Sample
-from reliajax._inference.exact.setting import Setting, is_scale_family, narrowed
+from reliajax._inference.exact.problem import RateProblem, is_scale_family, restrict_to_quantity
+from reliajax._inference.exact.refusals import raise_if_single
+from reliajax._inference.exact.sufficient import SufficientStatistic
 from reliajax._inference.exact.summary import summary
 from reliajax._inference.results import Interval, Test, checked_null, tail_probability
 from reliajax._quantities.base import Quantity
@@ -35,18 +35,18 @@ class Exact(Record):
     """
 
     model: Any
-    _setting: Setting
+    _problem: RateProblem
     # For each member, the gamma shape if the design makes it the same throughout a batch.
     _planned_shapes: tuple[float | None, ...] = static()
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
-        return self._setting.samples[0].log_total.shape
+        return self._problem.samples[0].log_total.shape
 
     @property
     def ok(self) -> Array:
         """False for a member of a batch whose data is impossible. Its results are all NaN."""
-        return self._setting.ok
+        return self._problem.ok
 
     @property
     @in_float64
@@ -69,10 +69,10 @@ class Exact(Record):
                 unbiased estimate of stress-strength reliability from Bartholomew tests.
         """
         require_choice("method", method, estimators.METHODS)
-        setting, asked = narrowed(self._setting, quantity, self.model)
-        estimators.require_estimator(setting, asked, method)
-        scale = type(asked) is Mean and is_scale_family(setting.samples[0].family)
-        return self._each(estimators.estimate, setting, asked, method=method, scale_family=scale)
+        problem, resolved = restrict_to_quantity(self._problem, quantity, self.model)
+        estimators.require_estimator(problem, resolved, method)
+        scale = type(resolved) is Mean and is_scale_family(problem.samples[0].family)
+        return self._each(estimators.estimate, problem, resolved, method=method, scale_family=scale)
 
     @in_float64
     def interval(self, quantity: Any, *, level: Any = 0.95, side: str = "two") -> Interval:
@@ -82,13 +82,18 @@ class Exact(Record):
         "lower" or "upper" for that bound alone.
         """
         tail = tail_probability(level, side)
-        setting, asked = narrowed(self._setting, quantity, self.model)
-        axes = candidate_axes(setting, asked)
-        pivots = tuple(self._pivot_bounds(axis, setting, tail) for axis in axes)
-        result, fault = run_batch(
-            inversion.interval, self.batch_shape, (setting, pivots), asked, axes=axes, side=side
+        problem, resolved = restrict_to_quantity(self._problem, quantity, self.model)
+        contrasts = candidate_contrasts(problem, resolved)
+        pivots = tuple(self._pivot_bounds(contrast, problem, tail) for contrast in contrasts)
+        result, refusal = run_batch(
+            inversion.interval,
+            self.batch_shape,
+            (problem, pivots),
+            resolved,
+            contrasts=contrasts,
+            side=side,
         )
-        raise_if_single(fault, asked)
+        raise_if_single(refusal, resolved)
         return result
 
     @in_float64
@@ -133,9 +138,9 @@ class Exact(Record):
     def pivots(self, key: Array, draws: int = 10_000) -> GeneralizedPivots:
         """Draw generalized pivots, for estimates, intervals and tests of any quantity."""
         key, shape = as_key(key), self.batch_shape
-        own = self._setting, jax.random.split(key, shape) if shape else key
+        own = self._problem, jax.random.split(key, shape) if shape else key
         log_rates = run_batch(draw_log_rates, shape, own, draws=as_whole("draws", draws))
-        return GeneralizedPivots(self.model, self._setting, log_rates)
+        return GeneralizedPivots(self.model, self._problem, log_rates)
 
     def __getitem__(self, index: Any) -> "Exact":
         """Members of a batch."""
@@ -145,25 +150,29 @@ class Exact(Record):
 
     @in_float64
     def __repr__(self) -> str:
-        concrete = not is_traced(self) and hasattr(self._setting.samples[0].log_total, "shape")
+        concrete = not is_traced(self) and hasattr(self._problem.samples[0].log_total, "shape")
         return (
             summary(self).text() if concrete and not self.batch_shape else f"Exact({self.model!r})"
         )
 
-    def _of_each(self, read: Callable[[Sample], Array], exponentiate: bool = False) -> Any:
-        def shown(sample: Sample) -> Array:
+    def _of_each(
+        self, read: Callable[[SufficientStatistic], Array], exponentiate: bool = False
+    ) -> Any:
+        def shown(sample: SufficientStatistic) -> Array:
             value = jnp.exp(read(sample)) if exponentiate else read(sample)
             return jnp.where(sample.ok, value, jnp.nan)
 
-        values = tuple(shown(m) if isinstance(m, Sample) else None for m in self._setting.members)
-        return values if self._setting.several else values[0]
+        values = tuple(
+            shown(m) if isinstance(m, SufficientStatistic) else None for m in self._problem.members
+        )
+        return values if self._problem.is_tuple else values[0]
 
-    def _pivot_bounds(self, axis: Axis, setting: Setting, tail: Array) -> Array:
+    def _pivot_bounds(self, contrast: Contrast, problem: RateProblem, tail: Array) -> Array:
         """Taken once for a whole batch where it can be, for it costs more than all the rest."""
         planned = {
-            id(m): a for m, a in zip(self._setting.members, self._planned_shapes, strict=True)
+            id(m): a for m, a in zip(self._problem.members, self._planned_shapes, strict=True)
         }
-        samples = axis.samples(setting)
+        samples = contrast.samples(problem)
         shapes = tuple(
             sample.shape if (a := planned[id(sample)]) is None else np.asarray(a, float_dtype())
             for sample in samples
@@ -174,22 +183,22 @@ class Exact(Record):
     def _about_null(
         self, function: Any, quantity: Any, alternative: str, values: dict[str, Any], *more: Any
     ) -> Any:
-        setting, asked = narrowed(self._setting, quantity, self.model)
-        axes, link = candidate_axes(setting, asked), asked._link(setting.at())
+        problem, resolved = restrict_to_quantity(self._problem, quantity, self.model)
+        contrasts, link = candidate_contrasts(problem, resolved), resolved._link(problem.at())
         arrays = [checked_null(value, alternative) for value in values.values()]
         for name, value in zip(values, arrays, strict=True):
             inside = (link == "identity") | ((value > 0) & ((value < 1) | (link == "log")))
-            require(name, inside, f"must lie inside the range of {asked!r}", value)
-        options = {"axes": axes, "alternative": alternative}
-        return self._each(function, setting, asked, *arrays, *more, **options)
+            require(name, inside, f"must lie inside the range of {resolved!r}", value)
+        options = {"contrasts": contrasts, "alternative": alternative}
+        return self._each(function, problem, resolved, *arrays, *more, **options)
 
     def _each(
-        self, function: Any, setting: Setting, quantity: Quantity, *shared: Any, **options: Any
+        self, function: Any, problem: RateProblem, quantity: Quantity, *shared: Any, **options: Any
     ) -> Any:
-        result, fault = run_batch(
-            function, self.batch_shape, (setting,), quantity, *shared, **options
+        result, refusal = run_batch(
+            function, self.batch_shape, (problem,), quantity, *shared, **options
         )
-        raise_if_single(fault, quantity)
+        raise_if_single(refusal, quantity)
         return result
 
 

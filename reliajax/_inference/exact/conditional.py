@@ -11,7 +11,7 @@ from jax import Array
 
 from reliajax._core.record import static
 from reliajax._distributions.base import Distribution
-from reliajax._inference.exact.sample import Sample
+from reliajax._inference.exact.sufficient import SufficientStatistic
 from reliajax._model.domains import REAL
 from reliajax._model.fields import Value, component, constant
 from reliajax._model.point import Point
@@ -33,50 +33,52 @@ def log_gamma_ratio(a: Array, q: Array) -> Array:
     return q * (jnp.log(a) - 1.0) - (a - q) * jnp.log1p(-q / a) - peaks[0] + peaks[1]
 
 
-class UnbiasedLaw(Distribution):
+class ConditionalLife(Distribution):
     """It keeps the family's support, and has no mass past A(x) = T. With a = ν, all is there."""
 
     base: Any = component()  # the family, at any rate θ that keeps θT moderate
-    log_size: Value = constant(REAL)  # log θT
-    rest: Value = constant(REAL)  # a − ν; for a Poisson process, the count
+    log_scaled_total: Value = constant(REAL)  # log θT
+    remaining_shape: Value = constant(REAL)  # a − ν; for a Poisson process, the count
     gamma_type: bool = static(default=False)
 
     @classmethod
-    def of(cls, sample: Sample) -> Self:
+    def of(cls, sample: SufficientStatistic) -> Self:
         nu: Any = sample.family._gamma_shape() if sample.gamma_type else 1.0
         rest = sample.shape if sample.poisson else sample.shape - nu
-        leaves = sample.at(sample.log_typical), jnp.log(sample.weight), jnp.maximum(rest, 0.0)
+        leaves = sample.at(sample.log_typical), jnp.log(sample.information), jnp.maximum(rest, 0.0)
         return cls._unflatten((sample.gamma_type,), leaves)
 
     @property
     def support(self) -> tuple[Any, Any]:
         return self.base.support
 
-    def log_share(self, t: Point) -> Array:
+    def log_exposure_share(self, t: Point) -> Array:
         """log A(t)/T."""
-        return self.base._log_exposure(t) + self.base._log_rate() - self.log_size
+        return self.base._log_exposure(t) + self.base._log_rate() - self.log_scaled_total
 
-    def time_at_share(self, log_share: Array) -> Array:
-        log_z = log_share + self.log_size
+    def time_at_exposure_share(self, log_exposure_share: Array) -> Array:
+        log_z = log_exposure_share + self.log_scaled_total
         if not self.gamma_type:
             return self.base._quantile(log_z)
         log_cdf, log_sf = log_gamma_tails(self.base._gamma_shape(), log_z)
         return self.base._quantile(log_neg_log(log_sf, log_cdf))
 
     def _within(self, t: Point) -> tuple[Array, Array]:
-        log_share = self.log_share(t)
-        inside = ~(log_share >= 0)
-        return inside, jnp.where(inside, log_share, -1.0)
+        log_exposure_share = self.log_exposure_share(t)
+        inside = ~(log_exposure_share >= 0)
+        return inside, jnp.where(inside, log_exposure_share, -1.0)
 
     def _log_tails_together(self, t: Point) -> tuple[Array, Array]:
-        inside, log_share = self._within(t)
-        spread = self.rest > 0
-        rest = jnp.where(spread, self.rest, 1.0)
+        inside, log_exposure_share = self._within(t)
+        spread = self.remaining_shape > 0
+        rest = jnp.where(spread, self.remaining_shape, 1.0)
         if self.gamma_type:
-            cdf, sf = log_beta_tails(self.base._gamma_shape(), rest, log_share, log1mexp(log_share))
+            cdf, sf = log_beta_tails(
+                self.base._gamma_shape(), rest, log_exposure_share, log1mexp(log_exposure_share)
+            )
         else:
-            cdf = log1mexp_neg_exp(jnp.log(rest) + log_neg_log1mexp(log_share))
-            sf = rest * log1mexp(log_share)
+            cdf = log1mexp_neg_exp(jnp.log(rest) + log_neg_log1mexp(log_exposure_share))
+            sf = rest * log1mexp(log_exposure_share)
         return (
             jnp.where(inside, jnp.where(spread, cdf, -jnp.inf), 0.0),
             jnp.where(inside, jnp.where(spread, sf, 0.0), -jnp.inf),
@@ -89,25 +91,27 @@ class UnbiasedLaw(Distribution):
         return self._log_tails_together(t)[1]
 
     def _logpdf(self, t: Point) -> Array:
-        inside, log_share = self._within(t)
-        rest = jnp.where(self.rest > 0, self.rest, 1.0)
+        inside, log_exposure_share = self._within(t)
+        rest = jnp.where(self.remaining_shape > 0, self.remaining_shape, 1.0)
         if self.gamma_type:
             nu = self.base._gamma_shape()
-            front = self.base._logpdf(t) + jnp.exp(log_share + self.log_size)
-            front += log_gamma_ratio(rest + nu, nu) - nu * self.log_size
+            front = self.base._logpdf(t) + jnp.exp(log_exposure_share + self.log_scaled_total)
+            front += log_gamma_ratio(rest + nu, nu) - nu * self.log_scaled_total
         else:
-            front = self.base._log_hazard(t) + jnp.log(rest) - self.log_size
-        value = front + (rest - 1.0) * log1mexp(log_share)
-        return jnp.where(inside & (self.rest > 0), value, -jnp.inf)
+            front = self.base._log_hazard(t) + jnp.log(rest) - self.log_scaled_total
+        value = front + (rest - 1.0) * log1mexp(log_exposure_share)
+        return jnp.where(inside & (self.remaining_shape > 0), value, -jnp.inf)
 
     def _quantile(self, log_h: Array) -> Array:
-        rest = jnp.where(self.rest > 0, self.rest, 1.0)
+        rest = jnp.where(self.remaining_shape > 0, self.remaining_shape, 1.0)
         if self.gamma_type:
             tails = log1mexp_neg_exp(log_h), -jnp.exp(log_h)
-            log_share = log_beta_quantile(self.base._gamma_shape(), rest, *tails)[0]
+            log_exposure_share = log_beta_quantile(self.base._gamma_shape(), rest, *tails)[0]
         else:
-            log_share = log1mexp_neg_exp(log_h - jnp.log(rest))
-        return self.time_at_share(jnp.where(self.rest > 0, log_share, 0.0))
+            log_exposure_share = log1mexp_neg_exp(log_h - jnp.log(rest))
+        return self.time_at_exposure_share(
+            jnp.where(self.remaining_shape > 0, log_exposure_share, 0.0)
+        )
 
     def _breakpoints(self) -> tuple[Any, ...]:
-        return (*self.base._breakpoints(), self.time_at_share(jnp.zeros(())))
+        return (*self.base._breakpoints(), self.time_at_exposure_share(jnp.zeros(())))

@@ -11,12 +11,12 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon
 from reliajax._core.record import Record, static
-from reliajax._inference.bayes.curve import (
+from reliajax._inference.bayes.quantile_table import (
     LARGEST_MODE_SHORTFALL,
     argmin,
-    log_of,
-    log_stretch,
-    range_of,
+    link_range,
+    log_from_link,
+    log_link_jacobian,
 )
 from reliajax._quantities.links import LINKS
 
@@ -31,7 +31,7 @@ _SMALLEST_DEVIATION = 1e-3  # that share is taken of this part of the mean, if t
 # An expectation is NaN if it diverges on a part of the posterior with this log probability or more.
 _LOG_WITHIN_REACH = -16.0
 # A less probable divergence than this, which vague priors give most samples, is not reported.
-LOG_CONCEIVABLE = -60.0
+LOG_NEGLIGIBLE_MASS = -60.0
 _PEAK_WINDOW = 0.1  # the mass by which a peak's width is measured
 _PEAK_WINDOW_WIDTH = 0.2513  # of that much of a normal law, in standard deviations
 _PEAK_RADIUS = 4.0  # in standard deviations
@@ -41,24 +41,24 @@ _FARTHEST = 1e6  # the same: a draw beyond it adds nothing to a kernel, but coul
 LogFunction = Callable[[Array, Array], Array]
 
 
-class Remote(NamedTuple):
+class TailValues(NamedTuple):
     """A quantity at points beyond the draws' reach, and about how much mass each stands for."""
 
     linked: Array
     log_masses: Array
 
     @staticmethod
-    def none() -> "Remote":
-        return Remote(jnp.zeros(0), jnp.zeros(0))
+    def none() -> "TailValues":
+        return TailValues(jnp.zeros(0), jnp.zeros(0))
 
 
-class Points(Record):
+class WeightedValues(Record):
     """Values on the scale of the link, with weights that sum to 1."""
 
     linked: Array
     log_weights: Array
-    bounded: Array  # whether the quantity is sure to have a mean
-    remote: Remote
+    surely_has_mean: Array  # whether the quantity is sure to have a mean
+    tail_values: TailValues
     link: str = static()
     least_log_mass: float = static(default=_LOG_WITHIN_REACH)  # of a remote point that counts
 
@@ -66,22 +66,22 @@ class Points(Record):
     def values(self) -> Array:
         return LINKS[self.link].inverse(self.linked)
 
-    def diverges_far_out(self, read: Callable[["Points"], Array]) -> Array:
-        """Whether `read` gives NaN once even the least probable remote points count."""
-        if not self.remote.linked.size:
+    def diverges_in_far_tail(self, summary: Callable[["WeightedValues"], Array]) -> Array:
+        """Whether `summary` gives NaN once even the least probable remote points count."""
+        if not self.tail_values.linked.size:
             return jnp.asarray(False)
-        return jnp.isnan(read(self._replace(least_log_mass=LOG_CONCEIVABLE)))
+        return jnp.isnan(summary(self._replace(least_log_mass=LOG_NEGLIGIBLE_MASS)))
 
     def mean(self) -> Array:
         values, weights = self.values, jnp.exp(self.log_weights)
         # The second pass removes the rounding of the first, and that of the weights' sum.
         rough = jax.lax.stop_gradient(jnp.sum(weights * values))
         mean = rough + jnp.sum(weights * (values - rough))
-        start, end = range_of(self.link)
+        start, end = link_range(self.link)
         mean = jnp.where(mean < start, start, jnp.where(mean > end, end, mean))
-        remote = jnp.log(jnp.abs(LINKS[self.link].inverse(self.remote.linked) - mean))
-        exists = self._converges(values, mean) & ~self._is_outweighed(values, mean, remote)
-        return jnp.where(self.bounded | exists, mean, jnp.nan)
+        tail_values = jnp.log(jnp.abs(LINKS[self.link].inverse(self.tail_values.linked) - mean))
+        exists = self._converges(values, mean) & ~self._is_outweighed(values, mean, tail_values)
+        return jnp.where(self.surely_has_mean | exists, mean, jnp.nan)
 
     def std(self) -> Array:
         mean = self.mean()
@@ -90,16 +90,16 @@ class Points(Record):
         return unit * jnp.sqrt(squares.mean())
 
     def weighted_mean(self, weight: Callable[[Array], Array]) -> Array:
-        plain = self._replace(bounded=jnp.asarray(False))
+        plain = self._replace(surely_has_mean=jnp.asarray(False))
         below = plain._mapped(weight)
         above = plain._mapped(lambda q: weight(q) * q)
         return jnp.where(jnp.all(below.linked >= 0), above.mean() / below.mean(), jnp.nan)
 
     def log_expectation(self, log_function: LogFunction) -> Array:
         """log E[g(q)], or NaN if it seems not to exist."""
-        logs, remote = (
-            log_function(LINKS[self.link].inverse(linked), log_of(self.link, linked))
-            for linked in (self.linked, self.remote.linked)
+        logs, tail_values = (
+            log_function(LINKS[self.link].inverse(linked), log_from_link(self.link, linked))
+            for linked in (self.linked, self.tail_values.linked)
         )
         rough = jax.nn.logsumexp(self.log_weights + logs)
         # The logarithm of a sum has only absolute accuracy, which a second pass makes up for.
@@ -108,20 +108,22 @@ class Points(Record):
         gain = jnp.expm1(jnp.where(small, logs - shift, 0.0))
         gain = jnp.where(small, weights * gain, jnp.exp(self.log_weights + logs - shift) - weights)
         result = shift + jnp.log1p(jnp.sum(gain))
-        outweighed = self._is_outweighed(jnp.exp(logs - rough), jnp.ones(()), remote - rough)
+        outweighed = self._is_outweighed(jnp.exp(logs - rough), jnp.ones(()), tail_values - rough)
         return jnp.where(self._log_converges(logs, rough) & ~outweighed, result, jnp.nan)
 
-    def _mapped(self, function: Callable[[Array], Array]) -> "Points":
+    def _mapped(self, function: Callable[[Array], Array]) -> "WeightedValues":
         """The law of function(q)."""
-        remote = self.remote._replace(linked=function(LINKS[self.link].inverse(self.remote.linked)))
-        return self._replace(linked=function(self.values), remote=remote, link="identity")
+        tail_values = self.tail_values._replace(
+            linked=function(LINKS[self.link].inverse(self.tail_values.linked))
+        )
+        return self._replace(linked=function(self.values), tail_values=tail_values, link="identity")
 
     def _is_outweighed(self, terms: Array, mean: Array, log_remote: Array) -> Array:
         """Whether a remote point, where a term has this log size, would change the mean."""
         deviation = jnp.sum(jnp.exp(self.log_weights) * jnp.abs(terms - mean))
         limit = _LARGEST_TAIL_SHARE * jnp.maximum(deviation, _SMALLEST_DEVIATION * jnp.abs(mean))
-        counts = self.remote.log_masses > self.least_log_mass
-        return jnp.any(counts & (self.remote.log_masses + log_remote > jnp.log(limit)))
+        counts = self.tail_values.log_masses > self.least_log_mass
+        return jnp.any(counts & (self.tail_values.log_masses + log_remote > jnp.log(limit)))
 
     def _log_converges(self, logs: Array, log_mean: Array) -> Array:
         """Whether the mean of exp(logs) can be trusted."""
@@ -184,7 +186,7 @@ class Points(Record):
 
         def sparseness(y: Array) -> Array:
             logs = self.log_weights - 0.5 * ((y - centres) / (share * spread)) ** 2
-            return log_stretch(self.link, middle + y) - jax.nn.logsumexp(logs)
+            return log_link_jacobian(self.link, middle + y) - jax.nn.logsumexp(logs)
 
         best, shortfall, on_grid = argmin(sparseness, grid - middle)
         # In a ragged density, the densest of the grid's quantiles is all that the draws show.
@@ -208,7 +210,7 @@ def _shortest_window(ordered: Array, below: Array, mass: Any) -> Array:
     return jnp.stack([best, within[best]])
 
 
-class Nodes(Points):
+class QuadratureNodes(WeightedValues):
     """A grid with an axis for each rate, which reaches far enough to show a divergence."""
 
     def _log_converges(self, logs: Array, log_mean: Array) -> Array:

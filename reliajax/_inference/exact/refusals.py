@@ -14,7 +14,7 @@ USE_PIVOTS = "Use the generalized pivots, .pivots(key), which take any quantity"
 _USE_MLE = 'Use method="mle"'
 
 
-class Fault(enum.Enum):
+class Refusal(enum.Enum):
     NO_UMVUE = f"has no known UMVUE in this model. {_USE_MLE}"
     TOO_FEW_FAILURES = f"has no UMVUE with too few failures, as here. {_USE_MLE}"
     NOT_A_WHOLE_POWER = (
@@ -37,18 +37,18 @@ class Fault(enum.Enum):
     UNDEFINED = "is NaN at rates that the data allow"
 
 
-_FAULTS = list(Fault)
+_REFUSALS = list(Refusal)
 
 
-def first_fault(*checks: tuple[Any, Fault]) -> Array:
+def first_refusal(*checks: tuple[Any, Refusal]) -> Array:
     """For each entry, the code of the first check that does not hold, or 0."""
     code = jnp.zeros((), jnp.int32)
-    for holds, fault in reversed(checks):
-        code = jnp.where(holds, code, _FAULTS.index(fault) + 1)
+    for holds, refusal in reversed(checks):
+        code = jnp.where(holds, code, _REFUSALS.index(refusal) + 1)
     return code
 
 
-def withheld(result: Any, ok: Array, code: Array) -> tuple[Any, Array]:
+def nan_where_refused(result: Any, ok: Array, code: Array) -> tuple[Any, Array]:
     """The result with NaN in each entry that has a fault, and one of the faults."""
     result = jax.tree.map(lambda leaf: jnp.asarray(leaf, float_dtype()), result)
     return nan_unless(ok & (code == 0), result), jnp.max(code, initial=0)
@@ -58,6 +58,6 @@ def raise_if_single(code: Array, quantity: Any) -> None:
     """One concrete analysis raises. A batched or traced one keeps its NaN."""
     if is_traced(code) or code.ndim or not code:
         return
-    fault = _FAULTS[int(code) - 1]
-    curable = fault is Fault.INACCURATE and float_dtype() == "float32"
-    raise ValueError(f"{quantity!r} {fault.value}{', or call rj.enable_x64() first' * curable}")
+    refusal = _REFUSALS[int(code) - 1]
+    curable = refusal is Refusal.INACCURATE and float_dtype() == "float32"
+    raise ValueError(f"{quantity!r} {refusal.value}{', or call rj.enable_x64() first' * curable}")

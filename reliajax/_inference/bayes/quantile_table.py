@@ -14,7 +14,7 @@ from reliajax._core.record import Record, static
 from reliajax._quantities.links import LINKS
 from reliajax._runtime.batching import nan_unless
 
-SCORES = tuple(step / 5 for step in range(-40, 41))
+NORMAL_SCORES = tuple(step / 5 for step in range(-40, 41))
 _STENCIL = 8
 _MOST_UNEVEN = 20.0  # the log odds of the two tails outside a shortest interval
 _ROUNDINGS = 64  # of the last digit, that may separate a table's entry from the true quantile
@@ -23,7 +23,7 @@ _WIDE_RATIO = 4.0  # of the quantiles two standard deviations to each side
 LARGEST_MODE_SHORTFALL = 0.005  # in log density: a normal law's at a tenth of a standard deviation
 
 
-class Curve(Record):
+class QuantileTable(Record):
     """The quantiles at the normal `scores` are `origin + offsets`, on the scale of the link."""
 
     scores: Array
@@ -33,11 +33,11 @@ class Curve(Record):
     link: str = static()
 
     @classmethod
-    def through(cls, scores: Array, linked: Array, logged: Array, link: str) -> "Curve":
+    def through(cls, scores: Array, linked: Array, logged: Array, link: str) -> "QuantileTable":
         """In float32, rounding spoils the slopes of a narrow law's table, but not a parabola's."""
         if linked.dtype == np.float64:
             return cls(scores, jnp.zeros(()), linked, logged, link)
-        left, middle, right = (SCORES.index(score) for score in (-4.0, 0.0, 4.0))
+        left, middle, right = (NORMAL_SCORES.index(score) for score in (-4.0, 0.0, 4.0))
         origin, z = linked[middle], scores - scores[middle]
         down, up = ((linked[index] - origin) / z[index] for index in (left, right))
         parabola = z * (up + (z - z[right]) * (up - down) / (z[right] - z[left]))
@@ -69,7 +69,7 @@ class Curve(Record):
         grid = _MOST_UNEVEN * jnp.linspace(-1.0, 1.0, 33)
         best, shortfall, _ = argmin(lambda log_odds: jnp.diff(ends(log_odds))[0], grid)
         at_end = jnp.array([-1.0, 1.0]) * best > _MOST_UNEVEN - 1.0
-        limits = range_of(self.link)
+        limits = link_range(self.link)
         result = jnp.where(at_end & jnp.isfinite(limits), limits, ends(best))
         # The densities at the ends are equal, or rounding hides what the interval could lose.
         found = (shortfall == 0) | (shortfall <= _ROUNDINGS * epsilon() * jnp.max(jnp.abs(result)))
@@ -78,12 +78,12 @@ class Curve(Record):
     def mode(self) -> Array:
         def sparseness(z: Array) -> Array:
             linked, slope = jax.jvp(self._linked_at, (z,), (jnp.ones_like(z),))
-            return 0.5 * z**2 + jnp.log(slope) + log_stretch(self.link, linked)
+            return 0.5 * z**2 + jnp.log(slope) + log_link_jacobian(self.link, linked)
 
         reach = 7.0 if self.offsets.dtype == np.float64 else 4.5
         best, shortfall, _ = argmin(sparseness, reach * jnp.linspace(-1.0, 1.0, 33))
         best = jnp.where(shortfall <= LARGEST_MODE_SHORTFALL, best, jnp.nan)
-        limit = range_of(self.link)[(best > 0).astype(int)]
+        limit = link_range(self.link)[(best > 0).astype(int)]
         return jnp.where((jnp.abs(best) > reach - 0.1) & jnp.isfinite(limit), limit, self._at(best))
 
     def _linked_at(self, score: Array) -> Array:
@@ -96,29 +96,29 @@ class Curve(Record):
         return LINKS[self.link].inverse(self._linked_at(score))
 
 
-def mixed_curve(rows: Array, weights: Array, link: str) -> Curve:
-    """The law of a mixture whose components have the rising quantiles `rows`, at `SCORES`."""
-    scores, logged = jnp.asarray(SCORES), jnp.asarray(False)
+def mixture_table(rows: Array, weights: Array, link: str) -> QuantileTable:
+    """The law of a mixture whose components have the rising quantiles `rows`, at `NORMAL_SCORES`."""
+    scores, logged = jnp.asarray(NORMAL_SCORES), jnp.asarray(False)
     if link == "identity":
         # A user's function has no link, and no polynomial follows one over many decades.
-        low, high = (rows[len(rows) // 2, SCORES.index(score)] for score in (-2.0, 2.0))
+        low, high = (rows[len(rows) // 2, NORMAL_SCORES.index(score)] for score in (-2.0, 2.0))
         logged = jnp.all(rows >= 0) & (low > 0) & (high > _WIDE_RATIO * low)
         rows = jnp.where(logged, jnp.log(jnp.maximum(rows, jnp.finfo(rows.dtype).tiny)), rows)
     levels = rows[len(rows) // 2]
     if len(rows) == 1:
-        return Curve.through(scores, levels, logged, link)
+        return QuantileTable.through(scores, levels, logged, link)
     each = jax.vmap(jax.vmap(interpolate, (0, None, None)), (None, 0, None))(levels, rows, scores)
     below, above = (jnp.sum(weights[:, None] * ndtr(sign * each), axis=0) for sign in (1, -1))
-    return Curve.through(
+    return QuantileTable.through(
         jnp.where(below < above, 1, -1) * ndtri(jnp.minimum(below, above)), levels, logged, link
     )
 
 
-def range_of(link: str) -> Array:
+def link_range(link: str) -> Array:
     return LINKS[link].inverse(jnp.array([-jnp.inf, jnp.inf]))
 
 
-def log_of(link: str, linked: Array) -> Array:
+def log_from_link(link: str, linked: Array) -> Array:
     """log q from q on the scale of its link, with the digits that q itself has lost."""
     if link == "identity":
         return jnp.log(linked)
@@ -127,13 +127,15 @@ def log_of(link: str, linked: Array) -> Array:
     return -jnp.exp(-linked) if link == "loglog" else jax.nn.log_sigmoid(linked)
 
 
-def log_stretch(link: str, linked: Array) -> Array:
+def log_link_jacobian(link: str, linked: Array) -> Array:
     """The log of the derivative of q in its linked value."""
     if link == "identity":
         return jnp.zeros_like(linked)
     if link == "log":
         return linked
-    return log_of(link, linked) + (-linked if link == "loglog" else jax.nn.log_sigmoid(-linked))
+    return log_from_link(link, linked) + (
+        -linked if link == "loglog" else jax.nn.log_sigmoid(-linked)
+    )
 
 
 def interpolate(x: Array, knots: Array, values: Array) -> Array:

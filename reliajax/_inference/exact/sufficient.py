@@ -32,7 +32,7 @@ _IMPRECISE = (
 )
 
 
-class Sample(Record):
+class SufficientStatistic(Record):
     """θ·total is Gamma(shape); or, if `poisson`, `shape` is a Poisson count with that mean."""
 
     family: Distribution  # with a stand-in for the rate
@@ -51,10 +51,10 @@ class Sample(Record):
     @property
     def log_typical(self) -> Array:
         """A rate that suits the data, and is positive even if nothing failed."""
-        return jnp.log(self.weight) - self.log_total
+        return jnp.log(self.information) - self.log_total
 
     @property
-    def weight(self) -> Array:
+    def information(self) -> Array:
         """Roughly 1 over the variance of the log rate."""
         return jnp.maximum(self.shape, 1.0) if self.poisson else self.shape
 
@@ -62,7 +62,9 @@ class Sample(Record):
         return self.family._with_log_rate(log_rate)
 
 
-def summarised(model: Distribution, data: LifeData, batch_shape: tuple[int, ...]) -> Sample:
+def reduce_sample(
+    model: Distribution, data: LifeData, batch_shape: tuple[int, ...]
+) -> SufficientStatistic:
     """Raises where the theory does not hold, unless only traced or batched numbers show it."""
     _require_only_rate_unknown(model)
     family = with_stand_in_rate(model)
@@ -71,7 +73,7 @@ def summarised(model: Distribution, data: LifeData, batch_shape: tuple[int, ...]
         "complete": _is_complete(data),
         "gamma_type": known_gamma_shape(family) != 1.0,
     }
-    _require_known_law(model, data, kind["gamma_type"] and not kind["complete"])
+    _require_known_sampling_distribution(model, data, kind["gamma_type"] and not kind["complete"])
     table = data._table()._broadcast(batch_shape)
     if not batch_shape and not is_traced(data):
         require_possible(family, data)
@@ -127,7 +129,9 @@ def _require_only_rate_unknown(model: Distribution) -> None:
         )
 
 
-def _require_known_law(model: Distribution, data: LifeData, incomplete_gamma: bool) -> None:
+def _require_known_sampling_distribution(
+    model: Distribution, data: LifeData, incomplete_gamma: bool
+) -> None:
     if data._scheme is Scheme.OTHER:
         source = "of no stated design" if data.design is None else type(data.design).__name__
         raise ValueError(
@@ -150,7 +154,7 @@ def _is_complete(data: LifeData) -> bool:
 
 def _reduce(
     family: Distribution, data: LifeData, planned: Any, **kind: bool
-) -> tuple[Sample, Array | None]:
+) -> tuple[SufficientStatistic, Array | None]:
     """The sample, and in float32 whether rounding spoils it."""
     family, data = jax.tree.map(lambda leaf: jnp.asarray(leaf, float_dtype()), (family, data))
     ok = in_domain(family) & is_possible(family, data) & jnp.all(data.count % 1 == 0)
@@ -164,18 +168,18 @@ def _reduce(
     nu = family._gamma_shape()
     shape = failures * (1.0 if nu is None else nu)
     mean = total(jnp.where(data.count > 0, data.count * data.lower, 0.0)) / total(data.count)
-    sample = Sample(family, jnp.where(ok, log_total, 0.0), shape, mean, ok, **kind)
+    sample = SufficientStatistic(family, jnp.where(ok, log_total, 0.0), shape, mean, ok, **kind)
     if float_dtype() == np.float64:
         return sample, None
     return sample, ok & _is_imprecise(*jax.lax.stop_gradient((sample, data)))
 
 
-def _is_imprecise(sample: Sample, data: LifeData) -> Array:
+def _is_imprecise(sample: SufficientStatistic, data: LifeData) -> Array:
     """The log rate is off by the rounding of two logarithms, and by that of the times."""
     nudged = data._replace(lower=data.lower * (1.0 - epsilon()))
     from_times = jnp.abs(log_total_exposure(sample.family, nudged) - sample.log_total)
-    from_logs = epsilon() * (jnp.abs(sample.log_total) + jnp.abs(jnp.log(sample.weight)))
-    return ~(0.5 * (from_times + from_logs) * jnp.sqrt(sample.weight) <= _LARGEST_ROUNDING)
+    from_logs = epsilon() * (jnp.abs(sample.log_total) + jnp.abs(jnp.log(sample.information)))
+    return ~(0.5 * (from_times + from_logs) * jnp.sqrt(sample.information) <= _LARGEST_ROUNDING)
 
 
 def log_total_exposure(family: Distribution, data: Any) -> Array:

@@ -12,10 +12,10 @@ from reliajax._core.arrays import constant, epsilon, float_dtype, is_traced
 from reliajax._core.record import Record, static
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.support import point_from_line
-from reliajax._inference.exact.sample import Sample
+from reliajax._inference.exact.sufficient import SufficientStatistic
 from reliajax._model.parametric import add_batch_axis, in_domain
 from reliajax._numerics.special.logspace import sigmoid
-from reliajax._quantities.base import Quantity, _OfMember
+from reliajax._quantities.base import MemberQuantity, Quantity
 from reliajax._quantities.standard import (
     Density,
     Hazard,
@@ -32,22 +32,24 @@ PAIR_QUANTITIES = (StressStrength, StressStrengthFailure)
 _PROBES = np.sinh(np.linspace(-3.7, 3.7, 96))
 
 
-class Setting(Record):
-    """Each member is a `Sample`, or a distribution that is known."""
+class RateProblem(Record):
+    """Each member is a `SufficientStatistic`, or a distribution that is known."""
 
     members: tuple[Any, ...]
-    several: bool = static()
+    is_tuple: bool = static()
     # Whether two samples' A differ only by a factor, or None if only traced values can tell.
     proportional: bool | None = static(default=False)
 
     @property
-    def samples(self) -> list[Sample]:
+    def samples(self) -> list[SufficientStatistic]:
         """The members with an unknown rate. A vector of log rates has an entry for each."""
-        return [member for member in self.members if isinstance(member, Sample)]
+        return [member for member in self.members if isinstance(member, SufficientStatistic)]
 
     @property
     def ok(self) -> Array:
-        checks = (m.ok if isinstance(m, Sample) else in_domain(m) for m in self.members)
+        checks = (
+            m.ok if isinstance(m, SufficientStatistic) else in_domain(m) for m in self.members
+        )
         return functools.reduce(jnp.logical_and, checks)
 
     @property
@@ -62,13 +64,13 @@ class Setting(Record):
         """The distribution, or the tuple of them. With no rates, only its structure is of use."""
         rates = iter(() if log_rates is None else log_rates)
 
-        def filled(sample: Sample) -> Distribution:
+        def filled(sample: SufficientStatistic) -> Distribution:
             return sample.family if log_rates is None else sample.at(next(rates))
 
-        dists = tuple(filled(m) if isinstance(m, Sample) else m for m in self.members)
-        return dists if self.several else dists[0]
+        dists = tuple(filled(m) if isinstance(m, SufficientStatistic) else m for m in self.members)
+        return dists if self.is_tuple else dists[0]
 
-    def bound(self, quantity: Any, model: Any) -> Quantity:
+    def resolve_quantity(self, quantity: Any, model: Any) -> Quantity:
         """What the user passed as a quantity, told of any closed form that these samples allow."""
         quantity = as_quantity(quantity, model)
         if type(quantity) in PAIR_QUANTITIES:
@@ -80,43 +82,45 @@ class Setting(Record):
         return gate_gradient(self.ok, (self, *shared))
 
 
-def narrowed(setting: Setting, quantity: Any, model: Any) -> tuple[Setting, Quantity]:
+def restrict_to_quantity(
+    problem: RateProblem, quantity: Any, model: Any
+) -> tuple[RateProblem, Quantity]:
     """What the user passed as a quantity, with only the members that it concerns."""
-    asked = quantity = setting.bound(quantity, model)
-    quantity._link(setting.at())  # which raises if it does not suit this many distributions
-    if isinstance(quantity, _OfMember):
+    resolved = quantity = problem.resolve_quantity(quantity, model)
+    quantity._link(problem.at())  # which raises if it does not suit this many distributions
+    if isinstance(quantity, MemberQuantity):
         index, quantity = quantity.index, quantity.quantity._bound_to(model[quantity.index])
-        setting = Setting((setting.members[index],), False)
-    elif type(quantity) is Parameter and setting.several:
+        problem = RateProblem((problem.members[index],), False)
+    elif type(quantity) is Parameter and problem.is_tuple:
         head, _, name = quantity.name.partition(".")
-        setting, quantity = (
-            Setting((setting.members[int(head)],), False),
+        problem, quantity = (
+            RateProblem((problem.members[int(head)],), False),
             quantity._replace(name=name),
         )
-    if not setting.samples or (
-        type(quantity) is Parameter and quantity.name != setting.at()._rate_field
+    if not problem.samples or (
+        type(quantity) is Parameter and quantity.name != problem.at()._rate_field
     ):
-        raise ValueError(f"{asked!r} is known: it depends on no unknown rate")
-    return setting, quantity
+        raise ValueError(f"{resolved!r} is known: it depends on no unknown rate")
+    return problem, quantity
 
 
-def value_at(setting: Setting, quantity: Quantity, log_rates: Array) -> Array:
+def value_at(problem: RateProblem, quantity: Quantity, log_rates: Array) -> Array:
     """The quantity. A count of no failures can put a rate at 0, where its limit stands in."""
-    if not any(sample.poisson for sample in setting.samples):
-        return quantity(setting.at(log_rates))
+    if not any(sample.poisson for sample in problem.samples):
+        return quantity(problem.at(log_rates))
     finite = jnp.isfinite(log_rates)
-    value = quantity(setting.at(jnp.where(finite, log_rates, setting.log_typical)))
-    limit = _limit(*jax.lax.stop_gradient((setting, quantity, log_rates)))
+    value = quantity(problem.at(jnp.where(finite, log_rates, problem.log_typical)))
+    limit = _limit(*jax.lax.stop_gradient((problem, quantity, log_rates)))
     return jnp.where(jnp.all(finite), value, limit)
 
 
-def _limit(setting: Setting, quantity: Any, log_rates: Array) -> Any:
+def _limit(problem: RateProblem, quantity: Any, log_rates: Array) -> Any:
     if type(quantity) in PAIR_QUANTITIES:
-        known = bool(setting.proportional)
+        known = bool(problem.proportional)
         return sigmoid(quantity._sign * (log_rates[1] - log_rates[0])) if known else jnp.nan
     if type(quantity) not in (Reliability, Hazard, Density, Quantile, Mean):
-        return quantity(setting.at(log_rates))
-    start, end = setting.at().support
+        return quantity(problem.at(log_rates))
+    start, end = problem.at().support
     if type(quantity) is Reliability:
         return jnp.where(quantity.t < end, 1.0, 0.0)
     if type(quantity) is Quantile:
@@ -133,7 +137,7 @@ def _probe(family: Distribution) -> tuple[Array, Array, Array]:
     return t.x, t.log, family._log_exposure(t)
 
 
-def _is_level(difference: Array, size: Array) -> Array:
+def _is_constant(difference: Array, size: Array) -> Array:
     """Whether a difference is the same at every probe where it is finite, and most are."""
     usable = jnp.isfinite(difference)
     slack = epsilon() ** 0.7 * (1.0 + jnp.abs(size))
@@ -146,14 +150,14 @@ def _is_level(difference: Array, size: Array) -> Array:
 def have_proportional_exposures(first: Distribution, second: Distribution) -> Array:
     """Whether two families' A differ by a factor, as a Weibull of shape 2 and a Rayleigh do."""
     (x, _, one), (other_x, _, other) = _probe(first), _probe(second)
-    return jnp.all(x == other_x, axis=-1) & _is_level(one - other, one)
+    return jnp.all(x == other_x, axis=-1) & _is_constant(one - other, one)
 
 
 @jax.jit
 def _has_power_exposure(family: Distribution) -> Array:
     _, log_x, log_a = _probe(family)
     slope = (log_a[..., -1:] - log_a[..., :1]) / (log_x[..., -1:] - log_x[..., :1])
-    return _is_level(log_a - slope * log_x, log_a)
+    return _is_constant(log_a - slope * log_x, log_a)
 
 
 def is_scale_family(family: Distribution) -> bool:
