@@ -40,7 +40,7 @@ class PowerPrior(Record):
                     end = None
                 else:
                     inside = (end > self._lowest_value) & (end < math.inf)
-                    require(label, inside, f"must lie between {self._least:g} and inf", end)
+                    require(label, inside, f"must lie between {self._lowest_value:g} and inf", end)
             self._set(**{name: end})
         start, end = self.support
         require(f"{type(self).__name__}'s lower", start < end, "must be below upper", start)
