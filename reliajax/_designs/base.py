@@ -11,6 +11,7 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._core.checks import as_key, as_shape, require
+from reliajax._core.record import Record
 from reliajax._core.types import AnyArray, Shape
 from reliajax._data.columns import Columns
 from reliajax._data.life_data import LifeData
@@ -20,14 +21,23 @@ from reliajax._designs.expected_state import ExpectedState
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution
 from reliajax._distributions.support import is_unbounded
-from reliajax._model.parametric import Parametric, broadcast, in_domain
+from reliajax._model.fields import Declaration, Value
+from reliajax._model.parametric import (
+    batch_shape,
+    broadcast,
+    check_parameters,
+    declarations,
+    declare_bare_fields,
+    in_domain,
+    params,
+)
 from reliajax._model.point import Point
 from reliajax._runtime.batching import map_batch
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
-class Design(Parametric):
+class Design(Record):
     """A plan for a life test: the base class of `TypeI`, `Progressive` and the others.
 
     A design is an immutable pytree. Its sizes, such as `n` and `r`, are Python integers. Its
@@ -42,6 +52,25 @@ class Design(Parametric):
 
     _scheme: ClassVar[Scheme] = Scheme.OTHER
     _has_intervals: ClassVar[bool] = False
+    _declared: ClassVar[dict[str, Declaration]] = {}
+
+    def __init_subclass__(cls) -> None:
+        declare_bare_fields(cls)
+        super().__init_subclass__()
+        cls._declared = declarations(cls)
+
+    def __post_init__(self) -> None:
+        check_parameters(self)
+
+    @property
+    def params(self) -> dict[str, Value]:
+        """An empty dict, as a design has nothing to estimate."""
+        return params(self)
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The shape to which the parameters broadcast."""
+        return batch_shape(self)
 
     def sample(self, key: Array, dist: Distribution, shape: int | Shape = ()) -> LifeData:
         """Simulate tests of units whose lives follow `dist`.
@@ -122,7 +151,7 @@ class Design(Parametric):
         return [(self, {})]
 
     @property
-    def _time_limit(self) -> AnyArray | float:
+    def _time_limit(self) -> Array | float:
         """The time by which the test is sure to have ended."""
         return math.inf
 
@@ -159,7 +188,7 @@ def _sample(design: Design, key: Array, dist: Distribution, shape: Shape) -> tup
     return map_batch(draw, shape, broadcast(design, shape), keys, broadcast(dist, shape))
 
 
-def right_censored_columns(times: Array, failed: Array | bool) -> Columns:
+def right_censored_columns(times: Array, failed: AnyArray | bool) -> Columns:
     """One unit a row."""
     upper = jnp.where(failed, times, jnp.inf)
     return Columns(times, upper, jnp.broadcast_to(1.0, times.shape))
@@ -169,7 +198,7 @@ def require_after_start(name: str, time: AnyArray, dist: Distribution) -> None:
     require(name, time > dist.support[0], "must come after the support's start", time)
 
 
-def times_until(dist: Distribution, cumhazard: Array, seen: Array, otherwise: Array) -> Array:
+def times_until(dist: Distribution, cumhazard: Array, seen: AnyArray, otherwise: Array) -> Array:
     """The times at which the `seen` cumulative hazards are reached, and `otherwise` for the rest.
 
     The rest are not inverted, because a distribution with a cure fraction may never reach them.

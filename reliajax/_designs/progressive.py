@@ -4,7 +4,7 @@ With m_i units at risk before failure i, H(X_i) = Σ_{j≤i} E_j/m_j for unit ex
 the ordered failures need no sorting.
 """
 
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -35,7 +35,8 @@ class _RemovalCounts(FiniteVector):
     requirement = "must be whole numbers, none negative"
 
     def contains(self, value: AnyArray) -> AnyArray:
-        return ((value >= 0) & (value < np.inf) & (value == value.round())).all(axis=-1)
+        whole = (value >= 0) & (value < np.inf) & (value == value.round())
+        return namespace(whole).all(whole, axis=-1)
 
 
 class _ClosedUnitInterval(Domain):
@@ -215,7 +216,7 @@ class ProgressiveFirstFailure(PlannedRemovalsDesign):
 class RandomRemovals(FailureCountDesign):
     """Progressive Type II censoring in which the removals are left to chance.
 
-    Of the n − r units that the test can spare, some leave at each failure, and the rest at the last.
+    Of the n − r spare units, some leave at each failure, and the rest at the last.
 
     Args:
         n: The number of units, a Python integer from 1 up.
@@ -233,10 +234,7 @@ class RandomRemovals(FailureCountDesign):
         (10, 4)
     """
 
-    p: Value = constant(_ClosedUnitInterval(), default=None)
-
-    def _checked_value(self, name: str, value: Any) -> Any:
-        return None if value is None else super()._checked_value(name, value)
+    p: Value = constant(_ClosedUnitInterval(), optional=True)
 
     def _draw(self, key: Array, dist: Distribution) -> Columns:
         removal_key, life_key = jax.random.split(key)

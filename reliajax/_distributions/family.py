@@ -10,32 +10,60 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from reliajax._distributions.guesses import blind_guesses, cross
+from reliajax._core.record import Record
 from reliajax._distributions.support import inner_point, is_fixed
-from reliajax._model.covariate_model import UNSTANDARDISED, CovariateModel
+from reliajax._model.covariate_model import CovariateModel
+from reliajax._model.fields import Declaration, Value
 from reliajax._model.parametric import (
-    Parametric,
     batch_shape,
+    check_parameters,
+    children,
+    declarations,
+    declare_bare_fields,
     is_open,
+    map_children,
+    params,
 )
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary, Standardisation
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log1mexp, log_neg_log
 from reliajax._numerics.special.wide_log import wide_log
 
 
-class Family(Parametric):
+class Family(Record):
     """A family gives `_logpdf`, `_logcdf` and `_logsf`, or enough of them to derive the rest.
 
     These hooks are called only with points inside the support, and with no holes.
     """
 
+    _declared: ClassVar[dict[str, Declaration]] = {}
+
+    def __init_subclass__(cls) -> None:
+        declare_bare_fields(cls)
+        super().__init_subclass__()
+        cls._declared = declarations(cls)
+        rates = [name for name, d in cls._declared.items() if d.rate_power is not None]
+        if len(rates) > 1:
+            raise TypeError(f"{cls.__name__} declares more than one rate: {rates}")
+        cls._rate_field = rates[0] if rates else None
+
     def __post_init__(self) -> None:
-        super().__post_init__()
+        check_parameters(self)
         self._set(
-            **{n: c._filling(self, n) for n, c in self._children() if isinstance(c, CovariateModel)}
+            **{n: c._filling(self, n) for n, c in children(self) if isinstance(c, CovariateModel)}
         )
+
+    @property
+    def params(self) -> dict[str, Value]:
+        """The parameters by path, such as "shape" or "base.rate". A hole's value is None."""
+        return params(self)
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The shape to which the parameters broadcast."""
+        return batch_shape(self)
 
     # ---- The support
 
@@ -99,13 +127,6 @@ class Family(Parametric):
 
     _rate_field: ClassVar[str | None] = None
 
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        rates = [name for name, d in cls._declared.items() if d.rate_power is not None]
-        if len(rates) > 1:
-            raise TypeError(f"{cls.__name__} declares more than one rate: {rates}")
-        cls._rate_field = rates[0] if rates else None
-
     def _gamma_shape(self) -> Array | None:
         """ν for a gamma-type family; None where S = exp(−θ A(x))."""
         return None
@@ -126,103 +147,26 @@ class Family(Parametric):
 
     # ---- Search coordinates
 
-    def _frame(self, summary: SampleSummary) -> Standardisation:
-        return summary.log_frame if self._on_log_scale else summary.frame
-
-    def _summary_for(self, child: str, summary: SampleSummary) -> SampleSummary:
-        """The data as the component at this relative path should see them."""
-        return summary
-
-    def _follow(
-        self, frame: Standardisation, below: "Family", its: Standardisation
-    ) -> Standardisation:
-        """The frame of a family anywhere below this one, given this one's unanchored parameters."""
-        return its
-
-    @property
-    def _anchored_field(self) -> str | None:
-        """The parameter whose coordinate also depends on the others, to straighten ridges.
-
-        For a rate, the coordinate is the log cumulative hazard at the centre of the data. The
-        data pin that down whatever the shape and the unit of time are.
-        """
-        return self._rate_field
-
-    def _to_anchor(self, frame: Standardisation) -> Array:
-        return self._log_rate() + self._anchor_shift(frame)
-
-    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
-        """Fill the anchored parameter, when all others are filled."""
-        return self._with_log_rate(coordinate - self._anchor_shift(frame))
-
-    def _anchor_shift(self, frame: Standardisation) -> Array:
-        centre = (Point.from_log if self._on_log_scale else Point.at)(frame.centre)
-        return self._log_exposure(centre) - self._log_gamma_shape()
-
     def _log_gamma_shape(self) -> Any:
         shape = self._gamma_shape()
         return 0.0 if shape is None else jnp.log(shape)
 
     # ---- Starting values
 
+    # ---- For fitting
+
     @property
     def _multimodal(self) -> bool:
         """Whether a fit should try all its starts, and not stop at the first maximum."""
-        return any(child._multimodal for _, child in self._components())
+        return False
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        """Starting values for this family's own parameters, bar the rate.
+    def _guess(self, summary: SampleSummary) -> Mapping[str, ArrayLike] | None:
+        """Starting values for this family's own parameters, other than the rate.
 
         Each is a scalar, or a vector with an entry for each of several starts, best first.
-        Any parameter of `self` may be a hole. The default knows nothing of the family, so it
-        offers a grid over the sizes that a parameter could have; a fit keeps the likeliest.
+        Any parameter of `self` may be a hole. With None, a fit tries a grid of guesses.
         """
-        names = [n for n in self._open_fields() if n != self._rate_field]
-        domains = {name: self._declared[name].domain for name in names}
-        return blind_guesses(domains, self._frame(summary), self._on_log_scale)
-
-    def _starts(self, summary: SampleSummary) -> Self:
-        """This model with its holes filled: one start, or a batch of them along one axis."""
-        filled = self._map_children(
-            lambda path, child: (
-                child._starts(self._summary_for(path, summary))
-                if isinstance(child, Family)
-                else child
-            )
-        )
-        guesses = self._guess(summary)
-        own = {n: jnp.asarray(guesses[n]) for n in self._open_fields() if n in guesses}
-        filled = cross(filled, own)
-        if self._rate_field in self._open_fields() and self._rate_field not in own:
-            filled = filled._with_matching_rate(summary)
-        laws = {
-            name: law._start_at(getattr(filled, name), self._declared[name].domain, summary)
-            for name, law in self._children()
-            if isinstance(law, CovariateModel)
-        }
-        return filled._replace(**laws)
-
-    def _with_matching_rate(self, summary: SampleSummary) -> Self:
-        """The rate's closed-form estimate, given the other parameters."""
-        plain = self._replace(**{str(self._rate_field): None})
-        typical = {n: jnp.average(v, weights=summary.count) for n, v in summary.covariates.items()}
-        plain = plain._at(typical)
-        rows = (slice(None),) + (None,) * len(batch_shape(plain))
-
-        def log_exposure(t: Point) -> Array:
-            return plain._log_exposure(Point(t.x[rows], t.log[rows]))
-
-        logs = log_exposure(summary.time)
-        top = jnp.max(logs, axis=0)
-        total = jnp.sum(summary.count[rows] * jnp.exp(logs - top), axis=0)
-        if summary.entry is not None and summary.entered is not None:
-            before = summary.entered[rows] * jnp.exp(log_exposure(summary.entry) - top)
-            total = jnp.maximum(total - jnp.sum(before, axis=0), 1e-4 * total)
-        log_rate = jnp.log(summary.failure_count / total) - top + plain._log_gamma_shape()
-        return self._with_log_rate(log_rate)
-
-    def _open_fields(self) -> list[str]:
-        return [name for name in self._declared if is_open(getattr(self, name))]
+        return None
 
     def _known_or(self, name: str, guess: Any) -> Any:
         """For a guess that depends on another parameter, which the user may have given."""
@@ -235,11 +179,11 @@ class Family(Parametric):
     # ---- Components and covariates
 
     def _components(self) -> list[tuple[str, "Family"]]:
-        return [(path, child) for path, child in self._children() if isinstance(child, Family)]
+        return [(path, child) for path, child in children(self) if isinstance(child, Family)]
 
     def _covariate_models(self) -> list[CovariateModel]:
         """The life-stress laws that still need covariates."""
-        own = [child for _, child in self._children() if isinstance(child, CovariateModel)]
+        own = [child for _, child in children(self) if isinstance(child, CovariateModel)]
         return own + [law for _, child in self._components() for law in child._covariate_models()]
 
     def _profile_names(self) -> set[str]:
@@ -248,8 +192,8 @@ class Family(Parametric):
 
     def _held_at(self, condition: Mapping[str, Any]) -> Any:
         """The distribution with each stress profile replaced by this constant condition."""
-        return self._map_children(
-            lambda _, child: child._held_at(condition) if isinstance(child, Family) else child
+        return map_children(
+            self, lambda _, child: child._held_at(condition) if isinstance(child, Family) else child
         )
 
     def _at(self, covariates: Mapping[str, Any]) -> Self:
@@ -262,12 +206,12 @@ class Family(Parametric):
             if isinstance(predictor := child._predictor(covariates), CovariateModel):
                 return predictor
             domain = self._declared[path].domain
-            value = domain.constrain(predictor, UNSTANDARDISED)
+            value = domain.invert_link(predictor)
             if domain.link == "log":
                 logs[path] = value, predictor
             return value
 
-        family = self._map_children(evaluated)
+        family = map_children(self, evaluated)
         return family._replace(_known_logs=logs) if logs else family
 
     def _log_of(self, field: str, log: Callable[[Array], Array] = jnp.log) -> Array:

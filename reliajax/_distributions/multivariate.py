@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import operator
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -19,12 +20,12 @@ from reliajax._distributions.guards import compiled_method, require_filled
 from reliajax._model.fields import Value, parameter
 from reliajax._model.parametric import is_open
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary, Standardisation
 from reliajax._model.vector_domains import Correlation, PositiveVector
 from reliajax._numerics.special.logspace import softplus
 from reliajax._numerics.special.orthant import log_orthant_probability
 
 _VECTORS = ("alpha", "beta", "nu")
+_dimension_of = operator.attrgetter("dimension")
 
 
 class MultivariateNuBirnbaumSaunders(Family):
@@ -36,10 +37,10 @@ class MultivariateNuBirnbaumSaunders(Family):
     In a model, `nu=Shared("nu")` estimates one number for all lives, and so for the others.
     """
 
-    alpha: Value = parameter(PositiveVector())
-    beta: Value = parameter(PositiveVector())
-    nu: Value = parameter(PositiveVector())
-    corr: Value = parameter(Correlation())
+    alpha: Value = parameter(PositiveVector(_dimension_of))
+    beta: Value = parameter(PositiveVector(_dimension_of))
+    nu: Value = parameter(PositiveVector(_dimension_of))
+    corr: Value = parameter(Correlation(_dimension_of))
     dimension: int | None = static(default=None)  # needed only where no parameter shows it
 
     _event_axes = 1  # an observation is a vector, so a matrix of data is one sample
@@ -174,29 +175,9 @@ class MultivariateNuBirnbaumSaunders(Family):
             "method, or a bootstrap with kind='nonparametric'"
         )
 
-    def _frame(self, summary: SampleSummary) -> Standardisation:
-        logs = self._logs(summary.time, summary.covariates)
-        centre = jnp.average(logs, axis=0, weights=summary.count)
-        variance = jnp.average((logs - centre) ** 2, axis=0, weights=summary.count)
-        return Standardisation(centre, jnp.sqrt(jnp.where(variance > 0, variance, 1.0)))
-
     @property
     def _multimodal(self) -> bool:
         return is_open(self.nu)
-
-    def _starts(self, summary: SampleSummary) -> Self:
-        centre, spread = self._frame(summary)
-        # From nearly lognormal margins to two-humped ones.
-        nu = self._known_or("nu", jnp.array([[0.6], [1.2], [2.2], [0.25]]) / spread)
-        beta = self._known_or("beta", jnp.exp(centre))
-        raw = 2.0 * jnp.sinh(
-            nu[..., None, :] * (self._logs(summary.time, summary.covariates) - jnp.log(beta))
-        )
-        products = jnp.average(raw[..., None] * raw[..., None, :], axis=-3, weights=summary.count)
-        size = jnp.sqrt(jnp.diagonal(products, axis1=-2, axis2=-1))
-        corr = 0.99 * products / (size[..., None] * size[..., None, :]) + 0.01 * jnp.eye(self._size)
-        alpha, corr = self._known_or("alpha", size), self._known_or("corr", corr)
-        return self._replace(alpha=alpha, beta=beta, nu=nu, corr=corr)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require, require_choice
-from reliajax._core.record import _brief
-from reliajax._model.domains import REAL, Domain
-from reliajax._model.feature_spreads import feature_spreads
-from reliajax._model.fields import Declaration
-from reliajax._model.parametric import Parametric, is_open, sites
-from reliajax._model.sample_summary import SampleSummary, Standardisation
+from reliajax._core.record import Record, _brief
+from reliajax._model.domains import REAL
+from reliajax._model.fields import Declaration, Value
+from reliajax._model.parametric import batch_shape, check_parameters, is_parametric, params, sites
 from reliajax._model.temperature import (
     UNITS,
     above_absolute_zero,
@@ -27,8 +25,6 @@ BOLTZMANN = 1.380649e-23 / 1.602176634e-19  # in eV per kelvin; both are exact i
 # As the value of a covariate, this leaves its terms in the law, to be evaluated later.
 LATER: Any = object()
 
-UNSTANDARDISED = Standardisation(0.0, 1.0)  # type: ignore[arg-type]
-
 
 class Term(NamedTuple):
     """One coefficient, and the feature of a covariate that it multiplies."""
@@ -39,12 +35,14 @@ class Term(NamedTuple):
     unit: str | None = None  # of a temperature. With none stated, x is the covariate itself
 
 
-class CovariateModel(Parametric):
+class CovariateModel(Record):
     """Makes a parameter depend on covariates.
 
     On the scale of its domain's link (the log, if it is positive) the parameter is
     intercept + Σ coefficient × feature. The terms, and so the fields, belong to the instance.
     """
+
+    _declared: ClassVar[dict[str, Declaration]] = {}
 
     def _define(self, terms: Iterable[Term], acts_on: str | None, values: dict[str, Any]) -> None:
         """For constructors. `values` holds the intercept and the coefficients."""
@@ -58,10 +56,10 @@ class CovariateModel(Parametric):
                     f"got {term.covariate!r}"
                 )
         for name, value in values.items():
-            if isinstance(value, Parametric):
+            if is_parametric(value):
                 raise ValueError(f"{name} must be a number, Shared or left out; got {value!r}")
         self._set(**_layout(terms, acts_on), **values)
-        self.__post_init__()
+        check_parameters(self)
 
     def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
         return [self.__dict__[name] for name in self._leaf_names], (self._terms, self._acts_on)
@@ -84,6 +82,16 @@ class CovariateModel(Parametric):
     @property
     def _intercept(self) -> Any:
         return self.__dict__["intercept"]
+
+    @property
+    def params(self) -> dict[str, Value]:
+        """The intercept and the coefficients by name. A hole's value is None."""
+        return params(self)
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The shape to which the parameters broadcast."""
+        return batch_shape(self)
 
     def __mul__(self, other: "CovariateModel") -> "CovariateModel":
         """The law in which both stresses act. It has one intercept."""
@@ -123,11 +131,12 @@ class CovariateModel(Parametric):
             raise ValueError(f"a life-stress law cannot fill {type(owner).__name__}'s {field}")
         if self._acts_on is not None:
             return self
-        power = owner._declared[field].rate_power
+        declared = owner._declared[field]
+        power = declared.rate_power
         if callable(power):
             power = power(owner._replace(**dict.fromkeys(owner._declared, 1.0)))
-        hastens = field in ("rate", *getattr(owner, "_hastening", ())) or (power or 0) > 0
-        return self._replace(_acts_on="rate" if hastens else "life")
+        shortens_life = declared.shortens_life or (power or 0) > 0
+        return self._replace(_acts_on="rate" if shortens_life else "life")
 
     # ---- Values
 
@@ -205,83 +214,12 @@ class CovariateModel(Parametric):
     # A fit searches over the value at a typical condition, and the change per standard deviation
     # of each feature. So a covariate such as 20000 ± 10 is as easy as a centred one.
 
-    def _frames(self, summary: SampleSummary, host: Standardisation) -> dict[str, Standardisation]:
-        """The frame of each feature; and under "intercept", `host`: that of their sum."""
-        if not self._terms:
-            return {"intercept": host}
-        typical, open_ = typical_condition(summary), self._open_slopes()
-        features = jnp.stack([self._feature(term, summary.covariates) for term in self._terms])
-        estimated = [i for i, term in enumerate(self._terms) if term.coefficient in open_]
-        spreads = feature_spreads(features, summary, estimated)
-        return {"intercept": host} | {
-            term.coefficient: Standardisation(self._feature(term, typical), spread)
-            for term, spread in zip(self._terms, spreads, strict=True)
-        }
-
-    def _typical_effect(self, frames: dict[str, Standardisation]) -> Any:
-        names = [term.coefficient for term in self._terms]
-        return sum(getattr(self, name) * frames[name].centre for name in names)
-
-    def _shared_frame(self, field: str, frames: dict[str, Standardisation]) -> Standardisation:
-        """For a coefficient that other laws share, and so cannot be centred."""
-        host = frames["intercept"]
-        if field != "intercept":
-            return Standardisation(jnp.zeros(()), host.spread / frames[field].spread)
-        free = [frames[name] for name in self._open_slopes()]
-        return Standardisation(host.centre, host.spread * sum((abs(c) / s for c, s in free), 1.0))
-
-    def _constrain(self, coordinates: dict[str, Array], frames: dict[str, Standardisation]) -> Self:
-        host = frames["intercept"]
-        slopes = {
-            name: coordinate * host.spread / frames[name].spread
-            for name, coordinate in coordinates.items()
-            if name != "intercept"
-        }
-        law = self._replace(**slopes)
-        if "intercept" not in coordinates:
-            return law
-        return law._with_level(host.centre + host.spread * coordinates["intercept"], frames)
-
-    def _with_level(self, level: Array, frames: dict[str, Standardisation]) -> Self:
-        """With the intercept that makes the linear predictor `level` at the typical condition."""
-        return self._replace(intercept=level - self._typical_effect(frames))
-
-    def _unconstrain(self, frames: dict[str, Standardisation]) -> dict[str, Array]:
-        host = frames["intercept"]
-        values = {name: getattr(self, name) * frame.spread for name, frame in frames.items()}
-        values["intercept"] = self._intercept + self._typical_effect(frames) - host.centre
-        return {name: value / host.spread for name, value in values.items()}
-
-    def _open_slopes(self) -> list[str]:
-        return [t.coefficient for t in self._terms if is_open(getattr(self, t.coefficient))]
-
-    def _flat(self) -> Self:
-        """With 0 for each slope that is a hole."""
-        return self._replace(**dict.fromkeys(self._open_slopes(), jnp.zeros(())))
-
-    def _start_at(self, value: Array, domain: Domain, summary: SampleSummary) -> Self:
-        """Fill the holes so that the parameter is `value` at the typical condition."""
-        frames = self._frames(summary, UNSTANDARDISED)
-        slopes, law = self._open_slopes(), self._flat()
-        gap = domain.unconstrain(value, UNSTANDARDISED) - law._typical_effect(frames)
-        if is_open(self._intercept):
-            return law._replace(intercept=gap)
-        # The least change in the slopes, each in units of its feature's spread, that closes it.
-        reach = {name: frames[name].centre / frames[name].spread for name in slopes}
-        step = (gap - self._intercept) / sum((r**2 for r in reach.values()), 1.0)
-        return law._replace(**{n: step * reach[n] / frames[n].spread for n in slopes})
-
 
 def require_condition(model: Any, condition: Mapping[str, Any]) -> None:
     """Check a condition against a model while it is still concrete, before a kernel traces it."""
     for site in sites(model):
         if hasattr(site.owner, "_check_condition"):
             site.owner._check_condition(condition)
-
-
-def typical_condition(summary: SampleSummary) -> dict[str, Array]:
-    """The mean covariates of the failures, which is where the data say most."""
-    return {n: jnp.sum(summary.covariate_weights * v) for n, v in summary.covariates.items()}
 
 
 def _layout(terms: tuple[Term, ...], acts_on: str | None) -> dict[str, Any]:

@@ -1,46 +1,47 @@
-"""The sets in which parameters lie, each with a map from unconstrained search coordinates."""
-
-from collections.abc import Sequence
-from typing import Any
+"""The sets in which parameters lie. Each has a test of membership and a link."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._model.sample_summary import Standardisation
+from reliajax._core.arrays import namespace
+from reliajax._core.types import AnyArray, LinkName
 
 
 class Domain:
-    """The real line, and the base of the other domains."""
+    """The real line, and the base of the other domains.
+
+    An `owner` is the record that holds the parameter. It tells the size of a vector or a matrix.
+    """
 
     requirement = "must be finite"
-    link = "identity"  # the scale of a Wald interval
+    link: LinkName = "identity"  # the scale of a Wald interval, and of a linear predictor
     ndim = 0  # trailing axes that belong to one value, and so are not batch axes
 
-    def contains(self, value: Any) -> Any:
+    def contains(self, value: AnyArray) -> AnyArray:
         """Works on NumPy and JAX arrays alike, and drops the last `ndim` axes."""
-        return abs(value) < np.inf
+        return namespace(value).abs(value) < np.inf
 
-    def suffixes(self, owner: Any) -> tuple[str, ...]:
-        """One for each coordinate, to follow the parameter's name in labels."""
-        return ("",)
+    def require_size(self, label: str, value: AnyArray, owner: object) -> None:
+        """Raise a ValueError if an array's size does not suit its owner."""
 
-    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
-        return coordinate
-
-    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
+    def apply_link(self, value: Array) -> Array:
+        """For a domain of numbers, or of vectors whose entries vary freely."""
         return value
 
-    def common_frame(self, frames: Sequence[Standardisation]) -> Standardisation:
-        """The frame of a shared parameter, given those of its sites."""
-        return frames[0]
+    def invert_link(self, linked: Array) -> Array:
+        return linked
+
+    def suffixes(self, owner: object) -> tuple[str, ...]:
+        """One for each independent entry, to follow the parameter's name in labels."""
+        return ("",)
 
     def independent(self, value: Array) -> Array:
-        """A vector of the entries that determine `value`, one for each coordinate. Linear."""
+        """A vector of the entries that determine `value`. It is linear in `value`."""
         return jnp.reshape(value, -1)
 
-    def tied(self, owner: Any) -> "Domain | None":
+    def tied(self, owner: object) -> "Domain | None":
         """The part of this domain in which an array is one number, if it can be one."""
         return None
 
@@ -51,61 +52,38 @@ class Domain:
 
 class Positive(Domain):
     requirement = "must be positive and finite"
-    link = "log"
+    link: LinkName = "log"
 
-    def contains(self, value: Any) -> Any:
+    def contains(self, value: AnyArray) -> AnyArray:
         return (value > 0) & (value < np.inf)
 
-    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
-        return jnp.exp(coordinate)
-
-    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
+    def apply_link(self, value: Array) -> Array:
         return jnp.log(value)
 
+    def invert_link(self, linked: Array) -> Array:
+        return jnp.exp(linked)
 
-class EqualEntries(Positive):
-    """A vector that repeats one positive number."""
 
-    ndim = 1
+class Probability(Domain):
+    requirement = "must lie strictly between 0 and 1"
+    link: LinkName = "logit"
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def contains(self, value: AnyArray) -> AnyArray:
+        return (value > 0) & (value < 1)
 
-    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
-        return jnp.repeat(jnp.exp(coordinate), self.size)
+    def apply_link(self, value: Array) -> Array:
+        return jnp.log(value) - jnp.log1p(-value)
 
-    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
-        return jnp.mean(jnp.log(value), keepdims=True)
-
-    def independent(self, value: Array) -> Array:
-        return value[:1]
-
-    def prior_entries(self, value: Array) -> Array:
-        return value[:1]
+    def invert_link(self, linked: Array) -> Array:
+        return jax.nn.sigmoid(linked)
 
 
 class Location(Domain):
     """A real number on the scale of the times, or of their logs for a family of positive times."""
 
-    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
-        return frame.centre + frame.spread * coordinate
 
-    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
-        return (value - frame.centre) / frame.spread
-
-
-class Probability(Domain):
-    requirement = "must lie strictly between 0 and 1"
-    link = "logit"
-
-    def contains(self, value: Any) -> Any:
-        return (value > 0) & (value < 1)
-
-    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
-        return jax.nn.sigmoid(coordinate)
-
-    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
-        return jnp.log(value) - jnp.log1p(-value)
+class Threshold(Location):
+    """A shift of the times, which the first failure may bound from above."""
 
 
 class FiniteVector(Domain):
@@ -113,9 +91,10 @@ class FiniteVector(Domain):
 
     ndim = 1
 
-    def contains(self, value: Any) -> Any:
-        return (abs(value) < np.inf).all(axis=-1)
+    def contains(self, value: AnyArray) -> AnyArray:
+        return (namespace(value).abs(value) < np.inf).all(axis=-1)
 
 
-REAL, POSITIVE, LOCATION, PROBABILITY = Domain(), Positive(), Location(), Probability()
+REAL, POSITIVE, PROBABILITY = Domain(), Positive(), Probability()
+LOCATION, THRESHOLD = Location(), Threshold()
 FINITE_VECTOR = FiniteVector()

@@ -1,109 +1,167 @@
-"""Trees of named parameters, some of which may be holes."""
+"""Functions over trees of records that declare parameters, some of which may be holes.
+
+A root class, such as that of the distributions, becomes parametric with these lines:
+
+    _declared: ClassVar[dict[str, Declaration]] = {}
+
+    def __init_subclass__(cls) -> None:
+        declare_bare_fields(cls)
+        super().__init_subclass__()
+        cls._declared = declarations(cls)
+
+    def __post_init__(self) -> None:
+        check_parameters(self)
+"""
 
 import dataclasses
 import inspect
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias, TypeGuard, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from reliajax._core.arrays import float_dtype, namespace
 from reliajax._core.checks import as_floats, require
 from reliajax._core.record import Record
-from reliajax._model.domains import POSITIVE
-from reliajax._model.fields import Declaration, Shared, parameter
+from reliajax._core.types import AnyArray, Shape, Tree
+from reliajax._model.fields import (
+    Declaration,
+    Shared,
+    Value,
+    declaration_of,
+    is_component,
+    positive,
+)
 
 
-class Parametric(Record):
-    """A record of declared arrays and of components, which are parametric records themselves."""
+class Parametric(Protocol):
+    """A record whose fields hold declared arrays, holes, or other parametric records."""
 
-    _declared: ClassVar[dict[str, Declaration]] = {}
-    _component_names: ClassVar[tuple[str, ...]] = ()
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
+    _declared: ClassVar[dict[str, Declaration]]
+    _leaf_names: ClassVar[tuple[str, ...]]
 
-    def __init_subclass__(cls) -> None:
-        for name, annotation in inspect.get_annotations(cls).items():
-            bare = cls.__dict__.get(name) is None and "ClassVar" not in str(annotation)
-            if bare:
-                setattr(cls, name, parameter(POSITIVE))
-        super().__init_subclass__()
-        fields = dataclasses.fields(cls)
-        cls._component_names = tuple(f.name for f in fields if f.metadata.get("component"))
-        cls._declared = {
-            f.name: f.metadata.get("declared", Declaration(POSITIVE))
-            for f in fields
-            if f.name in cls._leaf_names and f.name not in cls._component_names
-        }
+    def _replace(self, **changes: Any) -> Self: ...
 
-    def __post_init__(self) -> None:
-        for name in self._component_names:
-            self._set(**{name: self._checked_component(name, getattr(self, name))})
-        for name, declared in self._declared.items():
-            value = getattr(self, name)
-            if not (declared.estimable and is_open(value)):
-                self._set(**{name: self._checked_value(name, value)})
-        try:
-            batch_shape(self)
-        except ValueError:
-            shapes = {site.path: np.shape(site.value) for site in sites(self) if site.known}
-            raise ValueError(
-                f"the shapes of {type(self).__name__}'s parameters do not broadcast: {shapes}"
-            ) from None
+    def _set(self, **values: Any) -> None: ...
 
-    def _checked_value(self, name: str, value: Any) -> Any:
-        label, domain = f"{type(self).__name__}'s {name}", self._declared[name].domain
-        value = as_floats(label, value)
-        if value.ndim < domain.ndim:
-            raise ValueError(f"{label} must have {domain.ndim} or more axes, got {value.ndim}")
-        require(label, domain.contains(value), domain.requirement, None if domain.ndim else value)
-        return value
 
-    def _checked_component(self, name: str, value: Any) -> Any:
-        value = tuple(value) if isinstance(value, list) else value
-        members = value if isinstance(value, tuple) else (value,)
-        if not members or not all(isinstance(member, Parametric) for member in members):
-            raise ValueError(
-                f"{type(self).__name__}'s {name} takes distributions, such as rj.Weibull(); "
-                f"got {value!r}"
-            )
-        return value
+Node = TypeVar("Node", bound=Parametric)
+ParametricTree: TypeAlias = Parametric | tuple["ParametricTree", ...]
 
-    def _children(self) -> Iterator[tuple[str, "Parametric"]]:
-        """The components and life-stress laws directly below this record, by relative path."""
-        for name in self._leaf_names:
-            value = getattr(self, name)
-            if isinstance(value, Parametric):
-                yield name, value
-            elif isinstance(value, tuple):
-                yield from ((f"{name}.{index}", item) for index, item in enumerate(value))
 
-    def _map_children(self, change: Callable[[str, Any], Any]) -> Self:
-        """Replace each child by change(relative path, child)."""
-        changed: dict[str, Any] = {}
-        for name in self._leaf_names:
-            value = getattr(self, name)
-            if isinstance(value, Parametric):
-                changed[name] = change(name, value)
-            elif isinstance(value, tuple):
-                changed[name] = tuple(change(f"{name}.{i}", v) for i, v in enumerate(value))
-        return self._replace(**changed)
+def is_parametric(value: object) -> TypeGuard[Parametric]:
+    return isinstance(value, Record) and hasattr(value, "_declared")
 
-    @property
-    def params(self) -> dict[str, Any]:
-        """The parameters by path, such as "shape" or "base.rate". A hole's value is None."""
-        return params(self)
 
-    @property
-    def batch_shape(self) -> tuple[int, ...]:
-        """The shape to which the parameters broadcast."""
-        return batch_shape(self)
+def is_open(value: object) -> bool:
+    """Whether a parameter holds a hole or a covariate model, and no array."""
+    return value is None or isinstance(value, Shared) or is_parametric(value)
+
+
+# ---- Defining a class
+
+
+def declare_bare_fields(cls: type[Record]) -> None:
+    """Make each field with no default a positive parameter, before `cls` becomes a dataclass."""
+    for name, annotation in inspect.get_annotations(cls).items():
+        if cls.__dict__.get(name) is None and "ClassVar" not in str(annotation):
+            setattr(cls, name, positive())
+
+
+def declarations(cls: type[Record]) -> dict[str, Declaration]:
+    """The declaration of each field that holds an array, once `cls` is a dataclass."""
+    return {
+        field.name: declaration_of(field)
+        for field in dataclasses.fields(cls)
+        if field.name in cls._leaf_names and not is_component(field)
+    }
+
+
+# ---- Constructing a record
+
+
+def check_parameters(record: Parametric) -> None:
+    """Check a new record's fields, and store its values as arrays. For `__post_init__`."""
+    for field in record.__dataclass_fields__.values():
+        if is_component(field):
+            record._set(**{field.name: _checked_components(record, field.name)})
+    for name, declared in record._declared.items():
+        value = getattr(record, name)
+        left_out = is_open(value) if declared.estimable else declared.optional and value is None
+        if not left_out:
+            record._set(**{name: checked_value(record, name, value)})
+    try:
+        batch_shape(record)
+    except ValueError:
+        shapes = {site.path: np.shape(site.value) for site in sites(record) if site.known}
+        raise ValueError(
+            f"the shapes of {type(record).__name__}'s parameters do not broadcast: {shapes}"
+        ) from None
+
+
+def checked_value(record: Parametric, name: str, value: Value) -> AnyArray:
+    """`value` as an array, if it lies in the domain of the record's parameter `name`."""
+    label, domain = f"{type(record).__name__}'s {name}", record._declared[name].domain
+    array = as_floats(label, value)
+    if array.ndim < domain.ndim:
+        raise ValueError(f"{label} must have {domain.ndim} or more axes, got {array.ndim}")
+    require(label, domain.contains(array), domain.requirement, None if domain.ndim else array)
+    domain.require_size(label, array, record)
+    return array
+
+
+def _checked_components(record: Parametric, name: str) -> ParametricTree:
+    value = getattr(record, name)
+    value = tuple(value) if isinstance(value, list) else value
+    members = value if isinstance(value, tuple) else (value,)
+    if not members or not all(map(is_parametric, members)):
+        raise ValueError(
+            f"{type(record).__name__}'s {name} takes distributions, such as rj.Weibull(); "
+            f"got {value!r}"
+        )
+    return value
+
+
+# ---- One level of the tree
+
+
+def children(record: Parametric) -> Iterator[tuple[str, Parametric]]:
+    """The components and covariate models directly below a record, by relative path."""
+    for name in record._leaf_names:
+        value = getattr(record, name)
+        if is_parametric(value):
+            yield name, value
+        elif isinstance(value, tuple):
+            yield from ((f"{name}.{index}", item) for index, item in enumerate(value))
+
+
+def map_children(record: Node, change: Callable[[str, Any], Value]) -> Node:
+    """The record with change(relative path, child) in place of each child."""
+    changed: dict[str, Value] = {}
+    for name in record._leaf_names:
+        value = getattr(record, name)
+        if is_parametric(value):
+            changed[name] = change(name, value)
+        elif isinstance(value, tuple):
+            changed[name] = tuple(change(f"{name}.{i}", item) for i, item in enumerate(value))
+    return record._replace(**changed)
+
+
+def open_fields(record: Parametric) -> list[str]:
+    """The record's own parameters that hold a hole or a covariate model."""
+    return [name for name in record._declared if is_open(getattr(record, name))]
+
+
+# ---- The whole tree
 
 
 class Site(NamedTuple):
     """One place in a model that holds an array or a hole."""
 
-    prefix: str
+    prefix: str  # the path of the owner, with a closing dot
     owner: Parametric
     field: str
 
@@ -112,7 +170,7 @@ class Site(NamedTuple):
         return self.prefix + self.field
 
     @property
-    def value(self) -> Any:
+    def value(self) -> Value:
         return getattr(self.owner, self.field)
 
     @property
@@ -129,12 +187,7 @@ class Site(NamedTuple):
         return self.value.name if isinstance(self.value, Shared) else self.path
 
 
-def is_open(value: Any) -> bool:
-    """Whether a parameter holds a hole or a life-stress law, and no array."""
-    return value is None or isinstance(value, Shared | Parametric)
-
-
-def sites(model: Any, prefix: str = "") -> Iterator[Site]:
+def sites(model: ParametricTree, prefix: str = "") -> Iterator[Site]:
     """Every site of a record or a tuple of records, in the order of the fields."""
     if isinstance(model, tuple):
         for index, member in enumerate(model):
@@ -142,26 +195,31 @@ def sites(model: Any, prefix: str = "") -> Iterator[Site]:
         return
     for name in model._leaf_names:
         value = getattr(model, name)
-        if isinstance(value, Parametric | tuple):
+        if isinstance(value, tuple) or is_parametric(value):
             yield from sites(value, f"{prefix}{name}.")
         elif name in model._declared:
             yield Site(prefix, model, name)
 
 
-def map_sites(model: Any, change: Callable[[Site], Any], prefix: str = "") -> Any:
+def map_sites(model: Tree, change: Callable[[Site], Value]) -> Tree:
     """The model with change(site) in place of each site's value."""
-    if isinstance(model, tuple):
-        return tuple(map_sites(m, change, f"{prefix}{i}.") for i, m in enumerate(model))
-    own = {
-        name: change(Site(prefix, model, name))
-        for name in model._declared
-        if not isinstance(getattr(model, name), Parametric)
-    }
-    rebuilt = model._map_children(lambda path, child: map_sites(child, change, f"{prefix}{path}."))
-    return rebuilt._replace(**own)
+
+    def visit(prefix: str, node: Any) -> Any:
+        if isinstance(node, tuple):
+            return tuple(visit(f"{prefix}{index}.", item) for index, item in enumerate(node))
+        own = {
+            name: change(Site(prefix, node, name))
+            for name in node._declared
+            if not is_parametric(getattr(node, name))
+        }
+        rebuilt = map_children(node, lambda path, child: visit(f"{prefix}{path}.", child))
+        return rebuilt._replace(**own)
+
+    return visit("", model)
 
 
-def params(model: Any) -> dict[str, Any]:
+def params(model: ParametricTree) -> dict[str, Value]:
+    """The parameters by path, such as "shape" or "base.rate". A hole's value is None."""
     return {
         site.name: site.value if site.known else None
         for site in sites(model)
@@ -169,19 +227,32 @@ def params(model: Any) -> dict[str, Any]:
     }
 
 
-def hole_names(model: Any) -> list[str]:
+def hole_names(model: ParametricTree) -> list[str]:
     return list(dict.fromkeys(site.name for site in sites(model) if not site.known))
 
 
-def batch_shape(model: Any) -> tuple[int, ...]:
+def in_domain(model: ParametricTree) -> Array:
+    """Whether the known values, which may be traced, are allowed."""
+    allowed = jnp.asarray(True)
+    for site in sites(model):
+        if site.known:
+            allowed &= site.declared.domain.contains(jnp.asarray(site.value, float_dtype()))
+    return allowed
+
+
+# ---- Batch axes
+
+
+def batch_shape(model: ParametricTree) -> Shape:
+    """The shape to which the parameters broadcast."""
     shapes = ((np.shape(s.value), s.declared.domain.ndim) for s in sites(model) if s.known)
     return np.broadcast_shapes(*(shape[: len(shape) - ndim] for shape, ndim in shapes))
 
 
-def map_batch_axes(model: Any, change: Callable[[Any, tuple[int, ...]], Any]) -> Any:
+def map_batch_axes(model: Tree, change: Callable[[Array, Shape], AnyArray]) -> Tree:
     """Apply change(array, the shape of one value) to every array of the model."""
 
-    def change_site(site: Site) -> Any:
+    def change_site(site: Site) -> Value:
         if not site.known:
             return site.value
         shape = np.shape(site.value)
@@ -190,20 +261,13 @@ def map_batch_axes(model: Any, change: Callable[[Any, tuple[int, ...]], Any]) ->
     return map_sites(model, change_site)
 
 
-def broadcast(model: Any, shape: tuple[int, ...]) -> Any:
+def broadcast(model: Tree, shape: Shape) -> Tree:
     """The model with every array's batch axes of the given shape."""
-    return map_batch_axes(model, lambda a, one: namespace(a).broadcast_to(a, (*shape, *one)))
+    return map_batch_axes(
+        model, lambda array, event: namespace(array).broadcast_to(array, (*shape, *event))
+    )
 
 
-def add_batch_axis(model: Any) -> Any:
+def add_batch_axis(model: Tree) -> Tree:
     """The model with a last batch axis of length 1, to broadcast against rows or nodes."""
-    return map_batch_axes(model, lambda a, one: jnp.expand_dims(a, -1 - len(one)))
-
-
-def in_domain(model: Any) -> jax.Array:
-    """Whether the known values, which may be traced, are allowed."""
-    allowed = jnp.asarray(True)
-    for site in sites(model):
-        if site.known:
-            allowed &= site.declared.domain.contains(jnp.asarray(site.value, float_dtype()))
-    return allowed
+    return map_batch_axes(model, lambda array, event: jnp.expand_dims(array, -1 - len(event)))

@@ -1,83 +1,119 @@
-"""The domains of a multivariate law's parameters. Their owner has a `dimension`."""
+"""The domains of parameters that are vectors or matrices."""
 
 import itertools
-import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import namespace
-from reliajax._model.domains import Domain, EqualEntries, Positive
-from reliajax._model.sample_summary import Standardisation
+from reliajax._core.types import AnyArray, LinkName
+from reliajax._model.domains import Domain, Positive
+
+# Reads the length of a vector, or the order of a matrix, from the record that holds it.
+SizeOf: TypeAlias = Callable[[Any], int]
+
+# Weights and correlations may be typed to a few decimals, or rounded to float32.
+_SUM_TOLERANCE = 1e-4
+_SYMMETRY_TOLERANCE = 1e-5
 
 
 class PositiveVector(Positive):
     ndim = 1
 
-    def contains(self, value: Any) -> Any:
-        return super().contains(value).all(axis=-1)
+    def __init__(self, size_of: SizeOf) -> None:
+        self.size_of = size_of
 
-    def suffixes(self, owner: Any) -> tuple[str, ...]:
-        return tuple(f".{index}" for index in range(owner.dimension))
+    def contains(self, value: AnyArray) -> AnyArray:
+        return namespace(value).all(super().contains(value), axis=-1)
 
-    def tied(self, owner: Any) -> Domain:
-        return EqualEntries(owner.dimension)
+    def suffixes(self, owner: object) -> tuple[str, ...]:
+        return tuple(f".{index}" for index in range(self.size_of(owner)))
 
-
-class Correlation(Domain):
-    """The coordinates fill a unit lower triangle, whose rows, normalised, are a Cholesky factor."""
-
-    requirement = "must be a symmetric, positive definite matrix with ones on its diagonal"
-    link = "atanh"
-    ndim = 2
-
-    def contains(self, value: Any) -> Any:
-        xp = namespace(value)
-        if value.shape[-1] != value.shape[-2]:
-            return np.False_
-        unit = xp.eye(value.shape[-1])
-        regular = (abs(value - value.mT) + unit * abs(value - 1.0) < 1e-5).all(axis=(-2, -1))
-        return regular & (xp.linalg.eigvalsh(xp.nan_to_num(value))[..., 0] > 0)
-
-    def suffixes(self, owner: Any) -> tuple[str, ...]:
-        return tuple(f".{i}.{j}" for i, j in itertools.combinations(range(owner.dimension), 2))
-
-    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
-        size = (1 + math.isqrt(1 + 8 * len(coordinate))) // 2
-        rows = jnp.eye(size).at[np.triu_indices(size, 1)].set(jnp.sinh(coordinate)).T
-        rows /= jnp.linalg.norm(rows, axis=1, keepdims=True)
-        return jnp.where(np.eye(size, dtype=bool), 1.0, jnp.sum(rows[:, None] * rows, axis=-1))
-
-    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
-        root = jnp.linalg.cholesky(value)
-        return jnp.arcsinh(self.independent((root / jnp.diagonal(root)[:, None]).T))
-
-    def independent(self, value: Array) -> Array:
-        return value[np.triu_indices(len(value), 1)]
-
-    def tied(self, owner: Any) -> Domain | None:
-        return None if owner.dimension == 2 else _EqualCorrelations(owner.dimension)
+    def tied(self, owner: object) -> Domain | None:
+        return None if (size := self.size_of(owner)) == 1 else EqualEntries(size)
 
 
-class _EqualCorrelations(Correlation):
-    """One correlation for every pair, which must exceed −1/(size − 1). 0 is at the origin."""
+class EqualEntries(Positive):
+    """A vector that repeats one positive number."""
+
+    ndim = 1
 
     def __init__(self, size: int) -> None:
         self.size = size
 
-    def suffixes(self, owner: Any) -> tuple[str, ...]:
+    def independent(self, value: Array) -> Array:
+        return value[:1]
+
+    def prior_entries(self, value: Array) -> Array:
+        return value[:1]
+
+
+class Simplex(Domain):
+    """The weights of components."""
+
+    requirement = "must be positive and sum to 1"
+    link: LinkName = "logit"
+    ndim = 1
+
+    def __init__(self, size_of: SizeOf) -> None:
+        self.size_of = size_of
+
+    def contains(self, value: AnyArray) -> AnyArray:
+        return (value > 0).all(axis=-1) & (abs(value.sum(axis=-1) - 1.0) < _SUM_TOLERANCE)
+
+    def require_size(self, label: str, value: AnyArray, owner: object) -> None:
+        if value.shape[-1] != (size := self.size_of(owner)):
+            raise ValueError(
+                f"{label} must have one entry for each of the {size} components, "
+                f"got {value.shape[-1]}"
+            )
+
+    def suffixes(self, owner: object) -> tuple[str, ...]:
+        return tuple(f".{index}" for index in range(self.size_of(owner) - 1))
+
+    def independent(self, value: Array) -> Array:
+        return value[:-1]
+
+
+class Correlation(Domain):
+    requirement = "must be a symmetric, positive definite matrix with ones on its diagonal"
+    link: LinkName = "atanh"
+    ndim = 2
+
+    def __init__(self, size_of: SizeOf) -> None:
+        self.size_of = size_of
+
+    def contains(self, value: AnyArray) -> AnyArray:
+        xp = namespace(value)
+        if value.shape[-1] != value.shape[-2]:
+            return np.asarray(False)
+        identity = xp.eye(value.shape[-1])
+        departure = abs(value - value.mT) + identity * abs(value - 1.0)
+        regular = (departure < _SYMMETRY_TOLERANCE).all(axis=(-2, -1))
+        return regular & (xp.linalg.eigvalsh(xp.nan_to_num(value))[..., 0] > 0)
+
+    def suffixes(self, owner: object) -> tuple[str, ...]:
+        pairs = itertools.combinations(range(self.size_of(owner)), 2)
+        return tuple(f".{i}.{j}" for i, j in pairs)
+
+    def independent(self, value: Array) -> Array:
+        return value[np.triu_indices(len(value), 1)]
+
+    def tied(self, owner: object) -> Domain | None:
+        return None if (size := self.size_of(owner)) == 2 else EqualCorrelations(size)
+
+
+class EqualCorrelations(Correlation):
+    """One correlation for every pair, which must exceed −1/(size − 1)."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(lambda owner: size)
+        self.size = size
+
+    def suffixes(self, owner: object) -> tuple[str, ...]:
         return ("",)
-
-    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
-        # The coordinate is half the log of the ratio of the matrix's two eigenvalues.
-        excess = jnp.expm1(2.0 * coordinate[0])
-        return jnp.where(np.eye(self.size, dtype=bool), 1.0, excess / (excess + self.size))
-
-    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
-        mean = jnp.mean(super().independent(value), keepdims=True)
-        return 0.5 * (jnp.log1p((self.size - 1) * mean) - jnp.log1p(-mean))
 
     def independent(self, value: Array) -> Array:
         return value[0, 1:2]

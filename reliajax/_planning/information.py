@@ -4,9 +4,10 @@ Under any censoring that depends only on the past, it is ∫ g gᵀ · E[units a
 g is the gradient of the log hazard. Everything here is for one plan, with no batch axes.
 """
 
+import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -18,154 +19,152 @@ from reliajax._designs.expected_state import cumhazard_at
 from reliajax._designs.independent import Inspection
 from reliajax._designs.time_quadrature import time_quadrature
 from reliajax._distributions.base import Distribution
-from reliajax._model.holes import holes, members
-from reliajax._model.parametric import in_domain, map_sites, sites
+from reliajax._model.holes import members
+from reliajax._model.parametric import in_domain
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import Standardisation
-from reliajax._numerics.eigen import inverse_root
+from reliajax._numerics.eigen import inverse_factor
+from reliajax._planning.inputs import Distributions
+from reliajax._planning.perturbation import perturbed, zero_step
 from reliajax._runtime.batching import gate_gradient
 
+# The life distribution in one subtest, as a function of a step away from the truth.
+_DistAtStep: TypeAlias = Callable[[Array], Distribution]
+
+# The integral counts as divergent if its integrand at the ends exceeds this empirical share of it.
 _NEGLIGIBLE_AT_ENDS = 1e-3
+# A node this many epsilons short of the test's time limit is that limit, but for rounding.
+_TIME_LIMIT_EPSILONS = 64
+# The information counts as singular if inverting the scores would lose over this share of the
+# digits. The value is empirical.
+_MOST_DIGITS_LOST = 0.6
 
 
 class Scores(NamedTuple):
-    """The information is Σ weight · score scoreᵀ. NaN weights mark one that does not exist."""
+    """The information as a sum over nodes in time, Σ weight · score scoreᵀ."""
 
-    score: Array
-    weight: Array
+    score: Array  # a row for each node
+    weight: Array  # NaN if the information does not exist
     failures: Array  # the expected number at each node
     time: Array
 
     def information(self, basis: Array | None = None) -> Array:
+        """In the coordinates of the step, or in those whose axes are the columns of `basis`."""
         score = self.score if basis is None else matmul(self.score, basis)
         return matmul(score.T * self.weight, score)
 
 
 def matmul(left: Array, right: Array) -> Array:
+    """In full precision, which accelerators do not use by default."""
     return jnp.matmul(left, right, precision="highest")
 
 
-def origin(model: Any) -> Array:
-    return jnp.zeros(sum(math.prod(hole.shape) for hole in holes(model)), float_dtype())
-
-
-def moved(model: Any, truth: Any, step: Array) -> Any:
-    """The truth, with the parameters that are holes in `model` moved by `step`."""
-    values = {site.path: site.value for site in sites(truth)}
-    unit, position = Standardisation(jnp.zeros(()), jnp.ones(())), 0
-    for hole in holes(model):
-        size = math.prod(hole.shape)
-        own, position = step[position : position + size], position + size
-        for path in (site.path for site in hole.sites):
-            if hole.shape:
-                values[path] = hole.domain.constrain(
-                    hole.domain.unconstrain(values[path], unit) + own, unit
-                )
-            else:
-                values[path] = values[path] + own[0]
-    return map_sites(truth, lambda site: values[site.path])
-
-
-def parameter_jacobian(model: Any, truth: Any) -> Array:
-    """Of the entries that `labels` names, in the steps of `moved`."""
-
-    def entries(step: Array) -> Array:
-        values = {site.path: site.value for site in sites(moved(model, truth, step))}
-        return jnp.concatenate(
-            [h.domain.independent(values[h.sites[0].path]) for h in holes(model)]
-        )
-
-    return jax.jacfwd(entries)(origin(model))
-
-
-def scores_by_arm(model: Any, truth: Any, designs: tuple[Design, ...]) -> list[Scores]:
+def scores_by_subtest(
+    model: Distributions, truth: Distributions, designs: tuple[Design, ...]
+) -> list[Scores]:
     """One `Scores` for each level of stress of each sample."""
     valid = in_domain((truth, *designs))
     truth, designs = gate_gradient(valid, (truth, designs))
+
+    def member_at(index: int, covariates: dict[str, Array], step: Array) -> Distribution:
+        _, member = members(perturbed(model, truth, step))[index]
+        return member._at(covariates)
+
     found = []
     for index, design in enumerate(designs):
-        for arm, covariates in design._subtests():
-
-            def life(step: Array, index: int = index, covariates: Any = covariates) -> Distribution:
-                return members(moved(model, truth, step))[index][1]._at(covariates)
-
-            dist = life(origin(model))
-            method = _inspected if isinstance(arm, Inspection) else _watched
-            scores = method(arm, dist, life, origin(model))
-            sound = valid & in_domain(dist) & arm._is_possible(dist)
-            found.append(scores._replace(weight=scores.weight * jnp.where(sound, 1.0, jnp.nan)))
+        for subtest, covariates in design._subtests():
+            dist_at = functools.partial(member_at, index, covariates)
+            dist = dist_at(zero_step(model))
+            if isinstance(subtest, Inspection):
+                scores = _inspection_scores(subtest, dist, dist_at, zero_step(model))
+            else:
+                scores = _continuous_scores(subtest, dist, dist_at, zero_step(model))
+            usable = valid & in_domain(dist) & subtest._is_possible(dist)
+            found.append(scores._replace(weight=scores.weight * jnp.where(usable, 1.0, jnp.nan)))
     return found
 
 
-def pooled(arms: list[Scores]) -> Scores:
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *arms)
+def pooled(subtests: list[Scores]) -> Scores:
+    """The scores of independent subtests together, whose informations add."""
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *subtests)
 
 
-def whitening(scores: Scores) -> Array:
+def whitening_basis(scores: Scores) -> Array:
     """A constant basis in which the information is near the identity; NaN if it is singular.
 
-    It comes from the scores themselves, whose condition is the root of the information's.
+    It comes from a QR decomposition of the scores, whose condition number is only the square
+    root of the information's.
     """
     weighted = jax.lax.stop_gradient(scores.score * jnp.sqrt(scores.weight)[:, None])
     size = weighted.shape[1]
-    unit = jnp.max(jnp.abs(weighted), axis=0)
-    unit *= jnp.linalg.norm(weighted / unit, axis=0)
-    triangle = jnp.linalg.qr(jnp.pad(weighted / unit, ((0, size), (0, 0))), mode="r")
-    basis = jax.scipy.linalg.solve_triangular(triangle, jnp.eye(size, dtype=unit.dtype))
-    return jnp.where(jnp.max(jnp.abs(basis)) < epsilon() ** -0.6, basis / unit[:, None], jnp.nan)
+    # Dividing by the largest entry first keeps the squares in each column's norm in range.
+    norms = jnp.max(jnp.abs(weighted), axis=0)
+    norms *= jnp.linalg.norm(weighted / norms, axis=0)
+    # The padding keeps the triangle square when there are fewer nodes than parameters.
+    triangle = jnp.linalg.qr(jnp.pad(weighted / norms, ((0, size), (0, 0))), mode="r")
+    basis = jax.scipy.linalg.solve_triangular(triangle, jnp.eye(size, dtype=norms.dtype))
+    regular = jnp.max(jnp.abs(basis)) < epsilon() ** -_MOST_DIGITS_LOST
+    return jnp.where(regular, basis / norms[:, None], jnp.nan)
 
 
-def covariance_root(scores: Scores) -> Array:
-    """A matrix R such that R Rᵀ is the inverse of the information."""
-    basis = whitening(scores)
-    return matmul(basis, inverse_root(scores.information(basis)))
+def covariance_factor(scores: Scores) -> Array:
+    """A triangular matrix R such that R Rᵀ is the inverse of the information."""
+    basis = whitening_basis(scores)
+    return matmul(basis, inverse_factor(scores.information(basis)))
 
 
-def _watched(
-    design: Design, dist: Distribution, life: Callable[[Array], Distribution], zero: Array
+def _continuous_scores(
+    design: Design, dist: Distribution, dist_at: _DistAtStep, zero: Array
 ) -> Scores:
-    floor = math.log(float(jnp.finfo(float_dtype()).tiny))
+    """For a test that sees each failure when it happens: the integral, by quadrature."""
+    log_tiny = math.log(float(jnp.finfo(float_dtype()).tiny))
 
     def log_at_risk(t: Point) -> Array:
         return design._expected_state(t, cumhazard_at(dist, t), dist).log_at_risk
 
     def log_intensity(t: Point) -> Array:
         at_risk = log_at_risk(t)
-        return jnp.where(at_risk < floor, -jnp.inf, at_risk + dist._log_hazard(t))
+        return jnp.where(at_risk < log_tiny, -jnp.inf, at_risk + dist._log_hazard(t))
 
-    line = time_quadrature(
+    rule = time_quadrature(
         log_intensity, dist.support, (dist, *design._other_distributions()), design._breakpoints()
     )
-    # Where no failure is expected a formula may overflow, so another time stands in.
-    exposure = log_at_risk(line.t) + line.log_jacobian
-    rough = jax.lax.stop_gradient(exposure + dist._log_hazard(line.t))
-    dead = (exposure - line.log_jacobian < floor) | (rough < floor)
-    busiest = jnp.argmax(jnp.where(dead, -jnp.inf, rough))
-    t = line.t.where(~dead, jax.tree.map(lambda part: part[busiest], line.t))
-    density = jnp.where(dead, 0.0, jnp.exp(exposure + dist._log_hazard(t)))
-    score = jax.jacfwd(lambda step: life(step)._log_hazard(t))(zero)
-    failures = line.weights * density
+    log_exposure = log_at_risk(rule.t) + rule.log_jacobian
+    log_density = jax.lax.stop_gradient(log_exposure + dist._log_hazard(rule.t))
+    # Where no failure is expected a formula may overflow, so the likeliest time is used instead.
+    negligible = (log_exposure - rule.log_jacobian < log_tiny) | (log_density < log_tiny)
+    likeliest = jnp.argmax(jnp.where(negligible, -jnp.inf, log_density))
+    t = rule.t.where(~negligible, jax.tree.map(lambda part: part[likeliest], rule.t))
+    density = jnp.where(negligible, 0.0, jnp.exp(log_exposure + dist._log_hazard(t)))
+    score = jax.jacfwd(lambda step: dist_at(step)._log_hazard(t))(zero)
+    failures = rule.weights * density
 
-    # A threshold's information can diverge at the start of the support.
-    unit = jnp.max(jnp.abs(score) * jnp.sqrt(density)[:, None], axis=0)
-    squares = density[:, None] * (score / jnp.where(unit > 0, unit, 1.0)) ** 2
-    open_end = jnp.where(line.t.x[-1] > design._time_limit * (1 - 64 * epsilon()), 0.0, 1.0)
-    ends = squares[0] + open_end * squares[-1]
-    converges = jnp.all(ends <= _NEGLIGIBLE_AT_ENDS * matmul(line.weights, squares))
+    reaches_limit = rule.t.x[-1] > design._time_limit * (1 - _TIME_LIMIT_EPSILONS * epsilon())
+    converges = _converges(score, density, rule.weights, reaches_limit)
     return Scores(score, failures * jnp.where(converges, 1.0, jnp.nan), failures, t.x)
 
 
-def _inspected(
-    design: Inspection, dist: Distribution, life: Callable[[Array], Distribution], zero: Array
+def _converges(score: Array, density: Array, weights: Array, reaches_limit: Array) -> Array:
+    """Whether each parameter's integrand dies away at both ends. A threshold's may not.
+
+    A time limit cuts the integral off, so then only the first node is looked at.
+    """
+    largest = jnp.max(jnp.abs(score) * jnp.sqrt(density)[:, None], axis=0)
+    integrand = density[:, None] * (score / jnp.where(largest > 0, largest, 1.0)) ** 2
+    at_ends = integrand[0] + jnp.where(reaches_limit, 0.0, 1.0) * integrand[-1]
+    return jnp.all(at_ends <= _NEGLIGIBLE_AT_ENDS * matmul(weights, integrand))
+
+
+def _inspection_scores(
+    design: Inspection, dist: Distribution, dist_at: _DistAtStep, zero: Array
 ) -> Scores:
     """Given the units that start an interval, the number that fail in it is binomial."""
 
-    def increments(step: Array) -> Array:
-        return jnp.diff(cumhazard_at(life(step), Point.at(design.times)), prepend=0.0)
+    def cumhazard_increments(step: Array) -> Array:
+        return jnp.diff(cumhazard_at(dist_at(step), Point.at(design.times)), prepend=0.0)
 
-    h, rise = cumhazard_at(dist, Point.at(design.times)), increments(zero)
-    chance = -jnp.expm1(-rise)
-    survivors = design.n * jnp.exp(-h)
+    cumhazard = cumhazard_at(dist, Point.at(design.times))
+    chance = -jnp.expm1(-cumhazard_increments(zero))
+    survivors = design.n * jnp.exp(-cumhazard)
     weight = jnp.where(chance > 0, survivors, 0.0) / jnp.where(chance > 0, chance, 1.0)
-    failures = design.n * jnp.exp(-jnp.append(0.0, h[:-1])) * chance
-    return Scores(jax.jacfwd(increments)(zero), weight, failures, design.times)
+    failures = design.n * jnp.exp(-jnp.append(0.0, cumhazard[:-1])) * chance
+    return Scores(jax.jacfwd(cumhazard_increments)(zero), weight, failures, design.times)

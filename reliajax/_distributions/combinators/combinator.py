@@ -1,8 +1,9 @@
 """What every distribution that is built from others shares."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +13,8 @@ from reliajax._core.checks import brief
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.closed_forms import gate_parameters
 from reliajax._distributions.support import is_fixed
-from reliajax._model.covariate_model import CovariateModel
+from reliajax._model.fields import is_component
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log1mexp
 from reliajax._runtime.batching import gate_gradient
 
@@ -26,7 +26,12 @@ class Combinator(Distribution):
     primitives outside the support of the filled distribution. They must allow that.
     """
 
-    def _checked_component(self, name: str, value: Any) -> Any:
+    def __post_init__(self) -> None:
+        for field in filter(is_component, dataclasses.fields(self)):
+            self._require_components(field.name, getattr(self, field.name))
+        super().__post_init__()
+
+    def _require_components(self, name: str, value: Any) -> None:
         several, label = name == "components", f"{type(self).__name__}'s {name}"
         if isinstance(value, tuple | list) != several:
             wanted = "a tuple of distributions" if several else "one distribution"
@@ -38,7 +43,6 @@ class Combinator(Distribution):
                 )
         if several and len(value) < 2:
             raise ValueError(f"{label} must be two or more distributions; got {len(value)}")
-        return super()._checked_component(name, value)
 
     def _inner_logpdf(self, t: Point) -> Array:
         raise NotImplementedError
@@ -91,29 +95,10 @@ class Combinator(Distribution):
         never = log_h >= limit
         return jnp.where(never, jnp.inf, self._inner_quantile(jnp.where(never, limit - 1, log_h)))
 
-    # ---- Starting values
-
-    def _with_guesses(self, guesses: Mapping[str, Any], summary: SampleSummary) -> Self:
-        """Fill this combinator's own holes, when its components have none left."""
-        filled = self._replace(**{name: guesses[name] for name in self._open_fields()})
-        if self._rate_field in self._open_fields():
-            filled = filled._with_matching_rate(summary)
-        for name in self._open_fields():
-            if isinstance(law := getattr(self, name), CovariateModel):
-                start = law._start_at(getattr(filled, name), self._declared[name].domain, summary)
-                filled = filled._replace(**{name: start})
-        return filled
-
 
 def log_cure(dist: Any) -> Array:
     """The log of the share of units that never fail."""
     return dist._log_cure() if dist._may_be_defective else jnp.asarray(-jnp.inf)
-
-
-def has_open_support(model: Any) -> bool:
-    """Whether the support depends on a hole, and so is narrower than the model reports."""
-    own = "threshold" in model._open_fields() and isinstance(model, Combinator)
-    return own or any(has_open_support(child) for _, child in model._components())
 
 
 def without_overflow(primitive: Callable[[Any, Point], Array], dist: Any, t: Point) -> Array:

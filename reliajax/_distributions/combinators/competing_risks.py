@@ -1,7 +1,7 @@
 """S = Π S of a component."""
 
 import functools
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,26 +11,14 @@ from jax.typing import ArrayLike
 from reliajax._core.checks import as_floats, as_key
 from reliajax._distributions.combinators.combinator import log_cure
 from reliajax._distributions.combinators.incidence import cumulative_incidence
-from reliajax._distributions.combinators.initial_partitions import Runs
-from reliajax._distributions.combinators.multi_component import (
-    AtLastTime,
-    MultiComponent,
-    SharedSummary,
-    extreme,
-    seen_by,
-)
-from reliajax._distributions.combinators.starts import likeliest_start, reweighted
+from reliajax._distributions.combinators.multi_component import MultiComponent, extreme
 from reliajax._distributions.combinators.tails import log_sum
 from reliajax._distributions.ends import PowerTail, shares_of_sum, sum_of_tails
 from reliajax._distributions.guards import compiled_method
 from reliajax._distributions.support import is_unbounded
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log1mexp_neg_exp
 from reliajax._runtime.batching import gate_gradient
-
-# No unit outlives a steep cause, so it can only own the last failures.
-_RUNS = (Runs("last", (1,)), Runs("last", (2,)), Runs("last", (3,)), Runs("last", (4, 6)))
 
 
 class CompetingRisks(MultiComponent):
@@ -51,7 +39,7 @@ class CompetingRisks(MultiComponent):
     def _inner_logsf(self, t: Point) -> Array:
         return jnp.asarray(sum(member._logsf_anywhere(t) for member in self.components))
 
-    def _log_claims(self, t: Point) -> list[Array]:
+    def _log_failure_shares(self, t: Point) -> list[Array]:
         return self._log_hazards(t)
 
     def _inner_log_hazard(self, t: Point) -> Array:
@@ -138,17 +126,3 @@ class CompetingRisks(MultiComponent):
         # A `lower` at the start of the support stands for an unknown time, and not for a failure.
         possible = ~jnp.isnan(chances[0]) & (as_floats("times", times) > self.support[0])
         return jnp.where(possible, drawn, -1)
-
-    def _view(self, index: int) -> type[SharedSummary]:
-        return AtLastTime
-
-    def _starts(self, summary: SampleSummary) -> Self:
-        def start(allotted: Array, _: Array) -> Any:
-            # To one cause, the failures from the others are survivors.
-            summaries = [reweighted(summary, own, jnp.abs(summary.count - own)) for own in allotted]
-            pairs = zip(self.components, summaries, strict=True)
-            return self._replace(
-                components=tuple(likeliest_start(m, seen_by(m, own)) for m, own in pairs)
-            )
-
-        return self._starts_from(start, summary, _RUNS)

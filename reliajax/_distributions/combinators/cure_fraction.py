@@ -1,28 +1,18 @@
 """S = cured + (1 − cured)·(1 − G)."""
 
 import math
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.closed_forms import poles_of
 from reliajax._distributions.combinators.combinator import Combinator, log_cure, without_overflow
-from reliajax._distributions.combinators.starts import (
-    restricted,
-    reweighted,
-    starts_for_each,
-    starts_of,
-)
 from reliajax._distributions.combinators.tails import Tails, log_average
 from reliajax._distributions.ends import PowerTail
 from reliajax._model.fields import Value, component, probability
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log1mexp
-
-# For each start, the survivors that are still to fail, as a multiple of the failures seen.
-_STILL_TO_FAIL = (0.05, 0.5, 3.0)
 
 
 class CureFraction(Combinator):
@@ -83,26 +73,3 @@ class CureFraction(Combinator):
     def _cgf_range(self) -> tuple[Any, Any] | None:
         limits = self.base._cgf_range()
         return None if limits is None else (limits[0], 0.0)
-
-    # ---- Starting values
-
-    def _summary_for(self, child: str, summary: SampleSummary) -> SampleSummary:
-        return self._as_base_sees(summary, 0.0) if child == "base" else summary
-
-    def _as_base_sees(self, summary: SampleSummary, frail: Any) -> SampleSummary:
-        """`frail` is the share of the survivors that will fail."""
-        survivors = frail * (summary.count - summary.failures)
-        return restricted(reweighted(summary, summary.failures, survivors), self.base.support)
-
-    def _starts(self, summary: SampleSummary) -> Self:
-        units = jnp.sum(summary.count)
-        survivors = jnp.maximum(units - summary.failure_count, 0.01 * units)
-
-        def starts(multiple: Array) -> Any:
-            wanted = multiple * summary.failure_count
-            frail = wanted / (wanted + survivors)
-            base = starts_of(self.base, self._as_base_sees(summary, frail))
-            cured = (1.0 - frail) * survivors / units
-            return self._replace(base=base)._with_guesses({"cured": cured}, summary)
-
-        return starts_for_each(starts, jnp.array(_STILL_TO_FAIL))

@@ -1,6 +1,6 @@
 """F = G^theta."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 from jax import Array
 
@@ -19,8 +19,6 @@ class Exponentiated(Generated):
     """F = G^theta, where G is the CDF of `base`. Of a Weibull law, SciPy's `exponweib`."""
 
     theta: Value = positive()
-
-    _trials: ClassVar[dict[str, tuple[float, ...]]] = {"theta": (1.0, 8.0, 0.2)}
 
     def _forward(self, base: Tails) -> Tails:
         return cdf_power(base, self.theta)

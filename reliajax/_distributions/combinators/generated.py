@@ -1,20 +1,15 @@
 """The base of the combinators whose CDF is a function of another's: F = T(G)."""
 
-import math
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.combinators.combinator import Combinator, has_open_support, log_cure
-from reliajax._distributions.combinators.starts import retimed, starts_for_each, starts_of
+from reliajax._distributions.combinators.combinator import Combinator, log_cure
 from reliajax._distributions.combinators.tails import Tails
 from reliajax._distributions.ends import PowerTail
-from reliajax._distributions.support import is_fixed
 from reliajax._model.fields import component
-from reliajax._model.parametric import is_open
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import GUMBEL_SD, SampleSummary
 from reliajax._numerics.special.logspace import log1mexp
 
 
@@ -22,9 +17,6 @@ class Generated(Combinator):
     """A subclass gives T, its inverse and its slope, all on the logs of both tails."""
 
     base: Any = component()
-
-    # For each of the subclass's parameters, its value in each start.
-    _trials: ClassVar[dict[str, tuple[float, ...]]] = {}
 
     def _forward(self, base: Tails) -> Tails:
         raise NotImplementedError
@@ -95,40 +87,6 @@ class Generated(Combinator):
     def _stretched(self, limits: tuple[Any, Any] | None) -> tuple[Any, Any] | None:
         lower, upper = self._tail_powers()
         return None if limits is None else (lower * limits[0], upper * limits[1])
-
-    # ---- Starting values
-
-    def _starts(self, summary: SampleSummary) -> Self:
-        def starts(trial: dict[str, Array]) -> Any:
-            known = self._replace(**trial)
-            base = starts_of(self.base, known._as_base_sees(summary))
-            return self._replace(base=base)._with_guesses(trial, summary)
-
-        trials = {n: jnp.array(v) for n, v in self._trials.items() if is_open(getattr(self, n))}
-        return starts_for_each(starts, trials) if trials else starts({})
-
-    def _as_base_sees(self, summary: SampleSummary) -> SampleSummary:
-        """The sample moved and stretched to about where the base alone would have put it.
-
-        The log cumulative hazard is taken as linear in the (log) time, as a Weibull law's is.
-        """
-        start, end = self.support
-        plain = is_fixed(start) and is_fixed(end) and start in (0, -math.inf) and end == math.inf
-        if not plain or has_open_support(self):
-            return summary
-        centre, spread = self._frame(summary)
-        share = summary.failure_count / jnp.sum(summary.count)
-        levels = jnp.log(-jnp.log1p(-share * jnp.array([0.15, 0.45, 0.85])))
-        seen = self._base_log_cumhazard(levels)
-        stretch = (levels[2] - levels[0]) / (seen[2] - seen[0])
-        shift = stretch * spread / GUMBEL_SD * (levels[1] - seen[1])
-
-        def move(t: Point) -> Point:
-            if start == 0:
-                return Point.from_log(centre + shift + stretch * (t.log - centre))
-            return Point.at(centre + shift + stretch * (t.x - centre))
-
-        return retimed(summary, move)
 
 
 def _times(log_rate: Array, log_factor: Array) -> Array:

@@ -1,6 +1,6 @@
 """S = (1 − G^a)^b."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -22,13 +22,6 @@ class KumaraswamyG(Generated):
 
     a: Value = positive()
     b: Value = rate()
-
-    # Never a = 1, where b and the rate of the base may have only their product identified. Two
-    # starts lie just beside it, as a maximum there can be too shallow to reach from afar.
-    _trials: ClassVar[dict[str, tuple[float, ...]]] = {
-        "a": (2.0, 0.5, 2.0, 0.5, 8.0, 2.0, 0.5, 8.0, 0.9, 0.95),
-        "b": (1.0, 1.0, 0.15, 0.15, 0.4, 6.0, 6.0, 6.0, 0.03, 0.4),
-    }
 
     @property
     def _multimodal(self) -> bool:

@@ -1,62 +1,20 @@
 """F = Σ weight × F of a component."""
 
 import functools
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.combinators.combinator import log_cure
-from reliajax._distributions.combinators.initial_partitions import Runs
-from reliajax._distributions.combinators.multi_component import (
-    AtFirstFailure,
-    AtLastFailure,
-    MultiComponent,
-    SharedSummary,
-    extreme,
-    seen_by,
-)
-from reliajax._distributions.combinators.starts import likeliest_start, reweighted
+from reliajax._distributions.combinators.multi_component import MultiComponent, extreme
 from reliajax._distributions.combinators.tails import log_average, log_sum
 from reliajax._distributions.ends import VANISHING, PowerTail, sum_of_tails
 from reliajax._model.covariate_model import CovariateModel
-from reliajax._model.domains import Domain
-from reliajax._model.fields import Shared, Value, parameter
-from reliajax._model.parametric import is_open
+from reliajax._model.fields import Value, parameter
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary, Standardisation
-
-_RUNS = (
-    Runs("first", (2, 3, 4)),
-    Runs("last", (2, 3, 4)),
-    Runs("inside", (2,)),
-    Runs("inside", (3,)),
-    Runs("inside", (4, 6)),
-)
-
-
-class _Simplex(Domain):
-    """The coordinates are the logs of the other weights over the last."""
-
-    requirement = "must be positive and sum to 1"
-    link = "logit"
-    ndim = 1
-
-    def contains(self, value: Any) -> Any:
-        return (value > 0).all(axis=-1) & (abs(value.sum(axis=-1) - 1.0) < 1e-4)
-
-    def suffixes(self, owner: Any) -> tuple[str, ...]:
-        return tuple(f".{index}" for index in range(len(owner.components) - 1))
-
-    def constrain(self, coordinate: Array, frame: Standardisation) -> Array:
-        return jax.nn.softmax(jnp.append(coordinate, 0.0))
-
-    def unconstrain(self, value: Array, frame: Standardisation) -> Array:
-        return jnp.log(value[:-1]) - jnp.log(value[-1])
-
-    def independent(self, value: Array) -> Array:
-        return value[:-1]
+from reliajax._model.vector_domains import Simplex
 
 
 class Mixture(MultiComponent):
@@ -65,21 +23,12 @@ class Mixture(MultiComponent):
     The weights are one parameter: a vector that sums to 1, along the last axis.
     """
 
-    weights: Value = parameter(_Simplex())
+    weights: Value = parameter(Simplex(lambda mixture: len(mixture.components)))
 
     def __post_init__(self) -> None:
         if isinstance(self.weights, CovariateModel):
             raise ValueError("Mixture's weights are a vector, which no life-stress law can give")
         super().__post_init__()
-
-    def _checked_value(self, name: str, value: Any) -> Any:
-        value = super()._checked_value(name, value)
-        if value.shape[-1] != len(self.components):
-            raise ValueError(
-                f"Mixture's weights must have one entry for each of the {len(self.components)} "
-                f"components, got {value.shape[-1]}"
-            )
-        return value
 
     @property
     def support(self) -> tuple[Any, Any]:
@@ -93,11 +42,11 @@ class Mixture(MultiComponent):
     def _weighted(self, logs: list[Array]) -> list[Array]:
         return [jnp.log(share) + log for share, log in zip(self._shares(), logs, strict=True)]
 
-    def _log_claims(self, t: Point) -> list[Array]:
+    def _log_failure_shares(self, t: Point) -> list[Array]:
         return self._weighted(self._each(lambda d, t: d._logpdf_anywhere(t), t))
 
     def _inner_logpdf(self, t: Point) -> Array:
-        return log_sum(self._log_claims(t))
+        return log_sum(self._log_failure_shares(t))
 
     def _inner_logcdf(self, t: Point) -> Array:
         return log_average(self._shares(), self._each(lambda d, t: d._logcdf_anywhere(t), t))
@@ -149,32 +98,3 @@ class Mixture(MultiComponent):
     def _cf(self, t: Array) -> Array:
         pairs = zip(self._shares(), self.components, strict=True)
         return jnp.asarray(sum(share * member.cf(t) for share, member in pairs))
-
-    def _tradable(self) -> Array | None:
-        tradable = super()._tradable()
-        if tradable is None or isinstance(self.weights, Shared):
-            return None
-        if is_open(self.weights):
-            return tradable
-        return tradable & (self.weights == self.weights[:, None])
-
-    def _in_order(self, order: Array) -> Self:
-        weights = self.weights if is_open(self.weights) else jnp.asarray(self.weights)[order]
-        return super()._in_order(order)._replace(weights=weights)
-
-    def _view(self, index: int) -> type[SharedSummary]:
-        # The starts of alike components give early runs to the first, and late ones to the last.
-        ends = {0: AtFirstFailure, len(self.components) - 1: AtLastFailure} if self._alike else {}
-        return ends.get(index, SharedSummary)
-
-    def _starts(self, summary: SampleSummary) -> Self:
-        def start(*allotment: Array) -> Any:
-            components = tuple(
-                likeliest_start(member, seen_by(member, reweighted(summary, failures, survivors)))
-                for member, failures, survivors in zip(self.components, *allotment, strict=True)
-            )
-            units = jnp.sum(allotment[0] + allotment[1], axis=-1)
-            weights = units / jnp.sum(units) if is_open(self.weights) else self.weights
-            return self._replace(components=components, weights=weights)
-
-        return self._starts_from(start, summary, _RUNS)

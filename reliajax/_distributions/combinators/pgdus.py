@@ -1,7 +1,7 @@
 """F = ((e^G − 1)/(e − 1))^theta."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 from jax import Array
 
@@ -23,8 +23,6 @@ class PGDUS(Generated):
     """The power generalized DUS law: F = ((e^G − 1)/(e − 1))^theta, for the CDF G of `base`."""
 
     theta: Value = positive()
-
-    _trials: ClassVar[dict[str, tuple[float, ...]]] = {"theta": (1.0, 8.0, 0.2)}
 
     def _forward(self, base: Tails) -> Tails:
         # `cdf_power` reads the survival only far out, where the tilt just multiplies it.

@@ -1,6 +1,6 @@
 """S(x) = Φ(−2 sinh(nu·log(x/beta))/alpha), where the classical law has nu = ½."""
 
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -12,9 +12,8 @@ from reliajax._distributions.families.summaries import EVERYWHERE, stretched_tai
 from reliajax._distributions.families.transformed import Transformed
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary, Standardisation
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.hyperbolic import hyperbolic
-from reliajax._numerics.special.logspace import log_expm1
 
 
 class _SinhNormal(Transformed):
@@ -55,9 +54,9 @@ class _SinhNormal(Transformed):
         # A survivor counts only as far as it lies past the median.
         counted = (summary.failures[:, None] > 0) | (angles > 0)
         squares = jnp.where(counted, summary.count[:, None] * hyperbolic(angles).sinh ** 2, 0.0)
-        mean, deviation = NORMAL.failures(summary.thinning)
+        mean, deviation = NORMAL.failures(summary.log_units_per_failure)
         square = jnp.sum(squares, axis=0) / (summary.failure_count * (mean**2 + deviation**2))
-        alpha = jnp.maximum(2.0 * jnp.sqrt(square), 0.5 * nu * summary.log_frame.spread)
+        alpha = jnp.maximum(2.0 * jnp.sqrt(square), 0.5 * nu * summary.log_standardisation.spread)
         return alpha.reshape(jnp.broadcast_shapes(jnp.shape(beta), jnp.shape(nu)))
 
     def _middle_of_range(self, summary: SampleSummary) -> Array:
@@ -135,27 +134,15 @@ class NuBirnbaumSaunders(_SinhNormal):
 
     nu: Value = positive()
 
-    _anchored_field = "alpha"
     _multimodal = True
 
     @property
     def _exponent(self) -> Any:
         return self.nu
 
-    def _log_reach(self, frame: Standardisation) -> Array:
-        """The log of the alpha that puts z = 1 one spread past the median."""
-        angle = self.nu * frame.spread
-        return log_expm1(2.0 * angle) - angle
-
-    def _to_anchor(self, frame: Standardisation) -> Array:
-        return jnp.log(self.alpha) - self._log_reach(frame)
-
-    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
-        return self._replace(alpha=jnp.exp(coordinate + self._log_reach(frame)))
-
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         mu, sigma = self._guess_line(summary)
-        middle, spread = self._middle_of_range(summary), summary.log_frame.spread
+        middle, spread = self._middle_of_range(summary), summary.log_standardisation.spread
         beta = self._known_or("beta", jnp.exp(jnp.stack([mu, middle, mu])))
         nu = jnp.stack([0.6 / sigma, 2.0 / spread, 2.0 / sigma])
         if (alpha := self._given("alpha")) is not None:

@@ -14,7 +14,7 @@ from reliajax._distributions.families.summaries import (
     log_rising,
     root_of_positive,
 )
-from reliajax._model.fields import Value, positive, rate
+from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus, softplus, softplus_pair
@@ -46,7 +46,7 @@ class BurrXII(HazardDistribution):
 
     c: Value = positive()
     k: Value = rate()
-    scale: Value = positive()
+    scale: Value = scales_time("scale", positive())
 
     def _log_power(self, t: Point) -> Array:
         return self.c * (t.log - self._log_of("scale"))
@@ -81,7 +81,7 @@ class BurrXII(HazardDistribution):
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         # Near the log-logistic law, then toward the Pareto limit, then toward the Weibull one.
-        centre, spread = summary.log_frame
+        centre, spread = summary.log_standardisation
         return {
             "c": jnp.array([1.8, 5.0, 1.3]) / spread,
             "scale": jnp.exp(centre + jnp.array([0.2, -0.9, 2.0]) * spread),

@@ -70,7 +70,7 @@ class Chen(HazardDistribution):
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         # The beta at which log H climbs across the data as steeply as a Weibull law's would.
-        centre, spread = summary.log_frame
+        centre, spread = summary.log_standardisation
         early, late = centre - spread, jnp.maximum(jnp.max(summary.time.log), centre + spread)
         climb = summary.weibull_shape * (late - early)
 

@@ -10,7 +10,7 @@ from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import log_factorial
 from reliajax._model import fields as declare
-from reliajax._model.fields import Value
+from reliajax._model.fields import Value, scales_time
 from reliajax._model.point import Point
 
 
@@ -34,7 +34,7 @@ class Exponential(HazardDistribution):
         0.6065
     """
 
-    rate: Value = declare.rate()
+    rate: Value = scales_time("rate", declare.rate())
 
     includes_start = True
 

@@ -12,7 +12,7 @@ from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.draws import differentiable_draws
 from reliajax._distributions.families.summaries import log_factorial
-from reliajax._model.fields import Value, positive
+from reliajax._model.fields import Value, positive, shortens_life
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.log_gamma import polynomial
@@ -24,10 +24,9 @@ _SERIES_TERMS = 16
 class ExponentialErlang(Distribution):
     """With u = θx and m `_stages`, f(x) = θ/(1 + θ)·(θ + u^(m−1)/(m − 1)!)·e⁻ᵘ."""
 
-    theta: Value = positive()
+    theta: Value = shortens_life(positive())
 
     includes_start = True
-    _hastening = ("theta",)
     _stages: ClassVar[int]
 
     def _log_scaled_pdf(self, log_u: Array) -> Array:

@@ -10,7 +10,7 @@ from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.families.gamma_type import GammaType, shape_for_spread
 from reliajax._distributions.families.summaries import log_rising
 from reliajax._model import fields as declare
-from reliajax._model.fields import Value
+from reliajax._model.fields import Value, scales_time
 from reliajax._model.sample_summary import SampleSummary
 
 
@@ -36,7 +36,7 @@ class Gamma(GammaType):
     """
 
     shape: Value = declare.positive()
-    rate: Value = declare.rate()
+    rate: Value = scales_time("rate", declare.rate())
 
     _exponent = 1.0
 
@@ -69,4 +69,4 @@ class Gamma(GammaType):
         return jnp.exp(self.shape * (1j * jnp.arctan(ratio) - 0.5 * jnp.log1p(ratio * ratio)))
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        return {"shape": shape_for_spread(summary.log_frame.spread, summary)}
+        return {"shape": shape_for_spread(summary.log_standardisation.spread, summary)}

@@ -1,23 +1,22 @@
 """Families in which z = θ·A(x) is a gamma variable, and A is a multiple of a power of x."""
 
 import math
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._core.arrays import epsilon
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.draws import log_gamma_draws
 from reliajax._distributions.families.summaries import log_rising, stretched_tail
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary, Standardisation
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.incomplete_gamma import log_gamma_quantile, log_gamma_tails
 from reliajax._numerics.special.log_gamma import log_gamma1p_and_peak
-from reliajax._numerics.special.logspace import log1mexp_neg_exp, sigmoid, softplus
+from reliajax._numerics.special.logspace import log1mexp_neg_exp
 
 _FRACTION_TERMS = 7
 
@@ -104,16 +103,10 @@ class GammaType(Distribution):
         log_z = log_gamma_quantile(a, jnp.log(p), jnp.log1p(-p))
         return jnp.exp(log_gamma_tails(a + 1.0 / self._exponent, log_z)[0])
 
-    def _with_matching_rate(self, summary: SampleSummary) -> Self:
-        # The closed form charges each survivor a whole life, which is right only for shape 1.
-        matched, a = super()._with_matching_rate(summary), self._gamma_shape()
-        steepness = jnp.sqrt((1.0 + 0.4 * a) / 1.4) / a
-        return matched._with_log_rate(matched._log_rate() + (1.0 - steepness) * summary.thinning)
-
 
 def shape_for_spread(spread: Array, summary: SampleSummary) -> Array:
     """About the shape at which log z has this spread among the failures: see `spread_of_shape`."""
-    weight = 1.0 / (1.0 + summary.thinning)
+    weight = 1.0 / (1.0 + summary.log_units_per_failure)
     return (weight + jnp.sqrt(weight**2 + 4.0 * spread**2)) / (2.0 * spread**2)
 
 
@@ -126,32 +119,15 @@ class FreePower(GammaType):
     """A gamma-type family whose exponent is a parameter too.
 
     As the shape grows and the exponent falls it tends to a lognormal law, and the other way to
-    a power law with an upper end. The anchor is standardised so that both ridges are straight.
+    a power law with an upper end.
     """
 
     _multimodal = True
 
-    def _to_anchor(self, frame: Standardisation) -> Array:
-        origin, unit = self._anchor_frame()
-        return (super()._to_anchor(frame) - origin) / unit
-
-    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
-        origin, unit = self._anchor_frame()
-        return super()._from_anchor(origin + unit * coordinate, frame)
-
-    def _anchor_frame(self) -> Standardisation:
-        """For log(z/a): √a times it is normal for a large shape, and F = zᵃ/a! for a small one."""
-        a = jnp.asarray(self._gamma_shape())
-        log_a, log_gamma1p = jnp.log(a), log_gamma1p_and_peak(a)[0]
-        origin = sigmoid(-4.0 * log_a) * (log_gamma1p / a - log_a)
-        # Nearer the lognormal limit than this, rounding errors could fake a peak.
-        origin = jnp.where(a < epsilon() ** -0.5, origin, jnp.nan)
-        return Standardisation(origin, jnp.exp(softplus(4.0 * log_a) / 8.0 - log_a))
-
     def _guess_pair(self, summary: SampleSummary, shape: Any, exponent: Any) -> tuple[Any, Any]:
         """Starts for the gamma shape and the exponent. Each argument is its value, or None."""
-        spread = summary.log_frame.spread
+        spread = summary.log_standardisation.spread
         if shape is None and exponent is not None:
             return shape_for_spread(exponent * spread, summary), exponent
         shape = jnp.array([1.0, 8.0, 0.2]) if shape is None else shape
-        return shape, spread_of_shape(shape, summary.thinning) / spread
+        return shape, spread_of_shape(shape, summary.log_units_per_failure) / spread

@@ -5,7 +5,7 @@ from typing import Any
 from jax import Array
 
 from reliajax._distributions.families.gamma_type import FreePower
-from reliajax._model.fields import Value, positive, rate
+from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.wide_log import wide_log
@@ -37,7 +37,7 @@ class GeneralizedGamma(FreePower):
 
     shape: Value = positive()
     power: Value = positive()
-    scale: Value = rate(power=lambda dist: -dist.power)
+    scale: Value = scales_time("scale", rate(power=lambda dist: -dist.power))
 
     @property
     def _exponent(self) -> Any:

@@ -11,9 +11,9 @@ from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import EVERYWHERE
 from reliajax._model import fields as declare
-from reliajax._model.fields import Value
+from reliajax._model.fields import Value, scales_time
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import GUMBEL_SD, SampleSummary, Standardisation
+from reliajax._model.sample_summary import GUMBEL_SD, SampleSummary
 from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus
 from reliajax._numerics.special.wide_log import wide_log
 
@@ -41,7 +41,7 @@ class Gompertz(HazardDistribution):
     """
 
     shape: Value = declare.rate()
-    rate: Value = declare.positive()
+    rate: Value = scales_time("rate", declare.positive())
 
     includes_start = True
 
@@ -66,13 +66,11 @@ class Gompertz(HazardDistribution):
     def _mode(self) -> Array:
         return jnp.maximum(-wide_log(self.shape), 0.0) / self.rate
 
-    def _frame(self, summary: SampleSummary) -> Standardisation:
-        # log H is nearly linear in the time itself, so the mean is the place to anchor it.
-        mean, deviation = summary.frame
-        return Standardisation(jnp.log(mean), deviation / mean)
-
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        mean, deviation = summary.frame
+        mean, deviation = summary.standardisation
         if (shape := self._given("shape")) is not None:
-            return {"rate": jnp.log1p(jnp.exp(-summary.thinning) / shape) / (mean + deviation)}
+            return {
+                "rate": jnp.log1p(jnp.exp(-summary.log_units_per_failure) / shape)
+                / (mean + deviation)
+            }
         return {"rate": GUMBEL_SD * jnp.maximum(1.0 / deviation - 1.0 / mean, 0.2 / deviation)}

@@ -1,15 +1,14 @@
 """S(x) = Q(nu, beta·x^alpha/theta), and its form weighted by x^c."""
 
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.families.gamma_type import FreePower
 from reliajax._model.fields import Value, positive, rate
-from reliajax._model.parametric import is_open
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary, Standardisation
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.wide_log import wide_log
 
 
@@ -25,24 +24,6 @@ class _PositiveExponential(FreePower):
 
     def _log_exposure(self, t: Point) -> Array:
         return wide_log(self.beta) + self.alpha * t.log
-
-    @property
-    def _anchored_field(self) -> str:
-        return "theta" if self.theta is None else "beta"
-
-    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
-        if self.theta is None:
-            return super()._from_anchor(coordinate, frame)
-        ratio = self._replace(beta=1.0, theta=None)._from_anchor(coordinate, frame).theta
-        return self._replace(beta=self.theta / ratio)
-
-    def _with_beta(self, guesses: dict[str, Any], summary: SampleSummary) -> dict[str, Any]:
-        """Add a guess of beta, which takes over from theta if that is known."""
-        if is_open(self.theta):
-            return guesses | {"beta": 1.0}
-        shapes = {name: self._known_or(name, guess) for name, guess in guesses.items()}
-        ratio = self._replace(beta=1.0, **shapes)._with_matching_rate(summary).theta
-        return guesses | {"beta": self.theta / ratio}
 
 
 class GPEF(_PositiveExponential):
@@ -75,7 +56,7 @@ class GPEF(_PositiveExponential):
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         nu, alpha = self._guess_pair(summary, self._given("nu"), self._given("alpha"))
-        return self._with_beta({"alpha": alpha, "nu": nu}, summary)
+        return {"alpha": alpha, "nu": nu}
 
 
 class WeightedGPEF(_PositiveExponential):
@@ -112,7 +93,7 @@ class WeightedGPEF(_PositiveExponential):
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         shape, alpha = self._guess_pair(summary, None, self._given("alpha"))
         c = self._known_or("c", alpha * _rest(shape, self._known_or("nu", 0.5 * shape)))
-        return self._with_beta({"alpha": alpha, "nu": _rest(shape, c / alpha), "c": c}, summary)
+        return {"alpha": alpha, "nu": _rest(shape, c / alpha), "c": c}
 
 
 def _rest(whole: Array, part: Array) -> Array:

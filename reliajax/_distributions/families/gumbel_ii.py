@@ -1,6 +1,6 @@
 """F(x) = exp(−theta·x^−beta)."""
 
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,7 +9,7 @@ from reliajax._distributions.families.standard_laws import LARGEST_EXTREME
 from reliajax._distributions.families.transformed import LogLocationScale
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary, Standardisation
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.wide_log import wide_log
 
 
@@ -38,7 +38,6 @@ class GumbelII(LogLocationScale):
     theta: Value = positive()
 
     _standard = LARGEST_EXTREME
-    _anchored_field = "theta"
 
     def _standardised(self, t: Point) -> Array:
         return self.beta * t.log - wide_log(self.theta)
@@ -54,12 +53,6 @@ class GumbelII(LogLocationScale):
 
     def _mode(self) -> Array:
         return self._time_at(-jnp.log1p(1.0 / self.beta))
-
-    def _to_anchor(self, frame: Standardisation) -> Array:
-        return self._standardised(Point.from_log(frame.centre))
-
-    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
-        return self._replace(theta=jnp.exp(self.beta * frame.centre - coordinate))
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         mu, sigma = self._guess_line(summary, sigma=self._given("beta", jnp.reciprocal))

@@ -130,11 +130,13 @@ class InverseGaussian(Distribution):
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         # The estimates from a complete sample, moved up and widened for the survivors.
-        mean, deviation = NORMAL.failures(summary.thinning)
-        shift = jnp.minimum(-mean / deviation * summary.log_frame.spread, 2.0)
-        mu = self._known_or("mu", summary.frame.centre * jnp.exp(shift))
+        mean, deviation = NORMAL.failures(summary.log_units_per_failure)
+        shift = jnp.minimum(-mean / deviation * summary.log_standardisation.spread, 2.0)
+        mu = self._known_or("mu", summary.standardisation.centre * jnp.exp(shift))
         ratio = summary.time.x / mu
         weight = jnp.where(ratio > 1.0, summary.count, summary.failures)
         square = jnp.sum(weight * (ratio - 1.0) * (1.0 - 1.0 / ratio)) / summary.failure_count
-        square = jnp.maximum(square / (mean**2 + deviation**2), 0.1 * summary.log_frame.spread**2)
+        square = jnp.maximum(
+            square / (mean**2 + deviation**2), 0.1 * summary.log_standardisation.spread**2
+        )
         return {"mu": mu, "lam": mu / square}

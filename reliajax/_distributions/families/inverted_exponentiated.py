@@ -65,7 +65,7 @@ class _InvertedExponentiated(HazardDistribution):
         # Where lam·g is large it is the slope of log H against −log g; and the density all but
         # vanishes before the time at which it is about 1.
         rising = -self._log_g(summary.time.log)
-        slope = GUMBEL_SD / summary.frame_of(rising, logs=True).spread
+        slope = GUMBEL_SD / summary.standardisation_of(rising, logs=True).spread
         if (alpha := self._given("alpha")) is not None:
             slope = jnp.log1p(alpha * jnp.sum(summary.count))
         return {"lam": (1.0 + slope) * jnp.exp(summary.earliest(rising))}

@@ -72,4 +72,4 @@ class Kumaraswamy(HazardDistribution):
         return EVERYWHERE
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        return {"a": 1.0 / summary.log_frame.spread}
+        return {"a": 1.0 / summary.log_standardisation.spread}

@@ -6,6 +6,7 @@ from jax import Array
 
 from reliajax._distributions.families.standard_laws import NORMAL
 from reliajax._distributions.families.transformed import LogLocationScale, MuSigma
+from reliajax._model.fields import Value, location, scales_time
 from reliajax._model.point import Point
 from reliajax._numerics.special.normal import log_ndtr, ndtri_exp
 
@@ -30,6 +31,8 @@ class LogNormal(MuSigma, LogLocationScale):
         >>> round(float(rj.LogNormal(mu=7.0, sigma=0.5).sf(500.0)), 4)
         0.9419
     """
+
+    mu: Value = scales_time("log scale", location())
 
     _standard = NORMAL
 

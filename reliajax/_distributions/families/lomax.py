@@ -9,7 +9,7 @@ from reliajax._distributions.base import HazardDistribution
 from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import HEAVY_TAIL, log_factorial, log_rising
-from reliajax._model.fields import Value, positive, rate
+from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus, softplus
@@ -38,7 +38,7 @@ class Lomax(HazardDistribution):
     """
 
     shape: Value = rate()
-    scale: Value = positive()
+    scale: Value = scales_time("scale", positive())
 
     includes_start = True
     _multimodal = True
@@ -85,6 +85,6 @@ class Lomax(HazardDistribution):
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         # A very early failure can raise a second peak, at a scale near its own time.
-        centre, first = summary.log_frame.centre, summary.earliest(summary.time.log)
-        late = jnp.log(summary.frame.centre) + 1.5
+        centre, first = summary.log_standardisation.centre, summary.earliest(summary.time.log)
+        late = jnp.log(summary.standardisation.centre) + 1.5
         return {"scale": jnp.exp(jnp.stack([centre, first + 1.0, late]))}

@@ -10,7 +10,7 @@ from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.standard_laws import EULER
 from reliajax._distributions.families.summaries import EVERYWHERE, log_factorial
-from reliajax._model.fields import Value, rate
+from reliajax._model.fields import Value, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import LOG_2
 from reliajax._numerics.special.normal import log_mills_ratio
@@ -36,7 +36,7 @@ class Rayleigh(HazardDistribution):
         0.8825
     """
 
-    scale: Value = rate(power=-2.0)
+    scale: Value = scales_time("scale", rate(power=-2.0))
 
     def _log_cumhazard(self, t: Point) -> Array:
         return 2.0 * (t.log - self._log_of("scale")) - LOG_2

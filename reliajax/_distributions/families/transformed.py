@@ -1,7 +1,7 @@
 """Families in which an increasing function of the time follows a standard law."""
 
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -11,10 +11,9 @@ from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import VANISHING, PowerTail
 from reliajax._distributions.families.standard_laws import LARGEST_EXTREME, StandardLaw
 from reliajax._distributions.families.summaries import HEAVY_TAIL
-from reliajax._model.fields import Value, location, positive
-from reliajax._model.parametric import is_open
+from reliajax._model.fields import Value, location, positive, scales_time
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary, Standardisation
+from reliajax._model.sample_summary import SampleSummary
 
 
 class Transformed(Distribution):
@@ -57,8 +56,8 @@ class Transformed(Distribution):
         self, summary: SampleSummary, mu: Any = None, sigma: Any = None
     ) -> tuple[Any, Any]:
         """Guess mu and sigma in z = (x − mu)/sigma, or in log x. Either may be known."""
-        centre, spread = self._frame(summary)
-        mean, deviation = self._standard.failures(summary.thinning)
+        centre, spread = summary.standardisation_on(self._on_log_scale)
+        mean, deviation = self._standard.failures(summary.log_units_per_failure)
         if sigma is None:
             sigma = spread / deviation
             if self._standard is LARGEST_EXTREME:
@@ -75,17 +74,6 @@ class MuSigma(Transformed):
 
     mu: Value = location()
     sigma: Value = positive()
-
-    @property
-    def _anchored_field(self) -> str | None:
-        # Censored data pins down z at its centre far better than it does mu.
-        return "mu" if is_open(self.sigma) else None
-
-    def _to_anchor(self, frame: Standardisation) -> Array:
-        return (frame.centre - self.mu) / self.sigma
-
-    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
-        return self._replace(mu=frame.centre - self.sigma * coordinate)
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         mu, sigma = self._guess_line(summary, self._given("mu"), self._given("sigma"))
@@ -165,7 +153,7 @@ class ShapeScale(LogLocationScale):
     """z = shape·log(x/scale)."""
 
     shape: Value = positive()
-    scale: Value = positive()
+    scale: Value = scales_time("scale", positive())
 
     def _standardised(self, t: Point) -> Array:
         return self.shape * (t.log - self._log_of("scale"))
@@ -178,16 +166,6 @@ class ShapeScale(LogLocationScale):
 
     def _log_line(self) -> tuple[Array, Array]:
         return jnp.log(self.scale), 1.0 / self.shape
-
-    @property
-    def _anchored_field(self) -> str | None:
-        return "scale" if is_open(self.shape) else None
-
-    def _to_anchor(self, frame: Standardisation) -> Array:
-        return self._standardised(Point.from_log(frame.centre))
-
-    def _from_anchor(self, coordinate: Array, frame: Standardisation) -> Self:
-        return self._replace(scale=jnp.exp(frame.centre - coordinate / self.shape))
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         known = self._given("scale", jnp.log), self._given("shape", jnp.reciprocal)

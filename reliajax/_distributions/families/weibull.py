@@ -15,7 +15,7 @@ from reliajax._distributions.families.summaries import (
     root_of_positive,
     stretched_tail,
 )
-from reliajax._model.fields import Value, positive, rate
+from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import LOG_2
@@ -43,7 +43,7 @@ class Weibull(HazardDistribution):
     """
 
     shape: Value = positive()
-    scale: Value = rate(power=lambda dist: -dist.shape)
+    scale: Value = scales_time("scale", rate(power=lambda dist: -dist.shape))
 
     def _log_cumhazard(self, t: Point) -> Array:
         return self.shape * (t.log - self._log_of("scale"))

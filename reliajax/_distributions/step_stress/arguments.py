@@ -7,7 +7,8 @@ import numpy as np
 from reliajax._core.checks import as_floats, brief, require
 from reliajax._distributions.base import Distribution
 from reliajax._model.covariate_model import CovariateModel
-from reliajax._model.domains import Domain, EqualEntries, FiniteVector, Positive
+from reliajax._model.domains import FiniteVector
+from reliajax._model.vector_domains import PositiveVector
 
 
 class ChangeTimes(FiniteVector):
@@ -21,19 +22,8 @@ class ChangeTimes(FiniteVector):
         return super().contains(value) & increasing & (value[..., 0] > self.after)
 
 
-class Factors(Positive):
-    """One for each step after the first."""
-
-    ndim = 1
-
-    def contains(self, value: Any) -> Any:
-        return super().contains(value).all(axis=-1)
-
-    def suffixes(self, owner: Any) -> tuple[str, ...]:
-        return tuple(f".{index}" for index in range(owner.changes.shape[-1]))
-
-    def tied(self, owner: Any) -> Domain | None:
-        return EqualEntries(size) if (size := owner.changes.shape[-1]) > 1 else None
+# One for each step after the first.
+FACTORS = PositiveVector(lambda model: model.changes.shape[-1])
 
 
 def as_vector(name: str, values: Any) -> Any:

@@ -1,6 +1,5 @@
 """The step-stress distribution."""
 
-import dataclasses
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
@@ -16,7 +15,6 @@ from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.step_stress import arguments
 from reliajax._distributions.step_stress.stacking import pick, pick_step, poisoned, stacked
-from reliajax._distributions.step_stress.summaries import as_ages, in_turn, step_rates, within_step
 from reliajax._distributions.step_stress.tampered import ScaledHazard, ScaledTime
 from reliajax._distributions.step_stress.timelines import AddedHazards, CarriedAges
 from reliajax._distributions.support import is_fixed, is_unbounded
@@ -25,7 +23,6 @@ from reliajax._model.domains import POSITIVE
 from reliajax._model.fields import Declaration, Value, component
 from reliajax._model.parametric import add_batch_axis, hole_names, is_open
 from reliajax._model.point import Point
-from reliajax._model.sample_summary import SampleSummary
 from reliajax._model.stress_table import STRESS_TABLE, as_stress_table, by_name, described
 
 _TIMELINES: dict[str, type[AddedHazards | CarriedAges]] = {
@@ -66,8 +63,6 @@ class StepStress(Distribution):
     _stress_names: tuple[str, ...] = static(default=())
     _earliest: float = static(default=0.0)
 
-    _hastening = ("factors",)
-
     def __init__(
         self,
         steps: Any,
@@ -86,10 +81,10 @@ class StepStress(Distribution):
         earliest = float(start) if is_fixed(start) else -math.inf
         self._set(changes=arguments.checked_changes(changes, earliest), _earliest=earliest)
         if not single and not isinstance(self.steps, tuple):
-            self._set(steps=(self.steps,) * self._count)
-        if not single and len(self.steps) != self._count:
+            self._set(steps=(self.steps,) * self._step_count)
+        if not single and len(self.steps) != self._step_count:
             raise ValueError(
-                f"{len(self.steps)} steps need {len(self.steps) - 1} changes, got {self._count - 1}"
+                f"{len(self.steps)} steps need {len(self.steps) - 1} changes, got {self._step_count - 1}"
             )
         self._set(factors=self._checked_factors(factors))
         if names:
@@ -99,7 +94,7 @@ class StepStress(Distribution):
                     "factors",
                     [self.factors] if isinstance(factors, CovariateModel) else [],
                 )
-            arguments.check_profile(self.stresses, self._count, laws, holder)
+            arguments.check_profile(self.stresses, self._step_count, laws, holder)
         self._declare().__post_init__()
 
     def _checked_factors(self, factors: Value) -> Value:
@@ -110,9 +105,9 @@ class StepStress(Distribution):
         if is_open(factors):
             return factors
         factors = arguments.as_vector("factors", factors)
-        if factors.shape[-1] != self._count - 1:
+        if factors.shape[-1] != self._step_count - 1:
             raise ValueError(
-                f"{self._count - 1} changes need as many factors, got {factors.shape[-1]}"
+                f"{self._step_count - 1} changes need as many factors, got {factors.shape[-1]}"
             )
         return factors
 
@@ -121,7 +116,9 @@ class StepStress(Distribution):
         declared = {"changes": Declaration(arguments.ChangeTimes(self._earliest), False)}
         if self._tampered:
             by_law = isinstance(self.factors, CovariateModel)
-            declared["factors"] = Declaration(POSITIVE if by_law else arguments.Factors())
+            declared["factors"] = Declaration(
+                POSITIVE if by_law else arguments.FACTORS, shortens_life=True
+            )
         if self._stress_names:
             declared["_levels"] = Declaration(STRESS_TABLE, False)
         self._set(_declared=declared)
@@ -151,7 +148,7 @@ class StepStress(Distribution):
         return _TIMELINES[self.model] is CarriedAges
 
     @property
-    def _count(self) -> int:
+    def _step_count(self) -> int:
         return self.changes.shape[-1] + 1
 
     def _step(self, index: int) -> Distribution:
@@ -222,8 +219,8 @@ class StepStress(Distribution):
 
     def _breakpoints(self) -> tuple[Array, ...]:
         timeline = self._timeline()
-        points = [self.changes[..., index] for index in range(self._count - 1)]
-        for index in range(self._count):
+        points = [self.changes[..., index] for index in range(self._step_count - 1)]
+        for index in range(self._step_count):
             step = pick_step(timeline.steps, index)
             ages = [*step._breakpoints(), *(e for e in step.support if not is_unbounded(e))]
             points += [timeline.time_at(a, index) for a in ages if not (is_fixed(a) and a == 0)]
@@ -268,8 +265,8 @@ class StepStress(Distribution):
 
     def _checked_step(self, index: Any) -> Any:
         """Whether each index is that of a step. A concrete one must be."""
-        valid = (index >= 0) & (index < self._count) & (index == index.round())
-        require("step", valid, f"must be a whole number from 0 to {self._count - 1}", index)
+        valid = (index >= 0) & (index < self._step_count) & (index == index.round())
+        require("step", valid, f"must be a whole number from 0 to {self._step_count - 1}", index)
         return valid
 
     def _in_step(self, index: Any) -> Distribution:
@@ -281,43 +278,3 @@ class StepStress(Distribution):
 
     def _tampered_by(self, factor: Array) -> Distribution:
         return (ScaledTime if self._carries_age else ScaledHazard)(self.steps, factor)
-
-    # ---- Starting values
-
-    def _summary_for(self, child: str, summary: SampleSummary) -> SampleSummary:
-        changes = jnp.asarray(self.changes)
-        if self._stress_names:
-            step = jnp.sum(summary.time.x[:, None] > changes, axis=-1)
-            levels = {name: jnp.asarray(row)[step] for name, row in self.stresses.items()}
-            return dataclasses.replace(summary, covariates=summary.covariates | levels)
-        index = 0 if self._tampered else int(child.partition(".")[2])
-        if self._has_ages and self.model != "failure-rate":
-            return as_ages(summary, changes, index)
-        return summary if self._tampered else within_step(summary, changes, index)
-
-    @property
-    def _has_ages(self) -> bool:
-        """Whether every step is a law on all positive times, which any pace maps to themselves."""
-        supports = (step.support for _, step in self._components())
-        return all(is_fixed(s) and s == 0 and is_unbounded(e) for s, e in supports)
-
-    def _starts(self, summary: SampleSummary) -> Self:
-        """First from what each step saw, and then as if the stress had no effect."""
-        if self._stress_names:
-            return self._filled_from(lambda path: self._summary_for(path, summary), None)
-        rates = jnp.ones(self._count)
-        if self._tampered and self._has_ages:
-            rates = step_rates(summary, jnp.asarray(self.changes))
-        separate = self._filled_from(lambda p: self._summary_for(p, summary), rates[1:] / rates[0])
-        return in_turn([separate, self._filled_from(lambda _: summary, jnp.ones(self._count - 1))])
-
-    def _filled_from(self, sketch_for: Any, factors: Array | None) -> Self:
-        filled = self._map_children(
-            lambda path, child: (
-                child._flat()
-                if isinstance(child, CovariateModel)
-                else child._starts(sketch_for(path))
-            )
-        )
-        wanted = self._tampered and factors is not None and is_open(self.factors)
-        return filled._replace(factors=factors) if wanted else filled

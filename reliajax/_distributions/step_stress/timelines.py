@@ -13,7 +13,6 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.families.lognormal import LogNormal
 from reliajax._distributions.step_stress.stacking import FEW_STEPS, anywhere, pick, pick_step
 from reliajax._distributions.support import is_unbounded
 from reliajax._model.parametric import sites
@@ -152,14 +151,17 @@ class CarriedAges(NamedTuple):
 def _speeds(steps: Distribution) -> Array | None:
     """How fast time passes in each step, if they differ in nothing else. It saves inversions."""
     varied = [site for site in sites(steps) if site.value.shape[-1 - site.declared.domain.ndim] > 1]
-    # Only of our own families on positive times is it sure what these names mean.
-    ours = type(steps).__module__ == "reliajax" and not steps._components()
-    if len(varied) != 1 or not ours or not steps._on_log_scale:
+    if len(varied) != 1 or varied[0].owner is not steps:
         return None
-    field, value = varied[0].path, varied[0].value
-    if field == "mu" and type(steps) is LogNormal:
-        return jnp.exp(value[..., :1] - value)
-    return value if field == "rate" else 1.0 / value if field == "scale" else None
+    value = varied[0].value
+    match varied[0].declared.time_role:
+        case "rate":
+            return value
+        case "scale":
+            return 1.0 / value
+        case "log scale":
+            return jnp.exp(value[..., :1] - value)
+    return None
 
 
 def _sums_before(terms: Array) -> Array:

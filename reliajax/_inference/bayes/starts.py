@@ -17,6 +17,7 @@ from reliajax._inference.bayes.priors import OnRate, unwrap_prior
 from reliajax._inference.bayes.rates import filled, owner_of, parameter_at
 from reliajax._inference.bayes.target import ParameterValues, Target
 from reliajax._likelihood.coordinates.coordinates import is_multimodal
+from reliajax._likelihood.coordinates.exchangeable import peers
 from reliajax._model.holes import Hole, holes, members
 from reliajax._model.point import Point
 from reliajax._runtime.batching import map_batch
@@ -56,7 +57,7 @@ def _relabelled(model: Any, starts: ParameterValues) -> Iterator[ParameterValues
                 for path, name in names.items():
                     if path.startswith(to) and (twin := from_ + path.removeprefix(to)) in names:
                         moved[name] = starts[names[twin]]
-            if all(source in node._peers(place) for place, source in enumerate(order)):
+            if all(source in peers(node, place) for place, source in enumerate(order)):
                 if (weights := names.get(f"{prefix}weights")) is not None:
                     moved[weights] = starts[weights][:, np.array(order)]
                 yield moved

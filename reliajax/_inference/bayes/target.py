@@ -24,6 +24,7 @@ from reliajax._inference.bayes.rates import (
     parameter_at,
 )
 from reliajax._likelihood.coordinates.coordinates import Coordinates
+from reliajax._likelihood.coordinates.transforms import constrain
 from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._likelihood.objective import Objective, is_valid_input, set_up
 from reliajax._model.holes import Hole, holes
@@ -200,9 +201,9 @@ class Target(Record):
 
     def _ends(self, hole: Hole) -> tuple[Array, Array]:
         """Where both the prior and the parameter's domain, as the data limit it, allow it."""
-        frame = self.coordinates._shared_frame(hole)
+        frame = self.coordinates.standardisation_of(hole)
         reach = jnp.stack(
-            [hole.domain.constrain(jnp.asarray(y), frame) for y in (-jnp.inf, jnp.inf)]
+            [constrain(hole.domain, jnp.asarray(y), frame) for y in (-jnp.inf, jnp.inf)]
         )
         start, end = unwrap_prior(self.priors[hole.name]).support
         return jnp.fmax(start, jnp.min(reach)), jnp.fmin(end, jnp.max(reach))

@@ -12,6 +12,7 @@ from reliajax._distributions.combinators.multi_component import (
     has_multiple_components,
 )
 from reliajax._likelihood.likelihood import Likelihoods
+from reliajax._likelihood.starts.summaries import summary_for
 from reliajax._model.holes import members
 from reliajax._model.parametric import hole_names
 from reliajax._model.sample_summary import SampleSummary
@@ -63,12 +64,12 @@ def _failures_by_component(dist: Any, likelihoods: Likelihoods) -> dict[str, Arr
     def visit(prefix: str, law: Any, summary: SampleSummary) -> None:
         children = law._components()
         if isinstance(law, MultiComponent):
-            logs = law._at(summary.covariates)._log_claims(summary.time)
+            logs = law._at(summary.covariates)._log_failure_shares(summary.time)
             shares = jax.nn.softmax(jnp.stack(jnp.broadcast_arrays(*logs)), axis=0)
             counts = jnp.where(summary.failures > 0, shares, 0.0) @ summary.failures
             found.update({prefix + p: n for (p, _), n in zip(children, counts, strict=True)})
         for path, child in children:
-            visit(f"{prefix}{path}.", child, law._summary_for(path, summary))
+            visit(f"{prefix}{path}.", child, summary_for(law, path, summary))
 
     for (prefix, member), likelihood in zip(members(dist), likelihoods, strict=True):
         if has_multiple_components(member):

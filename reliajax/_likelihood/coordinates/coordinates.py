@@ -1,149 +1,192 @@
-"""The holes of a model, as a vector of unconstrained coordinates of order one."""
+"""The holes of a model, as a vector of unconstrained coordinates of order one.
+
+A model is a tree, and each node is known by its prefix, such as "base.". The coordinate of a hole
+is of one of four kinds:
+
+- a shared hole, and a plain one, go through the transform of their domain;
+- the coefficients of a covariate model are centred and scaled together;
+- an anchored parameter is filled last, as it depends on the other parameters of its node.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.record import Record
-from reliajax._distributions.family import Family
-from reliajax._model.covariate_model import UNSTANDARDISED, CovariateModel, typical_condition
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.combinators.shifted import Shifted
+from reliajax._likelihood.coordinates import covariates, transforms
+from reliajax._likelihood.coordinates.anchors import Anchor, anchor_of
+from reliajax._likelihood.coordinates.standardisations import (
+    Standardisations,
+    follow_threshold,
+    for_field,
+    standardise,
+)
+from reliajax._likelihood.coordinates.transforms import UNSTANDARDISED, Ceiling
+from reliajax._likelihood.starts.summaries import summary_for
+from reliajax._likelihood.types import ModelLike
+from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.domains import Location
-from reliajax._model.fields import Shared
 from reliajax._model.holes import Hole, holes, like, members
-from reliajax._model.parametric import sites
+from reliajax._model.parametric import Parametric, children, map_children, sites
 from reliajax._model.sample_summary import SampleSummary, Standardisation
 
-_Ancestors = tuple[tuple[Any, Standardisation], ...]
-
-
-def is_multimodal(model: Any) -> bool:
-    return any(member._multimodal for _, member in members(model))
+# The value and the ceiling of each estimated threshold above a node, outermost first.
+_Thresholds: TypeAlias = tuple[tuple[Array, Ceiling], ...]
 
 
 class Coordinates(Record):
-    """A model without batch axes, and the frames, from the data, that scale its coordinates."""
+    """A model without batch axes, and what its data say about the scale of its parameters."""
 
-    model: Any
-    frames: dict[str, Any]  # by the prefix of each family or law
-    conditions: dict[str, Any]  # the typical covariates, by the prefix of each family
+    model: ModelLike
+    standardisations: dict[str, Standardisations]  # by the prefix of each node
+    conditions: dict[str, dict[str, Array]]  # the typical covariates, likewise
 
     @classmethod
-    def around(cls, model: Any, summaries: Sequence[SampleSummary]) -> Self:
-        frames: dict[str, Any] = {}
-        conditions: dict[str, Any] = {}
+    def around(cls, model: ModelLike, summaries: Sequence[SampleSummary]) -> Self:
+        """Coordinates whose origin is near the data. `summaries` has one for each member."""
+        standardisations: dict[str, Standardisations] = {}
+        conditions: dict[str, dict[str, Array]] = {}
 
-        def visit(prefix: str, node: Any, summary: SampleSummary) -> None:
-            frames[prefix] = frame = node._frame(summary)
-            conditions[prefix] = typical_condition(summary) if node._covariate_models() else {}
-            for path, child in node._children():
-                seen = node._summary_for(path, summary)
+        def visit(prefix: str, node: Parametric, summary: SampleSummary) -> None:
+            standardisations[prefix] = own = standardise(node, summary)
+            has_covariates = isinstance(node, Distribution) and node._covariate_models()
+            conditions[prefix] = covariates.typical_condition(summary) if has_covariates else {}
+            for path, child in children(node):
+                seen = summary_for(node, path, summary)
                 if isinstance(child, CovariateModel):
-                    host = _host(node, path, frame, seen)
-                    frames[f"{prefix}{path}."] = child._frames(seen, host)
+                    predictor = _standardise_predictor(node, path, own, seen)
+                    by_name = covariates.standardise_coefficients(child, seen, predictor)
+                    standardisations[f"{prefix}{path}."] = by_name
                 else:
                     visit(f"{prefix}{path}.", child, seen)
 
         for (prefix, member), summary in zip(members(model), summaries, strict=True):
             visit(prefix, member, summary)
-        return cls(model, *jax.lax.stop_gradient((frames, conditions)))
+        return cls(model, *jax.lax.stop_gradient((standardisations, conditions)))
 
-    def constrain(self, point: Any) -> Any:
-        """The distribution, or tuple of them, at these coordinates."""
-        own: dict[str, Array] = {}
-        shared: dict[str, Array] = {}
+    # ---- From coordinates to parameters
+
+    def constrain(self, point: Array | Sequence[Array]) -> ModelLike:
+        """The model with its holes filled from these coordinates."""
+        coordinates: dict[str, Array] = {}  # of the holes that are not shared, by path
+        shared: dict[str, Array] = {}  # the values of the others, by path
         position = 0
         for hole in holes(self.model):
             size = math.prod(hole.shape)
             entries = [point[index] for index in range(position, position + size)]
             coordinate = jnp.stack(entries) if hole.shape else entries[0]
             position += size
-            if isinstance(hole.sites[0].value, Shared):
-                value = hole.domain.constrain(coordinate, self._shared_frame(hole))
+            if hole.is_shared:
+                value = transforms.constrain(hole.domain, coordinate, self.standardisation_of(hole))
                 shared |= {site.path: value for site in hole.sites}
             else:
-                own[hole.name] = coordinate
+                coordinates[hole.name] = coordinate
 
-        def visit(prefix: str, node: Any, above: _Ancestors) -> Any:
-            frame = self._frame(prefix, node, above)
-            mine = {name: own[prefix + name] for name in node._declared if prefix + name in own}
-            given = {n: shared[prefix + n] for n in node._declared if prefix + n in shared}
+        def fill(prefix: str, node: Parametric, thresholds: _Thresholds) -> Parametric:
+            own, given = _own(coordinates, prefix, node), _own(shared, prefix, node)
             if isinstance(node, CovariateModel):
-                return node._replace(**given)._constrain(mine, frame)
-            anchored = _anchored_hole(node)
+                by_name = self._of_coefficients(prefix)
+                return covariates.constrain_coefficients(node._replace(**given), own, by_name)
+            standardisations = self._of_node(prefix, node, thresholds)
+            anchor = _open_anchor(node)
             plain = {
-                name: node._declared[name].domain.constrain(coordinate, frame)
-                for name, coordinate in mine.items()
-                if name != anchored
+                name: transforms.constrain(
+                    node._declared[name].domain, coordinate, for_field(standardisations, name)
+                )
+                for name, coordinate in own.items()
+                if anchor is None or name != anchor.field
             }
             node = node._replace(**given, **plain)
-            above = (*above, (node, frame))
-            node = node._map_children(lambda path, child: visit(f"{prefix}{path}.", child, above))
-            if anchored is None:
+            below = thresholds + _threshold_of(node, standardisations)
+            node = map_children(node, lambda path, child: fill(f"{prefix}{path}.", child, below))
+            if anchor is None or not isinstance(node, Distribution):
                 return node
-            coordinate = own[_anchor_path(prefix, node, anchored)]
-            return self._with_anchor(prefix, node, anchored, coordinate, frame)
+            coordinate = coordinates[_anchor_path(prefix, node, anchor)]
+            value = self._anchored_value(prefix, node, anchor, coordinate, standardisations)
+            return node._replace(**{anchor.field: value})
 
-        return like(self.model, [visit(prefix, m, ()) for prefix, m in members(self.model)])
+        return like(self.model, [fill(prefix, node, ()) for prefix, node in members(self.model)])
 
-    def _frame(self, prefix: str, node: Any, above: _Ancestors) -> Any:
-        """A family's frame may follow a parameter of one above it, such as a threshold."""
-        frame = self.frames[prefix]
-        for outer, outer_frame in () if isinstance(node, CovariateModel) else above:
-            frame = outer._follow(outer_frame, node, frame)
-        return frame
-
-    def _with_anchor(
-        self, prefix: str, node: Any, field: str, coordinate: Array, frame: Standardisation
-    ) -> Any:
-        """Fill the anchored parameter. Life-stress laws are taken at the typical condition."""
+    def _anchored_value(
+        self,
+        prefix: str,
+        node: Distribution,
+        anchor: Anchor,
+        coordinate: Array,
+        standardisations: Standardisations,
+    ) -> Array | CovariateModel:
+        """If a covariate model fills the anchored parameter, the coordinate sets its intercept."""
+        standardisation = for_field(standardisations, anchor.field)
         if not node._covariate_models():
-            return node._from_anchor(coordinate, frame)
-        typical = node._replace(**{field: None})._at(self.conditions[prefix])
-        value = getattr(typical._from_anchor(coordinate, frame), field)
-        if (law := getattr(node, field)) is not None:
-            level = node._declared[field].domain.unconstrain(value, UNSTANDARDISED)
-            value = law._with_level(level, self.frames[f"{prefix}{field}."])
-        return node._replace(**{field: value})
+            return anchor.constrain(node, coordinate, standardisation)
+        typical = node._replace(**{anchor.field: None})._at(self.conditions[prefix])
+        value = anchor.constrain(typical, coordinate, standardisation)
+        if (covariate_model := getattr(node, anchor.field)) is None:
+            return value
+        linked = transforms.unconstrain(node._declared[anchor.field].domain, value, UNSTANDARDISED)
+        by_name = self._of_coefficients(f"{prefix}{anchor.field}.")
+        return covariates.with_typical_predictor(covariate_model, linked, by_name)
 
-    def unconstrain(self, dist: Any) -> Array:
-        """The coordinates of a distribution. A shared parameter is read from its first site."""
+    # ---- From parameters to coordinates
+
+    def unconstrain(self, dist: ModelLike) -> Array:
+        """The coordinates of a filled model. A shared parameter is read from its first site."""
         found: dict[str, Array] = {}
 
-        def visit(prefix: str, node: Any, filled: Any, above: _Ancestors) -> None:
-            frame = self._frame(prefix, node, above)
-            if isinstance(node, CovariateModel):
-                found.update({prefix + n: c for n, c in filled._unconstrain(frame).items()})
+        def read(prefix: str, node: Parametric, filled: Parametric, above: _Thresholds) -> None:
+            if isinstance(filled, CovariateModel):
+                own = covariates.unconstrain_coefficients(filled, self._of_coefficients(prefix))
+                found.update({prefix + name: coordinate for name, coordinate in own.items()})
                 return
-            for (path, child), (_, value) in zip(node._children(), filled._children(), strict=True):
-                visit(f"{prefix}{path}.", child, value, (*above, (filled, frame)))
+            standardisations = self._of_node(prefix, node, above)
+            below = above + _threshold_of(filled, standardisations)
+            for (path, child), (_, value) in zip(children(node), children(filled), strict=True):
+                read(f"{prefix}{path}.", child, value, below)
+            anchor = _open_anchor(node)
             for name, declared in node._declared.items():
-                if name == _anchored_hole(node):
-                    typical = (
-                        filled._at(self.conditions[prefix]) if node._covariate_models() else filled
+                if anchor is not None and name == anchor.field:
+                    found[_anchor_path(prefix, node, anchor)] = anchor.unconstrain(
+                        self._at_typical(prefix, filled), for_field(standardisations, name)
                     )
-                    found[_anchor_path(prefix, node, name)] = typical._to_anchor(frame)
                 elif getattr(node, name) is None:
-                    found[prefix + name] = declared.domain.unconstrain(getattr(filled, name), frame)
+                    found[prefix + name] = transforms.unconstrain(
+                        declared.domain, getattr(filled, name), for_field(standardisations, name)
+                    )
 
         for (prefix, member), (_, filled) in zip(members(self.model), members(dist), strict=True):
-            visit(prefix, member, filled, ())
+            read(prefix, member, filled, ())
         values = self.estimates(dist)
         coordinates = [
-            hole.domain.unconstrain(values[hole.name], self._shared_frame(hole))
-            if isinstance(hole.sites[0].value, Shared)
+            transforms.unconstrain(hole.domain, values[hole.name], self.standardisation_of(hole))
+            if hole.is_shared
             else found[hole.name]
             for hole in holes(self.model)
         ]
         return jnp.concatenate([jnp.atleast_1d(coordinate) for coordinate in coordinates])
 
-    def estimates(self, dist: Any) -> dict[str, Array]:
+    def _at_typical(self, prefix: str, node: Parametric) -> Parametric:
+        if isinstance(node, Distribution) and node._covariate_models():
+            return node._at(self.conditions[prefix])
+        return node
+
+    # ---- The estimates by name
+
+    def estimates(self, dist: ModelLike) -> dict[str, Array]:
         """The values that `dist` has in the model's holes, by name."""
         values = {site.path: site.value for site in sites(dist)}
         return {hole.name: values[hole.sites[0].path] for hole in holes(self.model)}
+
+    def independent(self, estimates: Mapping[str, Array]) -> Array:
+        """The entries of the estimates that determine the rest, one for each coordinate."""
+        return jnp.concatenate(
+            [hole.domain.independent(estimates[hole.name]) for hole in holes(self.model)]
+        )
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -154,39 +197,75 @@ class Coordinates(Record):
             for suffix in hole.domain.suffixes(hole.sites[0].owner)
         )
 
-    def independent(self, estimates: Mapping[str, Array]) -> Array:
-        """The entries of the estimates that determine the rest, one for each coordinate."""
-        return jnp.concatenate([h.domain.independent(estimates[h.name]) for h in holes(self.model)])
+    # ---- Looking up standardisations
 
-    def _shared_frame(self, hole: Hole) -> Standardisation:
-        site = hole.sites[0]
-        if isinstance(site.owner, CovariateModel):
-            return site.owner._shared_frame(site.field, self.frames[site.prefix])
-        families = [site for site in hole.sites if not isinstance(site.owner, CovariateModel)]
-        return hole.domain.common_frame([self.frames[site.prefix] for site in families])
+    def standardisation_of(self, hole: Hole) -> Standardisation:
+        """For a hole whose coordinate must not depend on any other, such as a shared one."""
+        first = hole.sites[0]
+        if isinstance(first.owner, CovariateModel):
+            by_name = self._of_coefficients(first.prefix)
+            return covariates.standardise_shared_coefficient(first.owner, first.field, by_name)
+        each = [
+            for_field(self.standardisations[site.prefix], site.field)
+            for site in hole.sites
+            if not isinstance(site.owner, CovariateModel)
+        ]
+        return transforms.common_standardisation(hole.domain, each)
+
+    def _of_node(self, prefix: str, node: Parametric, above: _Thresholds) -> Standardisations:
+        own = self.standardisations[prefix]
+        for threshold, ceiling in above:
+            assert isinstance(node, Distribution) and isinstance(own, Standardisation)
+            own = follow_threshold(own, node._on_log_scale, threshold, ceiling)
+        return own
+
+    def _of_coefficients(self, prefix: str) -> covariates.ByCoefficient:
+        by_name = self.standardisations[prefix]
+        assert isinstance(by_name, dict)
+        return by_name
 
 
-def _anchored_hole(node: Family) -> str | None:
-    """The anchored field, if it is a hole of its own or a law whose intercept is one."""
-    if (name := node._anchored_field) is None:
+def is_multimodal(model: ModelLike) -> bool:
+    """Whether a fit should try all its starts, and not stop at the first maximum."""
+
+    def visit(node: Parametric) -> bool:
+        own = getattr(node, "_multimodal", False)
+        return own or any(visit(child) for _, child in children(node))
+
+    return any(visit(member) for _, member in members(model))
+
+
+def _own(by_path: Mapping[str, Array], prefix: str, node: Parametric) -> dict[str, Array]:
+    """The entries that belong to the node's own parameters, by field."""
+    return {name: by_path[prefix + name] for name in node._declared if prefix + name in by_path}
+
+
+def _threshold_of(node: Parametric, standardisations: Standardisations) -> _Thresholds:
+    if isinstance(node, Shifted) and isinstance(standardisations, Ceiling):
+        return ((node.threshold, standardisations),)
+    return ()
+
+
+def _open_anchor(node: Parametric) -> Anchor | None:
+    """The node's anchor, if the parameter, or the intercept of its covariate model, is None."""
+    if (anchor := anchor_of(node)) is None:
         return None
-    value = getattr(node, name)
-    return (
-        name if (value._intercept if isinstance(value, CovariateModel) else value) is None else None
-    )
+    value = getattr(node, anchor.field)
+    value = value._intercept if isinstance(value, CovariateModel) else value
+    return anchor if value is None else None
 
 
-def _anchor_path(prefix: str, node: Family, field: str) -> str:
-    return (
-        prefix + field + (".intercept" if isinstance(getattr(node, field), CovariateModel) else "")
-    )
+def _anchor_path(prefix: str, node: Parametric, anchor: Anchor) -> str:
+    by_covariates = isinstance(getattr(node, anchor.field), CovariateModel)
+    return prefix + anchor.field + (".intercept" if by_covariates else "")
 
 
-def _host(
-    node: Family, path: str, frame: Standardisation, summary: SampleSummary
+def _standardise_predictor(
+    node: Parametric, field: str, own: Standardisations, summary: SampleSummary
 ) -> Standardisation:
-    """The frame of the linear predictor of a law that fills this field."""
-    if path in node._declared and isinstance(node._declared[path].domain, Location):
-        return frame
+    """For the linear predictor of the covariate model that fills this field."""
+    if field in node._declared and isinstance(node._declared[field].domain, Location):
+        return for_field(own, field)
     # Lives that span many orders of magnitude call for slopes to match.
-    return Standardisation(jnp.zeros(()), jnp.maximum(0.5 * summary.log_frame.spread, 1.0))
+    spread = jnp.maximum(0.5 * summary.log_standardisation.spread, 1.0)
+    return Standardisation(jnp.zeros(()), spread)

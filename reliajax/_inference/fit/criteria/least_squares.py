@@ -131,7 +131,10 @@ def _time_misses(point: Any, arguments: Any) -> list[Array]:
 
     coordinates = arguments[0]
     return _each(
-        point, arguments, miss, coordinates.frames[members(coordinates.model)[0][0]].spread
+        point,
+        arguments,
+        miss,
+        coordinates.standardisations[members(coordinates.model)[0][0]].spread,
     )
 
 

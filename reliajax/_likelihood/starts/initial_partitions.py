@@ -40,7 +40,7 @@ class _Way(NamedTuple):
     run: tuple[str, int, int] = ("first", 0, 0)  # its place, length and stretch
 
 
-def allotments(
+def initial_partitions(
     summary: SampleSummary, size: int, alike: bool, runs: Sequence[Runs]
 ) -> InitialPartitions:
     """For `size` components, which are `alike` if they can trade places."""
