@@ -97,8 +97,9 @@ from reliajax._io.read import read
 from reliajax._likelihood.loglik import loglik
 from reliajax._model.fields import Shared, location, positive, probability, rate, real
 from reliajax._model.stress_laws import Arrhenius, Eyring, InversePower, LogLinear
+from reliajax._planning.allocation import best_allocation
+from reliajax._planning.changes import best_changes
 from reliajax._planning.demonstration import Demonstration, demonstration
-from reliajax._planning.optimal import best_allocation, best_changes
 from reliajax._planning.plan import Plan, expected_information, plan
 from reliajax._planning.removals import best_removals
 from reliajax._quantities.acceleration import AccelerationFactor
