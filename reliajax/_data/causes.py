@@ -1,5 +1,6 @@
 """Failures whose causes are known."""
 
+import operator
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -87,4 +88,4 @@ def _is_missing(label: Hashable) -> bool:
 def _is_label(cause: AnyArray, label: Hashable) -> AnyArray:
     if cause.dtype == object:  # pandas' missing value has no truth value
         return np.vectorize(lambda c: not _is_missing(c) and c == label, otypes=[bool])(cause)
-    return cause == label
+    return operator.eq(cause, label)

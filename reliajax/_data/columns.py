@@ -49,7 +49,7 @@ class ColumnChecker:
             self._valid = self._valid & holds
 
     def require_finite(self, name: str, values: AnyArray) -> None:
-        self.require(name, abs(values) < np.inf, "must be finite", values)
+        self.require(name, namespace(values).isfinite(values), "must be finite", values)
 
     def require_increasing(self, strictly: bool = False) -> None:
         steps = namespace(self.first).diff(self.first, axis=-1, prepend=-np.inf)

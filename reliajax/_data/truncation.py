@@ -47,7 +47,7 @@ class TruncatedTable(Protocol):
 TableT = TypeVar("TableT", bound=TruncatedTable)
 
 
-class Window(NamedTuple):
+class ObservationWindow(NamedTuple):
     """By row: a unit is in the sample only because its life exceeded `start`."""
 
     start: AnyArray
@@ -83,10 +83,10 @@ def untruncated_rows(table: TruncatedTable) -> AnyArray | bool:
     return rows
 
 
-def observation_window(table: TruncatedTable) -> Window | None:
+def observation_window(table: TruncatedTable) -> ObservationWindow | None:
     """The window on which the likelihood conditions each row, or None if there is none."""
     entry = entry_times(table, "the likelihood")
-    return None if entry is None else Window(entry)
+    return None if entry is None else ObservationWindow(entry)
 
 
 # ---- For code that builds a table

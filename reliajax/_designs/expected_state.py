@@ -2,8 +2,8 @@
 
 Let all n units run to failure, also those that the test removes. The number k that have failed
 is binomial. The next is equally likely to be any of the n − k left, so the test sees it with
-probability (units on test)/(n − k), whatever the distribution. That gives the state of the test for each
-k by a recursion of positive terms, where the textbook sums alternate and cancel.
+probability (units on test)/(n − k), whatever the distribution. That gives the state of the test
+for each k by a recursion of positive terms, where the textbook sums alternate and cancel.
 """
 
 import functools
@@ -156,7 +156,7 @@ def _log_mean_weights(plan: _Plan, h: Array) -> Array:
     n, h = at_risk[0], h[..., None]
     log_failed = log1mexp(-h)
 
-    def add_term(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add_term(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         k, state, top, total = carry
         weight = _safe_log(jnp.sum(state[:, None] * weights, axis=0))
         term = weight + _log_choose(n, k) + k * log_failed - (n - k) * h

@@ -73,7 +73,7 @@ class TypeIHybrid(_Hybrid):
         return type_ii_state(self.n, self.r, h).where(t.x < self.end, ENDED)
 
     @property
-    def _time_limit(self) -> AnyArray | float:
+    def _time_limit(self) -> Array | float:
         return self.end
 
 
@@ -144,7 +144,7 @@ class ProgressiveHybrid(PlannedRemovalsDesign):
         return (self.end,)
 
     @property
-    def _time_limit(self) -> AnyArray | float:
+    def _time_limit(self) -> Array | float:
         return self.end
 
 

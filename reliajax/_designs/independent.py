@@ -20,7 +20,7 @@ from reliajax._model.fields import Value, component, constant
 from reliajax._model.point import Point
 
 
-class _Units(Design):
+class _UnitCountDesign(Design):
     """The base of the designs that put `n` units on test."""
 
     n: int = static()
@@ -33,7 +33,7 @@ class _Units(Design):
         return self._replace(n=n)
 
 
-class Complete(_Units):
+class Complete(_UnitCountDesign):
     """A test in which all `n` units run until they fail.
 
     Args:
@@ -58,7 +58,7 @@ class Complete(_Units):
         return independent_state(self.n, h)
 
 
-class TypeI(_Units):
+class TypeI(_UnitCountDesign):
     """Type I censoring: `n` units run until the time `end`.
 
     Args:
@@ -92,11 +92,11 @@ class TypeI(_Units):
         return (self.end,)
 
     @property
-    def _time_limit(self) -> AnyArray | float:
+    def _time_limit(self) -> Array | float:
         return self.end
 
 
-class RandomCensoring(_Units):
+class RandomCensoring(_UnitCountDesign):
     """Random censoring: each of `n` units leaves at its own time, unless it has failed by then.
 
     Args:
@@ -133,7 +133,7 @@ class RandomCensoring(_Units):
         return (self.censor,)
 
 
-class Inspection(_Units):
+class Inspection(_UnitCountDesign):
     """Interval censoring: `n` units are checked at `times` only, and the test ends at the last.
 
     A sample has a row for each gap between inspections, and one for the survivors.
@@ -185,7 +185,7 @@ class Inspection(_Units):
         return (self.times,)
 
     @property
-    def _time_limit(self) -> AnyArray | float:
+    def _time_limit(self) -> Array | float:
         return self.times[..., -1]
 
     def _is_possible(self, dist: Distribution) -> AnyArray | bool:

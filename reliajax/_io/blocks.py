@@ -1,12 +1,12 @@
 """Splitting delimited text into rows and cells, a block at a time so that memory stays small."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from reliajax._io.arrays import WIDEST_CELL, Cells, TextCells
+from reliajax._io.cell_arrays import WIDEST_CELL, CellArray, TextCells
 
 # A block's arrays should fit the processor's cache, but hold many rows.
 _BLOCK_BYTES = 2**18
@@ -18,20 +18,28 @@ _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 _INVISIBLE = ' \t\n"\xa0\u200b\u3000\ufeff'.encode()
 
 
+class RowLabels(Protocol):
+    """An array of line numbers, or a data frame's index."""
+
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[Hashable]: ...
+    def __getitem__(self, row: Any, /) -> Any: ...
+
+
 class Block(Protocol):
-    """Some rows of a table, none of them a spacer."""
+    """Some rows of a table, none of them blank."""
 
     @property
-    def lines(self) -> Any:
+    def lines(self) -> RowLabels:
         """Each row's number in the file, from 1, or its label in a frame."""
 
     @property
     def width(self) -> int: ...
 
-    def column(self, index: int) -> Cells: ...
+    def column(self, index: int) -> CellArray: ...
 
 
-class Table(NamedTuple):
+class RawTable(NamedTuple):
     """Columns under their names, which are "" where there is no header."""
 
     names: list[str]
@@ -50,6 +58,8 @@ class Text(NamedTuple):
 
 
 class TextBlock(NamedTuple):
+    """Some rows of a text, as positions in its bytes."""
+
     buffer: bytes
     starts: np.ndarray  # of each cell
     ends: np.ndarray
@@ -71,7 +81,7 @@ class TextBlock(NamedTuple):
         )
 
     def row(self, index: int) -> list[str]:
-        """Without the blank cells at its end."""
+        """The texts of a row's cells, without the blank ones at its end."""
         first = self.firsts[index]
         texts = TextCells(self.buffer, self.starts, self.ends, self.quoted)
         row = [texts.text(first + i) for i in range(min(self.sizes[index], MOST_COLUMNS))]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 TYPED_NUMBER = "\x01"  # its decimal mark is a point, whatever the text around it has
 TYPED_HOURS = "\x02"
-TYPED_FAULT = "\x03"  # followed by a sentence that says what is wrong
+TYPED_ERROR = "\x03"  # followed by a sentence that says what is wrong
 MERGED_NUMBER = "\x04"  # a copy of the number in the first of some merged cells
-TYPE_MARKS = TYPED_NUMBER + TYPED_HOURS + TYPED_FAULT + MERGED_NUMBER
+TYPE_MARKS = TYPED_NUMBER + TYPED_HOURS + TYPED_ERROR + MERGED_NUMBER
 
 STATES = {
     "failed": "f, fail, failed, failure, exact, event, dead, died, death, observed, uncensored",
@@ -62,7 +62,7 @@ class Kind(enum.IntEnum):
     NUMBER = 1
     DURATION = 2
     DATE = 3
-    FAULT = 4  # a spreadsheet's error, or a formula with no value
+    ERROR = 4  # a spreadsheet's error, or a formula with no value
     TEXT = 5
 
 
@@ -70,9 +70,9 @@ class Meaning(NamedTuple):
     kind: Kind
     body: str = ""  # without the mark of its type, or a closing +
     decimals: str = ""  # the decimal marks under which it is a number
-    typed: bool = False
-    outlived: bool = False  # it ends in +, as "30+" does
-    merged: bool = False
+    typed: bool = False  # a workbook or a frame gave it its type
+    has_plus: bool = False  # as in "30+", which marks a unit that was still working
+    merged: bool = False  # it is a copy from a merged cell
 
     def spelling(self, decimal: str) -> str | None:
         """The number as Python writes it, or None if it is not one under this decimal mark."""
@@ -95,14 +95,14 @@ def meaning(cell: str) -> Meaning:
         return Meaning(Kind.NUMBER, rest, ".,", typed=True, merged=mark == MERGED_NUMBER)
     if mark == TYPED_HOURS:
         return Meaning(Kind.DURATION, rest, typed=True)
-    if mark == TYPED_FAULT or _SHEET_ERROR.fullmatch(cell):
-        return Meaning(Kind.FAULT)
-    body, outlived = cell.removesuffix("+").rstrip(), cell.endswith("+")
+    if mark == TYPED_ERROR or _SHEET_ERROR.fullmatch(cell):
+        return Meaning(Kind.ERROR)
+    body, has_plus = cell.removesuffix("+").rstrip(), cell.endswith("+")
     decimals = "".join(mark for mark in ".," if _NUMBER[mark].fullmatch(body))
     if decimals or _INFINITE.fullmatch(body):
-        return Meaning(Kind.NUMBER, body, decimals or ".,", outlived=outlived)
+        return Meaning(Kind.NUMBER, body, decimals or ".,", has_plus=has_plus)
     if CLOCK.fullmatch(body):
-        return Meaning(Kind.DURATION, body, outlived=outlived)
+        return Meaning(Kind.DURATION, body, has_plus=has_plus)
     return Meaning(Kind.DATE if _DATE.fullmatch(cell) else Kind.TEXT, cell)
 
 
@@ -145,7 +145,7 @@ def is_time_with_unit(cell: str) -> bool:
 
 
 def is_range(cell: str) -> bool:
-    """Such as "10-20" or "(10, 20]"."""
+    """Whether it is a text such as "10-20" or "(10, 20]"."""
     return _RANGE.fullmatch(cell) is not None
 
 
@@ -158,7 +158,7 @@ def flag(cell: str, decimal: str = ".") -> bool | None:
     value = number(cell, decimal)
     if value is None:
         return _FLAGS.get(cell.casefold())
-    return None if meaning(cell).outlived else {0.0: False, 1.0: True}.get(value)
+    return None if meaning(cell).has_plus else {0.0: False, 1.0: True}.get(value)
 
 
 def mentions_survival(cell: str) -> bool:

@@ -1,16 +1,20 @@
 """What the user said about a table."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 from reliajax._core.checks import require_choice
 
-ColumnChoice = str | int | None  # a name, a position from 0, None to detect it, or False for none
+# A name, a position from 0, None to detect the column, or False to say that there is none.
+ColumnChoice: TypeAlias = str | int | None
+DecimalMark: TypeAlias = Literal[".", ","]
 OUTCOME_ROLES = ("state", "failed", "censored")
 ROLES = ("time", "entry", "lower", "upper", *OUTCOME_ROLES, "count", "removed")
 
 
 class Choices(NamedTuple):
+    """The options that `read` and `LifeData.from_frame` share."""
+
     time: ColumnChoice = None
     state: ColumnChoice = None
     failed: ColumnChoice = None
@@ -22,15 +26,15 @@ class Choices(NamedTuple):
     removed: ColumnChoice = None
     covariates: Sequence[str] = ()
     states: Mapping[Any, str] | None = None
-    decimal: str | None = None
+    decimal: DecimalMark | None = None
     drop_missing: bool = False
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> dict[str, str | int]:
         """The roles that were given a column, or False."""
         return {role: getattr(self, role) for role in ROLES if getattr(self, role) is not None}
 
     def checked(self) -> "Choices":
-        require_choice("decimal", self.decimal, (None, ".", ","))
+        require_choice("decimal", self.decimal, (None, *get_args(DecimalMark)))
         named = {role for role, column in self.columns().items() if column is not False}
         if len(named & set(OUTCOME_ROLES)) > 1:
             raise ValueError("give only one of state=, failed= and censored=")

@@ -1,6 +1,6 @@
 """From a table whose columns have their roles, to `LifeData`."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,23 +9,26 @@ from reliajax._data.columns import widths_lost_to_float32
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import left_truncation
 from reliajax._io import messages
-from reliajax._io.blocks import Table
+from reliajax._io.blocks import RawTable
 from reliajax._io.cells import Kind
 from reliajax._io.choices import Choices
 from reliajax._io.layout import Layout, find_layout
-from reliajax._io.rows import RowParser, Rows
-from reliajax._io.survey import Column, survey
+from reliajax._io.rows import ParsedRows, RowParser
+from reliajax._io.summary import Column, summarise_columns
 from reliajax._io.unread import review_unread
 
 # A progressive design keeps several copies of its columns, which must fit in memory.
 _MOST_PROGRESSIVE_ROWS = 5 * 10**6
-_SLICE_ROWS = 2**16
+_SLICE_ROWS = 2**16  # keeps temporary arrays small
+
+_Key: TypeAlias = str | tuple[str, str]  # such as "lower", or ("covariate", name)
 
 
-def to_life_data(table: Table, choices: Choices) -> LifeData:
-    columns = survey(table)
+def to_life_data(table: RawTable, choices: Choices) -> LifeData:
+    """Find the columns' roles and parse the rows. Warnings are given only if that succeeds."""
+    columns = summarise_columns(table)
     layout = find_layout(columns, choices)
-    warnings = review_unread(layout, choices) + _durations(layout)
+    warnings = review_unread(layout, choices) + _duration_warnings(layout)
     decimal = choices.decimal or _decimal_mark(layout, table.semicolons)
     parser = RowParser(table, layout, choices, decimal)
     data = _assembled(parser, table, layout, columns[0].rows)
@@ -40,14 +43,14 @@ def _time_columns(layout: Layout) -> list[Column]:
     return [layout.roles[r] for r in ("time", "lower", "upper", "entry") if r in layout.roles]
 
 
-def _durations(layout: Layout) -> list[str]:
+def _duration_warnings(layout: Layout) -> list[str]:
     """The warning that states the unit of any durations. Raises if numbers are mixed with them."""
     times = _time_columns(layout)
-    timed = [
+    with_durations = [
         column for column in (*times, *layout.covariates.values()) if column.kinds[Kind.DURATION]
     ]
     for group in (times, *([column] for column in layout.covariates.values())):
-        durations = [column for column in group if column in timed]
+        durations = [column for column in group if column in with_durations]
         # Zero is the same in every unit, and so is an open end.
         plain = [c for c in group if c.kinds[Kind.NUMBER] and _has_nonzero_numbers(c)]
         if durations and plain:
@@ -55,7 +58,9 @@ def _durations(layout: Layout) -> list[str]:
                 f"there are durations in {durations[0].title} and numbers of an unknown unit in "
                 f"{plain[0].title}. Write them alike"
             )
-    return [f"the durations in {messages.titles(timed)} were read in hours"] if timed else []
+    if not with_durations:
+        return []
+    return [f"the durations in {messages.titles(with_durations)} were read in hours"]
 
 
 def _has_nonzero_numbers(column: Column) -> bool:
@@ -66,7 +71,7 @@ def _decimal_mark(layout: Layout, semicolons: bool) -> str:
     """The mark under which the numbers make sense. Raises if both readings do."""
     counts = [layout.roles[role] for role in ("count", "removed") if role in layout.roles]
     columns = [*_time_columns(layout), *counts, *layout.covariates.values()]
-    dot, comma = (next((c.marked[m] for c in columns if m in c.marked), None) for m in ".,")
+    dot, comma = (next((c.needs_mark[m] for c in columns if m in c.needs_mark), None) for m in ".,")
     if dot and comma:
         raise ValueError(
             f"{dot!r} has a decimal point and {comma!r} a decimal comma. Write them alike"
@@ -81,22 +86,27 @@ def _decimal_mark(layout: Layout, semicolons: bool) -> str:
     return "," if comma else "."
 
 
-def _assembled(parser: RowParser, table: Table, layout: Layout, rows: int) -> LifeData:
+def _assembled(parser: RowParser, table: RawTable, layout: Layout, rows: int) -> LifeData:
     """The columns are filled in place and never copied, since they can be most of the memory."""
     removals = "removed" in layout.roles
-    columns: dict[Any, np.ndarray] = {}
+    columns: dict[_Key, np.ndarray] = {}
     size, only_failures, has_intervals = 0, True, False
-    single = not (removals and (layout.covariates or "entry" in layout.roles))
+    # Failures of one unit each, with removals and nothing else, are a progressive test.
+    progressive = not (removals and (layout.covariates or "entry" in layout.roles))
     removed = []
     for block in table.blocks():
         part = parser.parse(block)
         only_failures &= bool(np.all(part.lower == part.upper))
         has_intervals |= bool(np.any((part.lower < part.upper) & (part.upper < np.inf)))
         if part.removed is not None:
-            single &= rows <= _MOST_PROGRESSIVE_ROWS and bool(np.all(part.counts == 1))
-            removed += [(part.lower, part.removed)] * single
+            progressive &= rows <= _MOST_PROGRESSIVE_ROWS and bool(np.all(part.counts == 1))
+            removed += [(part.lower, part.removed)] * progressive
             part = _with_survivors(part)
-        named: dict[Any, Any] = {"lower": part.lower, "upper": part.upper, "entry": part.entry}
+        named: dict[_Key, np.ndarray | None] = {
+            "lower": part.lower,
+            "upper": part.upper,
+            "entry": part.entry,
+        }
         named |= {"count": part.counts} if removals or "count" in layout.roles else {}
         named |= {("covariate", name): values for name, values in part.covariates.items()}
         for key, values in named.items():
@@ -107,7 +117,7 @@ def _assembled(parser: RowParser, table: Table, layout: Layout, rows: int) -> Li
         size += len(part.lower)
     if not size:
         raise ValueError("found no rows of data")
-    if removals and single and only_failures:
+    if removals and progressive and only_failures:
         failures, leaving = map(np.concatenate, zip(*removed, strict=True))
         order = np.argsort(failures, kind="stable")
         return LifeData.progressive(failures[order], removed=leaving[order])
@@ -126,7 +136,7 @@ def _assembled(parser: RowParser, table: Table, layout: Layout, rows: int) -> Li
 
 
 def _lost_widths(data: LifeData) -> np.ndarray | None:
-    """What `LifeData.interval` notes of narrow intervals, found a slice at a time."""
+    """`widths_lost_to_float32` of all the rows, found a slice at a time."""
     lost = None
     for start in range(0, len(data.lower), _SLICE_ROWS):
         rows = slice(start, start + _SLICE_ROWS)
@@ -136,7 +146,7 @@ def _lost_widths(data: LifeData) -> np.ndarray | None:
     return lost
 
 
-def _with_survivors(rows: Rows) -> Rows:
+def _with_survivors(rows: ParsedRows) -> ParsedRows:
     """The rows, and then one for the units that were removed at the end of each."""
     assert rows.removed is not None
     some = rows.removed > 0
@@ -145,7 +155,7 @@ def _with_survivors(rows: Rows) -> Rows:
         return np.concatenate([values, values[some]])
 
     last_seen = np.where(rows.upper < np.inf, rows.upper, rows.lower)
-    return Rows(
+    return ParsedRows(
         np.concatenate([rows.lower, last_seen[some]]),
         np.concatenate([rows.upper, np.full(some.sum(), np.inf)]),
         np.concatenate([rows.counts, rows.removed[some]]),
@@ -156,6 +166,7 @@ def _with_survivors(rows: Rows) -> Rows:
 
 
 def _refuse_counting_process(layout: Layout, saw_interval_layout: bool) -> None:
+    """Two times beside a state may be (entry, exit), and not the ends of an interval."""
     start, stop = layout.roles["lower"], layout.roles["upper"]
     if layout.has_outcome and not saw_interval_layout and not start.words & {"lower", "inspected"}:
         raise ValueError(

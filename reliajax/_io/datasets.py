@@ -29,18 +29,55 @@ _CREDITS = {
 
 
 def names() -> list[str]:
-    """The names that `load` takes."""
+    """List the bundled data sets.
+
+    Returns:
+        The names that `load` and `credit` take.
+
+    Example:
+        >>> rj.datasets.names()[:3]
+        ['aarset_devices', 'air_conditioning', 'ball_bearings']
+    """
     return list(_CREDITS)
 
 
 def credit(name: str) -> str:
-    """What a data set measures, and who published it."""
+    """Say what a data set measures, and who published it.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        The description and the source.
+
+    Raises:
+        ValueError: If there is no such data set.
+
+    Example:
+        >>> rj.datasets.credit("ball_bearings")
+        'Millions of revolutions to failure. Lawless (1982).'
+    """
     require_choice("name", name, _CREDITS)
     return _CREDITS[name]
 
 
 def load(name: str) -> Any:
-    """A `LifeData`, or a dict of them by group. "shasta_reservoir" is a dict of its columns."""
+    """Load a bundled data set.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        A `LifeData`. "air_conditioning" and "kevlar_vessels" give a dict of them by group, and
+        "shasta_reservoir" a dict of its columns.
+
+    Raises:
+        ValueError: If there is no such data set.
+
+    Example:
+        >>> rj.datasets.load("ball_bearings")
+        LifeData(23 units: 23 failed; Complete(n=23))
+    """
     require_choice("name", name, _CREDITS)
     text = (resources.files("reliajax._io") / "bundled" / f"{name}.csv").read_text("utf-8")
     header, *rows = csv.reader(text.splitlines())

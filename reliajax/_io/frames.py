@@ -4,35 +4,35 @@ import datetime
 import decimal
 import math
 import numbers
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple, SupportsFloat
 
 import numpy as np
 
 from reliajax._data.columns import ColumnChecker
 from reliajax._io import cells
-from reliajax._io.arrays import Cells, NumberCells, TextCells
-from reliajax._io.blocks import Table
+from reliajax._io.blocks import RawTable, RowLabels
+from reliajax._io.cell_arrays import CellArray, NumberCells, TextCells
 
 _HOUR = np.timedelta64(1, "h")
-_FIRST_LABELS = 100
+_FIRST_LABELS = 100  # of an index, which are enough to tell states from names
 
 
 class _Frame(NamedTuple):
-    """One block. An empty row in it is a unit with no time, and not a spacer."""
+    """A whole frame as one block. Unlike a blank line, an empty row is a unit with no time."""
 
-    lines: Any
-    columns: list[Cells]
+    lines: RowLabels
+    columns: list[CellArray]
 
     @property
     def width(self) -> int:
         return len(self.columns)
 
-    def column(self, index: int) -> Cells:
+    def column(self, index: int) -> CellArray:
         return self.columns[index]
 
 
-def frame_as_table(frame: Any) -> Table:
+def frame_as_table(frame: Any) -> RawTable:
     if hasattr(frame, "collect_schema") and hasattr(frame, "collect"):  # a Polars LazyFrame
         frame = frame.collect()
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
@@ -52,10 +52,10 @@ def frame_as_table(frame: Any) -> Table:
     rows = len(arrays[0]) if arrays else 0
     labels = frame.index if hasattr(frame, "iloc") else range(rows)
     blocks = [_Frame(labels, list(map(_as_cells, arrays)))] if rows else []
-    return Table([cells.cleaned(str(name)) for name, _ in named], lambda: blocks, place="row")
+    return RawTable([cells.cleaned(str(name)) for name, _ in named], lambda: blocks, place="row")
 
 
-def _index_columns(frame: Any) -> list[tuple[Any, Any]]:
+def _index_columns(frame: Any) -> list[tuple[Hashable, Any]]:
     """The levels of a pandas index that may hold data. They come last, to keep positions."""
     columns = []
     for level, name in enumerate(frame.index.names):
@@ -71,13 +71,13 @@ def _index_columns(frame: Any) -> list[tuple[Any, Any]]:
     return columns
 
 
-def _are_states(labels: Any) -> bool:
+def _are_states(labels: Sequence[Hashable]) -> bool:
     """Whether the first labels are words such as F and S. Other labels only name the rows."""
     states = {cells.state(str(label)) for label in labels[:_FIRST_LABELS]}
     return "failed" in states and None not in states
 
 
-def _require_aligned(named: list[tuple[Any, Any]]) -> None:
+def _require_aligned(named: list[tuple[Hashable, Any]]) -> None:
     """Columns are paired by position, which is wrong for pandas columns in different orders."""
     indexed = [(repr(name), column) for name, column in named if hasattr(column, "iloc")]
     blanks = [(name, column.isna()) for name, column in indexed]
@@ -85,7 +85,7 @@ def _require_aligned(named: list[tuple[Any, Any]]) -> None:
         ColumnChecker(*blanks[0], allow_empty=True).column(name, column)
 
 
-def _as_array(name: Any, column: Any) -> np.ndarray:
+def _as_array(name: Hashable, column: Any) -> np.ndarray:
     if isinstance(column, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(column), None, column.data.astype(object))  # type: ignore[call-overload]
     if hasattr(column, "__array__"):
@@ -101,7 +101,7 @@ def _as_array(name: Any, column: Any) -> np.ndarray:
     return array
 
 
-def _as_cells(array: np.ndarray) -> Cells:
+def _as_cells(array: np.ndarray) -> CellArray:
     if array.dtype.kind in "biuf":
         return NumberCells(array.astype(np.float64))
     if array.dtype.kind == "m":
@@ -113,19 +113,19 @@ def _as_cells(array: np.ndarray) -> Cells:
     return TextCells.of(list(map(_as_text, array.tolist())))
 
 
-def _hours(durations: Any) -> Any:
+def _hours(durations: np.ndarray | np.timedelta64) -> np.ndarray:
     if np.datetime_data(durations.dtype)[0] in ("Y", "M", "generic"):
         raise ValueError(f"durations of type {durations.dtype} have no fixed length: pass numbers")
-    return durations / _HOUR
+    return np.asarray(durations / _HOUR)
 
 
-def _as_text(cell: Any) -> str:
+def _as_text(cell: object) -> str:
     if isinstance(cell, str):
         return cell
     if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
         return ""
     if isinstance(cell, np.timedelta64):
-        return _typed(cells.TYPED_HOURS, _hours(cell))
+        return _typed(cells.TYPED_HOURS, float(_hours(cell)))
     if isinstance(cell, datetime.timedelta):
         return _typed(cells.TYPED_HOURS, cell / datetime.timedelta(hours=1))
     if isinstance(cell, numbers.Real | decimal.Decimal) and not isinstance(cell, bool):
@@ -133,5 +133,5 @@ def _as_text(cell: Any) -> str:
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
 
 
-def _typed(mark: str, value: Any) -> str:
+def _typed(mark: str, value: SupportsFloat) -> str:
     return "" if math.isnan(value) else mark + repr(float(value))

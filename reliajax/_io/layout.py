@@ -11,7 +11,7 @@ from reliajax._io import vocabulary as known
 from reliajax._io.cells import Kind
 from reliajax._io.choices import OUTCOME_ROLES, Choices
 from reliajax._io.names import LABELS, OUTCOMES, Hint
-from reliajax._io.survey import Column
+from reliajax._io.summary import Column
 from reliajax._io.times import find_times
 
 # What 1 and 0 mean in a column of flags, by its role.
@@ -36,13 +36,21 @@ _FEWEST_TREND_ROWS = 4  # fewer counts often rise or fall throughout by chance
 
 
 class Layout(NamedTuple):
+    """The part that each column of a table plays."""
+
     roles: dict[str, Column]  # by the name of the argument, or by a key of FLAG_STATES
     covariates: dict[str, Column]
     unread: list[Column]
 
     @property
     def has_outcome(self) -> bool:
+        """Whether a column of states or of flags is read."""
         return any(role in self.roles for role in ("state", *FLAG_STATES))
+
+    @property
+    def shows_censoring(self) -> bool:
+        """Whether censored units can be told from failures: by a state, an open end or a +."""
+        return self.has_outcome or "lower" in self.roles or self.roles["time"].has_plus
 
 
 def find_layout(columns: list[Column], choices: Choices) -> Layout:
@@ -52,7 +60,7 @@ def find_layout(columns: list[Column], choices: Choices) -> Layout:
 
     layout = Layout(roles, covariates, [])
 
-    def spare() -> list[Column]:
+    def unassigned() -> list[Column]:
         taken = {*roles.values(), *covariates.values()}
         return [column for column in columns if column not in taken]
 
@@ -63,28 +71,28 @@ def find_layout(columns: list[Column], choices: Choices) -> Layout:
             roles[role] = candidates[0]
 
     if not any(role in given for role in OUTCOME_ROLES):
-        take("state", _state_columns(spare(), choices.states))
+        take("state", _state_columns(unassigned(), choices.states))
     if "state" in roles and choices.states is None and roles["state"].is_flags:
         flags = roles.pop("state")
         if flags.hint not in _FLAG_ROLES:
             raise ValueError(messages.ambiguous_flags(flags))
         roles[_FLAG_ROLES[flags.hint]] = flags
     if "left" not in roles and choices.state is not False:
-        take("left", [c for c in spare() if c.hint is Hint.LEFT_CENSORED and c.is_flags][:1])
+        take("left", [c for c in unassigned() if c.hint is Hint.LEFT_CENSORED and c.is_flags][:1])
     if "entry" not in given:
-        take("entry", [column for column in spare() if _is_entry(column)])
+        take("entry", [column for column in unassigned() if _is_entry(column)])
     if "time" not in roles and "lower" not in roles:
-        roles |= find_times(spare(), columns, layout.has_outcome)
+        roles |= find_times(unassigned(), columns, layout.has_outcome)
     if "count" not in given:
-        counts = [column for column in spare() if _is_count(column, layout, spare())]
+        counts = [column for column in unassigned() if _is_count(column, layout, unassigned())]
         take("count", [column for column in counts if column.hint is Hint.COUNT] or counts)
-    return layout._replace(unread=[column for column in spare() if column.filled])
+    return layout._replace(unread=[column for column in unassigned() if column.filled])
 
 
-def _find(columns: list[Column], argument: str, wanted: Any) -> Column:
+def _find(columns: list[Column], argument: str, wanted: str | int) -> Column:
     is_position = isinstance(wanted, numbers.Integral) and not isinstance(wanted, bool)
-    if is_position and 0 <= wanted < len(columns):
-        column = columns[wanted]
+    if is_position and 0 <= int(wanted) < len(columns):
+        column = columns[int(wanted)]
         if column.name != str(wanted) and any(other.name == str(wanted) for other in columns):
             raise ValueError(
                 f"{argument}={wanted} is ambiguous. Pass {argument}='{wanted}' for the column of "
@@ -114,22 +122,22 @@ def _covariate(columns: list[Column], name: str) -> Column:
     return column
 
 
-def _state_columns(spare: list[Column], states: Mapping[Any, str] | None) -> list[Column]:
-    """By name; failing that, by content, which may be the codes that `states` explains."""
+def _state_columns(unassigned: list[Column], states: Mapping[Any, str] | None) -> list[Column]:
+    """The candidates by name, or else by content, which may be codes that `states` explains."""
     coded, codes = states is not None, {str(code).casefold() for code in states or ()} - {""}
     named = [
         column
-        for column in spare
+        for column in unassigned
         if (
             column.hint in OUTCOMES and (column.is_flags or coded or not column.mostly(Kind.NUMBER))
         )
         or (column.words == {"events"} and column.is_flags)
     ]
-    # A flag of left censoring adds to another column of states, and is no rival to it.
+    # A flag of left censoring adds to another column of states, and does not compete with it.
     named = [column for column in named if column.hint is not Hint.LEFT_CENSORED] or named
     named = [column for column in named if column.filled] or named
-    explained = [c for c in spare if codes & {text.casefold() for text in c.texts}]
-    return named or explained or [column for column in spare if _holds_states(column)]
+    explained = [c for c in unassigned if codes & {text.casefold() for text in c.texts}]
+    return named or explained or [column for column in unassigned if _holds_states(column)]
 
 
 def _holds_states(column: Column) -> bool:
@@ -145,17 +153,20 @@ def _holds_states(column: Column) -> bool:
 
 
 def _is_entry(column: Column) -> bool:
+    """Whether it holds the times of entry. Raises if it may as well number the rows."""
     if column.hint not in (Hint.ENTRY, Hint.ENTRY_TIME) or not column.is_numeric:
         return False
     if column.hint is Hint.ENTRY_TIME or column.has_blanks:
         return True
     if column.is_numbering and column.least == 1:
         return False
-    crowded = column.all_differ and column.greatest - column.least < 2 * column.rows
+    like_row_numbers = column.all_differ and column.greatest - column.least < 2 * column.rows
     # Units watched from new have an entry of 0, and rows numbered from 0 leave no gaps.
-    crowded = crowded and column.rows > 1 and (column.least != 0 or column.is_numbering)
+    like_row_numbers = (
+        like_row_numbers and column.rows > 1 and (column.least != 0 or column.is_numbering)
+    )
     marks = column.is_flags and column.greatest == 1 and "entry" not in column.words
-    if crowded or marks:
+    if like_row_numbers or marks:
         raise ValueError(
             f"the column {column.title} is ambiguous. Pass entry={column.title} if it holds the "
             "ages at which units came under watch, or entry=False if it only numbers or marks rows"
@@ -163,20 +174,20 @@ def _is_entry(column: Column) -> bool:
     return True
 
 
-def _is_count(column: Column, layout: Layout, spare: list[Column]) -> bool:
-    """Raises if a careful reader would be in doubt."""
+def _is_count(column: Column, layout: Layout, unassigned: list[Column]) -> bool:
+    """Whether it holds the counts. Raises if a careful reader would be in doubt."""
     if column.filled and not column.is_numeric:
         return False
     if column.hint is Hint.COUNT:
         sure = not (column.words & known.COMPONENTS and column.least > 1 and _repeats(column))
-    elif not column.filled or any(other.hint is Hint.COUNT for other in spare):
+    elif not column.filled or any(other.hint is Hint.COUNT for other in unassigned):
         return False
     elif column.hint is Hint.FREQUENCY:
-        sure = column.could_count and not _may_be_rate(column, layout)
+        sure = column.could_be_counts and not _may_be_rate(column, layout)
     elif column.hint is Hint.NUMBER:
-        sure = column.could_count and not _may_be_other_number(column, layout)
+        sure = column.could_be_counts and not _may_be_other_number(column, layout)
     elif counts_failures(column):
-        if any(counts_removals(other) or counts_population(other) for other in spare):
+        if any(counts_removals(other) or counts_population(other) for other in unassigned):
             return False
         if not layout.has_outcome:
             counting = column.words & (known.COUNT | known.NUMBER | known.FREQUENCY | known.THINGS)
@@ -186,7 +197,7 @@ def _is_count(column: Column, layout: Layout, spare: list[Column]) -> bool:
             return False
         all_failed = "state" in layout.roles and layout.roles["state"].states == {"failed"}
         sure = all_failed or bool(column.words & {"event", "events"})
-    elif column.hint is Hint.QUALIFIED_COUNT and column.could_count:
+    elif column.hint is Hint.QUALIFIED_COUNT and column.could_be_counts:
         sure = False
     else:
         return False
@@ -231,20 +242,20 @@ def is_running_total(column: Column) -> bool:
         return False
     if column.hint is Hint.FAILURES and "total" in column.words:
         return column.rows > 2 and all(np.diff(column.first_numbers) >= 0)
-    return column.hint is Hint.RUNNING_TOTAL and column.could_count
+    return column.hint is Hint.RUNNING_TOTAL and column.could_be_counts
 
 
 def counts_population(column: Column) -> bool:
     """Whether it may count all the units of a row, of which only some failed."""
     named = column.hint is Hint.MAYBE_COUNT and column.words & known.POPULATION
-    return column.hint is Hint.NUMBER or (bool(named) and column.could_count)
+    return column.hint is Hint.NUMBER or (bool(named) and column.could_be_counts)
 
 
 def counts_failures(column: Column) -> bool:
-    tally = column.hint is Hint.FAILURES or (column.hint is Hint.FAILED and not column.is_flags)
-    return tally and column.could_count
+    named = column.hint is Hint.FAILURES or (column.hint is Hint.FAILED and not column.is_flags)
+    return named and column.could_be_counts
 
 
 def counts_removals(column: Column) -> bool:
-    tally = column.hint is Hint.REMOVALS or (column.hint is Hint.CENSORED and not column.is_flags)
-    return tally and column.could_count
+    named = column.hint is Hint.REMOVALS or (column.hint is Hint.CENSORED and not column.is_flags)
+    return named and column.could_be_counts

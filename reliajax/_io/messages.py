@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from reliajax._io import cells
 from reliajax._io.cells import Kind
 from reliajax._io.names import Hint
-from reliajax._io.survey import Column
+from reliajax._io.summary import Column
 
 _MOST_TITLES = 40
 DATES_ADVICE = "Subtract each unit's starting date, and give the lives as numbers"
@@ -117,3 +117,7 @@ def counting_process(start: Column, stop: Column) -> str:
         f"entry={start.title}, time={stop.title} if each unit was watched from the first time to "
         "the second"
     )
+
+
+def times_of_other_units(column: Column) -> str:
+    return f"the column {column.title} may hold the times of other units. {STACK_ADVICE}"

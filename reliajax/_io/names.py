@@ -10,7 +10,7 @@ from reliajax._io import vocabulary as known
 
 
 class Hint(enum.Enum):
-    """Each value is a name of that sort."""
+    """What a column's name suggests that it holds. Each value is an example of such a name."""
 
     LIFE = "Time to failure"
     TIME_UNIT = "Hours"
@@ -58,7 +58,7 @@ _F_OR_S = ("f s", "s f", "f or s", "s or f", "fs", "f c")
 
 
 def name_words(name: str) -> list[str]:
-    """Without accents or numbers."""
+    """The words of a name, without accents or numbers."""
     plain = "".join(c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c))
     return [word for word in cells.words(plain) if not word.isdigit()]
 
@@ -90,13 +90,13 @@ def hint(name: str) -> Hint:
 
 
 def _is_identifier(words: list[str], found: frozenset[str]) -> bool:
-    """Such as "Event ID" or "Unit no", but not "Cycle number", which can be a life."""
+    """True of "Event ID" or "Unit no", but not "Cycle number", which can be a life."""
     if not words or found & _TIME:
         return False
     numbered = len(words) > 1 and words[-1] in known.NUMBER - {"n"}
-    tallied = found & (known.THINGS | known.FAILURES | known.REMOVALS | known.MAYBE_COUNT)
+    counts_units = found & (known.THINGS | known.FAILURES | known.REMOVALS | known.MAYBE_COUNT)
     answered = found & {"yes", "failed", "censored", "suspended"}
-    return words[-1] in known.LABEL or (numbered and not tallied and not answered)
+    return words[-1] in known.LABEL or (numbered and not counts_units and not answered)
 
 
 def _identifier(words: list[str], found: frozenset[str]) -> Hint:
@@ -111,7 +111,7 @@ def _identifier(words: list[str], found: frozenset[str]) -> Hint:
 
 
 def _is_rate(name: str) -> bool:
-    """Such as "km/h". In "Time/h", the h is only the unit."""
+    """Whether it is a name such as "km/h". In "Time/h", the h is only the unit."""
     words = name_words(name.replace("/", " per "))
     if "per" not in words[1:-1]:
         return False

@@ -10,14 +10,15 @@ import numpy as np
 from reliajax._data.deferred import implements
 from reliajax._data.life_data import LifeData
 from reliajax._io.blocks import Text
-from reliajax._io.choices import Choices, ColumnChoice
+from reliajax._io.choices import Choices, ColumnChoice, DecimalMark
 from reliajax._io.convert import to_life_data
 from reliajax._io.frames import frame_as_table
 from reliajax._io.header import text_as_table
 from reliajax._io.text import as_text
 from reliajax._io.workbook import sheet_as_text, too_large
 
-MOST_BYTES = 100 * 2**20
+_MOST_BYTES = 100 * 2**20  # a file is held in memory whole
+_ZIP_SIGNATURE, _OLD_OFFICE_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read(
@@ -34,7 +35,7 @@ def read(
     removed: ColumnChoice = None,
     covariates: Sequence[str] = (),
     states: Mapping[Any, str] | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     drop_missing: bool = False,
     sheet: str | int | None = None,
     skip: Collection[int] = (),
@@ -49,13 +50,15 @@ def read(
     is given by its name, or by its position from 0; False says that there is none.
 
     Args:
+        path: The file. Its format is found from its content, not from its name.
         time: The column of times. A time such as "30+" is right-censored. A duration such as
             "1:20:00" is read in hours.
         state: A column of words such as F, S, Failed, Suspended, Right and Left.
         failed: A 0/1 column in which 1 is a failure.
         censored: A 0/1 column in which 1 is a unit still working.
         count: The number of units in each row.
-        lower: With `upper`, the ends of intervals. A blank or * is an open end.
+        lower: The lower ends of intervals. A blank or * is an open end.
+        upper: Their upper ends. Give both `lower` and `upper`, or neither.
         entry: The times of left truncation.
         removed: The number of working units that left the test at each row's time, besides the
             row's own, as in progressive censoring.
@@ -68,6 +71,20 @@ def read(
         delimiter: What separates cells; " " stands for any run of spaces.
         encoding: The text's encoding, where names of columns depend on it.
         as_list: Whether every number is a time, however the lines are broken.
+
+    Returns:
+        The data.
+
+    Raises:
+        ValueError: If the layout is ambiguous, a cell cannot be read, the options conflict, or
+            the file is too large or of another format.
+        OSError: If the file cannot be opened.
+
+    Example:
+        >>> with open("lives.csv", "w") as file:
+        ...     print("Hours,Status", "410,F", "760,F", "900,S", sep="\\n", file=file)
+        >>> rj.read("lives.csv")
+        LifeData(3 units: 2 failed, 1 right-censored)
     """
     choices = Choices(
         time=time,
@@ -104,12 +121,12 @@ def _load(
 ) -> Text:
     with path.open("rb") as file:
         # A pipe has no size until it is read.
-        content = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
-    if max(path.stat().st_size, len(content)) > MOST_BYTES:
-        raise too_large(f"{MOST_BYTES // 2**20} MiB")
-    if content.startswith(b"PK\x03\x04"):
+        content = b"" if path.stat().st_size > _MOST_BYTES else file.read(_MOST_BYTES + 1)
+    if max(path.stat().st_size, len(content)) > _MOST_BYTES:
+        raise too_large(f"{_MOST_BYTES // 2**20} MiB")
+    if content.startswith(_ZIP_SIGNATURE):
         return sheet_as_text(content, sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_OLD_OFFICE_SIGNATURE):
         raise ValueError("this is an old .xls or a protected workbook; save it as .xlsx or CSV")
     if sheet is not None:
         raise ValueError("sheet= is for Excel workbooks, and this is a text file")

@@ -1,16 +1,14 @@
 """Each row's state, from a column of words, codes or flags."""
 
-from typing import Any
-
 import numpy as np
 
 from reliajax._core.checks import require_choice
 from reliajax._io import cells
 from reliajax._io.blocks import Block
 from reliajax._io.choices import Choices
-from reliajax._io.faults import Faults, spreadsheet_fault
+from reliajax._io.errors import RowErrors, spreadsheet_error
 from reliajax._io.layout import FLAG_STATES
-from reliajax._io.survey import Column
+from reliajax._io.summary import Column
 
 STATE_NAMES = (None, "failed", "right", "left", "interval")
 UNSTATED, FAILED, RIGHT, LEFT, INTERVAL = range(len(STATE_NAMES))
@@ -18,6 +16,8 @@ _MOST_CODES_SHOWN = 10
 
 
 class StateParser:
+    """Gives each row one of the codes above."""
+
     def __init__(self, roles: dict[str, Column], choices: Choices, decimal: str) -> None:
         self._roles, self._decimal = roles, decimal
         self._codes: dict[float | str, str] = {}
@@ -26,22 +26,22 @@ class StateParser:
             require_choice(f"states[{code!r}]", state, cells.STATES)
             self._codes[self._code(_as_cell(code))] = state
 
-    def parse(self, block: Block, faults: Faults) -> np.ndarray:
+    def parse(self, block: Block, errors: RowErrors) -> np.ndarray:
         states = np.full(len(block.lines), UNSTATED, np.int8)
         for role in ("state", *FLAG_STATES):
             if role not in self._roles:
                 continue
-            stated = self._stated(role, block, faults)
+            stated = self._stated(role, block, errors)
             if role == "left" and states.any():
                 # An event of 0 only says that the time is not exact, but "right" is a conflict.
                 if "failed" not in self._roles:
                     conflict = (stated == LEFT) & (states == RIGHT)
-                    faults.add(conflict, "the unit is marked as both left- and right-censored")
+                    errors.add(conflict, "the unit is marked as both left- and right-censored")
                 stated = np.where(stated == LEFT, LEFT, states)
             states = stated
         return states
 
-    def _stated(self, role: str, block: Block, faults: Faults) -> np.ndarray:
+    def _stated(self, role: str, block: Block, errors: RowErrors) -> np.ndarray:
         column = self._roles[role]
         source = block.column(column.index)
         distinct = source.distinct()
@@ -51,8 +51,8 @@ class StateParser:
 
         def explain(row: int) -> str:
             cell = source.text(row)
-            if cells.meaning(cell).kind is cells.Kind.FAULT:
-                return spreadsheet_fault(column, cell)
+            if cells.meaning(cell).kind is cells.Kind.ERROR:
+                return spreadsheet_error(column, cell)
             if role != "state":
                 return (
                     f"the column {column.title} must hold 0 or 1, but has {cells.shown(cell)!r}. "
@@ -62,17 +62,17 @@ class StateParser:
             advice = self._advice_on_codes(column, unknown)
             if cell == "":
                 return (
-                    f"the state is missing. {advice}. If the row is a note, {faults.leave_out(row)}"
+                    f"the state is missing. {advice}. If the row is a note, {errors.leave_out(row)}"
                 )
             if "failed" not in column.states:
                 advice += ". If every unit failed, pass state=False"
             return f"the state {cells.shown(cell)!r} is unknown. {advice}"
 
-        faults.add(states == UNSTATED, explain)
+        errors.add(states == UNSTATED, explain)
         return states
 
     def _advice_on_codes(self, column: Column, unknown: list[str]) -> str:
-        """It leaves the meanings blank, since an example would be copied and could be wrong."""
+        """The meanings are left blank, since an example would be copied and could be wrong."""
         codes = dict.fromkeys(map(cells.shown, unknown[:_MOST_CODES_SHOWN]))
         return (
             f"To say what the values of {column.title} mean, {'add' if self._codes else 'pass'} "
@@ -100,7 +100,7 @@ class StateParser:
         return text if flag is None else float(flag)
 
 
-def _as_cell(code: Any) -> str:
+def _as_cell(code: str | float | None) -> str:
     if isinstance(code, str):
         return cells.cleaned(code)
     return "" if code is None or code != code else cells.TYPED_NUMBER + repr(float(code))

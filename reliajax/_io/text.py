@@ -16,11 +16,16 @@ _BYTE_ORDER_MARKS = {
 }
 # The delimiter is judged from the start of the file.
 _SAMPLE_BYTES, _SAMPLE_LINES, _SAMPLE_LINE_LENGTH = 2**18, 500, 2000
+# The share of those lines that must hold a delimiter, and the share that does if the header has it.
+_USUAL_SHARE, _SHARE_UNDER_A_HEADER = 0.5, 0.01
+# In UTF-16, half the bytes of ASCII text are 0. So many bytes are looked at, for this share.
+_ENCODING_SAMPLE_BYTES, _SHARE_OF_ZEROS_IN_UTF16 = 2000, 0.25
 
 
 def as_text(
     content: bytes, encoding: str | None, delimiter: str | None, decimal: str | None
 ) -> Text:
+    """A file's bytes as clean UTF-8, with the delimiter that was given, declared or detected."""
     content = _as_utf8(content, encoding).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -47,8 +52,8 @@ def as_text(
 def _as_utf8(content: bytes, encoding: str | None) -> bytes:
     marks = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
     encoding = encoding or next(marks, None)
-    head = content[:2000]
-    if not encoding and head.count(0) > len(head) / 4:
+    head = content[:_ENCODING_SAMPLE_BYTES]
+    if not encoding and head.count(0) > len(head) * _SHARE_OF_ZEROS_IN_UTF16:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     if not encoding and content.isascii():
         return content
@@ -82,7 +87,7 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
 
     for delimiter in ";\t|":
         in_heading = any(delimiter in line for line in heading)
-        if share(re.escape(delimiter)) >= (0.01 if in_heading else 0.5):
+        if share(re.escape(delimiter)) >= (_SHARE_UNDER_A_HEADER if in_heading else _USUAL_SHARE):
             return delimiter
     one_heading = bool(heading) and "," not in heading[0]
     if share(r"\d,\d") and all(map(cells.is_number, map(cells.cleaned, body))):
@@ -90,7 +95,7 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
             return "\n"
     elif share(r"\d,\d") and share(r", ") and all(_is_list(line) for line in body):
         return ", "
-    spaced = share(r"[^\s,] +[^\s,+]") >= 0.5 and not (heading and "," in heading[0])
+    spaced = share(r"[^\s,] +[^\s,+]") >= _USUAL_SHARE and not (heading and "," in heading[0])
     spaced = spaced and not any(map(cells.is_time_with_unit, body))
     return " " if spaced and not share(r",(?!\d)|(?<!\d),") else ","
 

@@ -12,25 +12,37 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from xml.parsers import expat
 
 from reliajax._io import cells
 from reliajax._io.blocks import MOST_COLUMNS, SEPARATOR, Text
 
+# These limits keep a small compressed file from filling the memory.
 _MOST_UNPACKED_BYTES = 500 * 2**20
 _MOST_TEXT_BYTES = 300 * 2**20
 _MOST_ROWS = 2**24
 _MOST_RECORDS = 10**6  # of styles, sheets or merged ranges
 _LONGEST_TEXT = 2**15  # as in Excel
+_CHUNK_BYTES = 2**20
+_PREVIEW_BYTES = 2**16  # of a sheet with no numbers, to say what it holds
+_LONGEST_MERGE_TAG = 100  # in bytes. Chunks overlap by this much, so that no tag is cut in two.
+# The numbers of Excel's built-in formats.
 _DATE_FORMATS = {*range(14, 20), 22, *range(27, 37), *range(50, 59)}
 _DURATION_FORMATS = {20, 21, 45, 46, 47}
 _PLAIN_TEXT = str.maketrans(dict.fromkeys("\n\r" + SEPARATOR + cells.TYPE_MARKS, " "))
 _HOLDS_A_NUMBER = re.compile(rb"[\x01\x02]|[\n\x1f] *[-+]?\d[\d.,: ]*\+?[\n\x1f]|\x03[^\n]*formula")
-# It stands before a superscript, which matters only between digits, where 10⁷ must not become 107.
-_RAISED = "\x1e"
-_RAISED_LETTER = re.compile(rf"(?<!\d){_RAISED}|{_RAISED}(?![-\d])")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, LookupError, OSError)
+# This mark precedes a superscript. It matters only between digits: 10⁷ must not become 107.
+_SUPERSCRIPT = "\x1e"
+_HARMLESS_SUPERSCRIPT = re.compile(rf"(?<!\d){_SUPERSCRIPT}|{_SUPERSCRIPT}(?![-\d])")
+_SIGNS_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    expat.ExpatError,
+    EOFError,
+    LookupError,
+    OSError,
+)
 
 Attributes = dict[str, str]
 
@@ -48,7 +60,7 @@ def sheet_as_text(content: bytes, sheet: str | int | None) -> Text:
             if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED_BYTES:
                 raise too_large(f"{_MOST_UNPACKED_BYTES // 2**20} MiB unpacked")
             return Text(_chosen_sheet(_Workbook(archive), sheet), SEPARATOR, quoted=False)
-    except (*_DAMAGE, RuntimeError) as error:
+    except (*_SIGNS_OF_DAMAGE, RuntimeError) as error:
         raise ValueError(f"this is not a readable .xlsx workbook ({error})") from None
 
 
@@ -69,7 +81,7 @@ def _chosen_sheet(book: "_Workbook", sheet: str | int | None) -> bytes:
     filled, chosen, first = [], b"", b""
     for name in names:
         text = _Sheet(book, name).text()
-        first = first or text[: 2**16]  # to say what it holds, if no sheet has a number
+        first = first or text[:_PREVIEW_BYTES]
         if _HOLDS_A_NUMBER.search(text):
             filled.append(name)
             chosen = text
@@ -113,7 +125,7 @@ class _Workbook:
         end: Callable[[str], None] | None = None,
         text: Callable[[str], None] | None = None,
     ) -> None:
-        def refuse_entities(*declaration: Any) -> None:
+        def refuse_entities(*declaration: object) -> None:
             raise expat.ExpatError("it declares a document type")
 
         parser = expat.ParserCreate()
@@ -122,7 +134,7 @@ class _Workbook:
         parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.CharacterDataHandler = text
         with self.archive.open(part) as file:
-            while chunk := file.read(2**20):
+            while chunk := file.read(_CHUNK_BYTES):
                 parser.Parse(chunk)
         parser.Parse(b"", True)
 
@@ -169,7 +181,7 @@ class _Workbook:
             nonlocal reading, phonetic
             phonetic = phonetic or _local(tag) == "rPh"
             reading = _local(tag) == "t" and not phonetic
-            self._strings += _raised(_local(tag), attributes).encode()
+            self._strings += _superscript_mark(_local(tag), attributes).encode()
 
         def end(tag: str) -> None:
             nonlocal reading, phonetic
@@ -206,13 +218,13 @@ class _Sheet:
         pattern = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)(\d+):([A-Z]+)(\d+)["']""")
         ranges, tail = set(), b""
         with self._book.archive.open(self._part) as file:
-            while chunk := file.read(2**20):
+            while chunk := file.read(_CHUNK_BYTES):
                 for left, top, right, bottom in pattern.findall(tail + chunk):
                     columns = (_column_index(letters.decode()) for letters in (left, right))
                     ranges.add(_Range(int(top), int(bottom), *columns))
                 if len(ranges) > _MOST_RECORDS:
                     raise too_large(f"{_MOST_RECORDS:,} merged ranges")
-                tail = chunk[-100:]
+                tail = chunk[-_LONGEST_MERGE_TAG:]
         return ranges
 
     def _start(self, tag: str, attributes: Attributes) -> None:
@@ -226,7 +238,7 @@ class _Sheet:
         elif tag == "f":
             self._has_formula = True
         elif tag == "vertAlign":
-            self._value += _raised(tag, attributes)
+            self._value += _superscript_mark(tag, attributes)
         elif tag == "row":
             self._line, self._column = int(attributes.get("r", self._line + 1)), -1
 
@@ -248,7 +260,7 @@ class _Sheet:
         value, kind = self._value, self._cell.get("t", "n")
         unsaved = (value == "" and kind != "str") or (value == "0" and self._book.uncalculated)
         if self._has_formula and unsaved:
-            return self._fault(
+            return self._error(
                 "a formula with no saved value. Open the workbook in a spreadsheet, and save it"
             )
         if value == "":
@@ -256,12 +268,12 @@ class _Sheet:
         if kind == "n":
             return self._number_text(float(value))
         if kind == "e":
-            return self._fault(f"the error {value}")
+            return self._error(f"the error {value}")
         if kind == "b":
             return "False" if value == "0" else "True"
         text = self._book.string(int(value)) if kind == "s" else value
-        text = _RAISED_LETTER.sub("", text) if _RAISED in text else text
-        return text.replace("_x000D_", " ").translate(_PLAIN_TEXT).replace(_RAISED, "^")
+        text = _HARMLESS_SUPERSCRIPT.sub("", text) if _SUPERSCRIPT in text else text
+        return text.replace("_x000D_", " ").translate(_PLAIN_TEXT).replace(_SUPERSCRIPT, "^")
 
     def _number_text(self, value: float) -> str:
         style = self._cell.get("s", "0")
@@ -275,15 +287,15 @@ class _Sheet:
             try:
                 return (self._book.epoch + datetime.timedelta(value)).date().isoformat()
             except OverflowError:
-                return self._fault("a number in the format of a date")
+                return self._error("a number in the format of a date")
         return cells.TYPED_NUMBER + repr(value).removesuffix(".0")
 
-    def _fault(self, content: str) -> str:
+    def _error(self, content: str) -> str:
         letters, rest = "", self._column + 1
         while rest:
             rest, letter = divmod(rest - 1, 26)
             letters = chr(ord("A") + letter) + letters
-        return f"{cells.TYPED_FAULT}the cell {letters}{self._line} holds {content}"
+        return f"{cells.TYPED_ERROR}the cell {letters}{self._line} holds {content}"
 
     def _fill_merged(self) -> None:
         """A merged value holds for each row that it spans, and a number for each column too."""
@@ -315,8 +327,8 @@ def _local(name: str) -> str:
     return name.rpartition(":")[2]
 
 
-def _raised(tag: str, attributes: Attributes) -> str:
-    return _RAISED if tag == "vertAlign" and attributes.get("val") == "superscript" else ""
+def _superscript_mark(tag: str, attributes: Attributes) -> str:
+    return _SUPERSCRIPT if tag == "vertAlign" and attributes.get("val") == "superscript" else ""
 
 
 def _column_index(letters: str) -> int:

@@ -116,13 +116,13 @@ def test_exposure_is_gamma_exactly_where_the_design_says_so(name):
 
 
 @pytest.mark.parametrize("name", [name for name in DESIGNS if name != "inspection"])
-def test_the_census_is_that_of_the_simulation(name):
+def test_the_expected_state_is_that_of_the_simulation(name):
     # Durations and information are integrals of it, and cost far more to compile.
     times, data = np.array([0.6, 1.0, 1.4, 2.5, 3.2]), simulated(name)
-    census = jax.jit(lambda t: DESIGNS[name]._expected_state(Point.at(t), (t / 2.0) ** 1.5, LIFE))(
+    state = jax.jit(lambda t: DESIGNS[name]._expected_state(Point.at(t), (t / 2.0) ** 1.5, LIFE))(
         times
     )
-    running, at_risk = np.exp(census)
+    running, at_risk = np.exp(state)
     entry = -np.inf if data.entry is None else data.entry[..., None]
     on_test = (data.count[..., None] * ((entry < times) & (times < data.lower[..., None]))).sum(1)
     error = np.sqrt(np.abs(running * (1 - running)) / REPLICATES) + 1e-9

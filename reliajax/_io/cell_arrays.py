@@ -7,7 +7,7 @@ interprets each pattern once, and NumPy then takes the digits from all the cells
 import functools
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,20 +15,22 @@ from numpy.lib.stride_tricks import sliding_window_view
 from reliajax._io import cells
 from reliajax._io.cells import Kind, Meaning
 
+ClockFormat: TypeAlias = Literal["h:mm", "m:ss"]
+
 # Longer cells are prose, and are handled one by one. A buffer ends in this much padding.
 WIDEST_CELL = 64
-# A whole number of this many digits is exact in float64, so that one division rounds it rightly.
+# A whole number of this many digits is exact in float64, so one division rounds it correctly.
 _EXACT_DIGITS = 15
 _MOST_NUMBER_PATTERNS = 1000  # a column with more is text
 _ZERO, _ONE = b"01"
 _DIGITS_AS_ONES = bytes.maketrans(b"0123456789", b"1" * 10)
 _MAYBE_THOUSANDS = re.compile(rb"[^1]*1{1,3}[^1]{1,3}111(?!1)")
 _FIRST_BYTES = np.array([2 ** (8 * count) - 1 for count in range(9)], dtype="<u8")
-_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 
 
-class Factors(NamedTuple):
-    """Cell i is of the sort `codes[i]`. `text(code)` spells a sort."""
+class Categorical(NamedTuple):
+    """Cell i has the level `codes[i]`, among `size` levels. `text(code)` gives a level's text."""
 
     codes: np.ndarray
     size: int
@@ -38,15 +40,17 @@ class Factors(NamedTuple):
         return [self.text(code) for code in range(self.size)]
 
 
-class Cells(Protocol):
-    @property
-    def patterns(self) -> Factors: ...
+class CellArray(Protocol):
+    """The cells of one column in one block."""
 
-    def distinct(self) -> Factors: ...
+    @property
+    def patterns(self) -> Categorical: ...
+
+    def distinct(self) -> Categorical: ...
 
     def text(self, row: int) -> str: ...
 
-    def values(self, decimal: str | None, clock: str | None = None) -> np.ndarray:
+    def values(self, decimal: str | None, clock: ClockFormat | None = None) -> np.ndarray:
         """Numbers, and durations in hours, with NaN for any other cell.
 
         With no `decimal`, either mark will do. `clock` says if "1:20" is "h:mm" or "m:ss".
@@ -60,18 +64,20 @@ class NumberCells:
         self._numbers, self._mark = numbers, mark
 
     @functools.cached_property
-    def patterns(self) -> Factors:
-        return Factors(np.isnan(self._numbers).astype(int), 2, [self._mark + "1", ""].__getitem__)
+    def patterns(self) -> Categorical:
+        return Categorical(
+            np.isnan(self._numbers).astype(int), 2, [self._mark + "1", ""].__getitem__
+        )
 
-    def distinct(self) -> Factors:
+    def distinct(self) -> Categorical:
         levels, codes = np.unique(self._numbers, return_inverse=True)
-        return Factors(codes, len(levels), NumberCells(levels, self._mark).text)
+        return Categorical(codes, len(levels), NumberCells(levels, self._mark).text)
 
     def text(self, row: int) -> str:
         value = float(self._numbers[row])
         return "" if np.isnan(value) else self._mark + repr(value)
 
-    def values(self, decimal: str | None, clock: str | None = None) -> np.ndarray:
+    def values(self, decimal: str | None, clock: ClockFormat | None = None) -> np.ndarray:
         return self._numbers
 
 
@@ -89,18 +95,18 @@ class TextCells:
         return cls(b"".join(encoded) + bytes(WIDEST_CELL), ends - lengths, ends, quoted=False)
 
     @property
-    def patterns(self) -> Factors:
+    def patterns(self) -> Categorical:
         codes, spellings = self._patterns
-        return Factors(codes, len(spellings), lambda code: self._decoded(spellings[code]))
+        return Categorical(codes, len(spellings), lambda code: self._decoded(spellings[code]))
 
-    def distinct(self) -> Factors:
+    def distinct(self) -> Categorical:
         codes, spellings = self._factorized(self._matrix)
-        return Factors(codes, len(spellings), lambda code: self._decoded(spellings[code]))
+        return Categorical(codes, len(spellings), lambda code: self._decoded(spellings[code]))
 
     def text(self, row: int) -> str:
         return self._decoded(self._buffer[self._starts[row] : self._ends[row]])
 
-    def values(self, decimal: str | None, clock: str | None = None) -> np.ndarray:
+    def values(self, decimal: str | None, clock: ClockFormat | None = None) -> np.ndarray:
         codes, spellings = self._patterns
         values = np.full(len(codes), np.nan)
         order = np.argsort(codes.astype(np.min_scalar_type(len(spellings))), kind="stable")
@@ -115,7 +121,7 @@ class TextCells:
             else:  # too long for the matrix, or with digits that are not ASCII
                 joined = re.sub(r"[^0-9]", "", "".join(map(self.text, rows)))
                 digits = np.frombuffer(joined.encode(), np.uint8).reshape(len(rows), -1)
-            values[rows] = _evaluated(found, digits, decimal, clock)
+            values[rows] = _pattern_values(found, digits, decimal, clock)
         return values
 
     def _decoded(self, raw: bytes) -> str:
@@ -140,6 +146,7 @@ class TextCells:
     def _patterns(self) -> tuple[np.ndarray, list[bytes]]:
         matrix = self._matrix
         digit = matrix - np.uint8(_ZERO)
+        # This turns each digit into a 1, and leaves the other bytes alone.
         masked = matrix - (digit - np.uint8(1)) * (digit < 10)
         codes, spellings = self._factorized(masked, _DIGITS_AS_ONES)
         # "0,125" cannot be a number of thousands, as "1,125" can, so it gets its own pattern.
@@ -190,14 +197,16 @@ def _count_digits(text: str) -> int:
     return sum(map(str.isdigit, text))
 
 
-def _evaluated(
-    found: Meaning, digits: np.ndarray, decimal: str | None, clock: str | None
+def _pattern_values(
+    found: Meaning, digits: np.ndarray, decimal: str | None, clock: ClockFormat | None
 ) -> np.ndarray | float:
     """The values of cells that share a pattern, from a row of ASCII digits for each."""
     if found.kind is Kind.NUMBER or found.typed:
         spelling = found.spelling(decimal or found.decimals[:1])
-        return np.nan if spelling is None else _spelled(spelling, digits)
-    fields = cells.CLOCK.fullmatch(found.body).groups()  # type: ignore[union-attr]
+        return np.nan if spelling is None else _with_digits(spelling, digits)
+    match = cells.CLOCK.fullmatch(found.body)
+    assert match is not None
+    fields = match.groups()
     if fields[3] is None and clock is None:
         return np.nan
     in_minutes = fields[3] is None and clock == "m:ss"
@@ -206,12 +215,12 @@ def _evaluated(
     for field, unit in zip(fields, units, strict=True):
         if field:
             size = _count_digits(field)
-            seconds += unit * _spelled(field.replace(",", "."), digits[:, used : used + size])
+            seconds += unit * _with_digits(field.replace(",", "."), digits[:, used : used + size])
             used += size
     return seconds / 3600
 
 
-def _spelled(spelling: str, digits: np.ndarray) -> np.ndarray | float:
+def _with_digits(spelling: str, digits: np.ndarray) -> np.ndarray | float:
     """The numbers that `spelling` gives with each row of `digits` in place of its own."""
     size = digits.shape[1]
     if size == 0:

@@ -4,21 +4,24 @@ import collections
 import dataclasses
 import math
 import re
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
 from reliajax._io import cells
 from reliajax._io import vocabulary as known
-from reliajax._io.arrays import Cells
-from reliajax._io.blocks import Table
+from reliajax._io.blocks import RawTable, RowLabels
+from reliajax._io.cell_arrays import CellArray
 from reliajax._io.cells import Kind
 from reliajax._io.names import Hint, hint, name_words
 
 # A column with more different texts is prose or labels, and the rest of it is not looked at.
 _MOST_TEXTS = 100
-_FIRST_NUMBERS = 200
+_FIRST_NUMBERS = 200  # kept from each column, to see whether its values repeat or run in order
 _CALENDAR_YEARS = (1900, 2100)
+# A few small counts can all differ by chance. So row numbers need this many rows if they have no
+# gaps, and twice as many if they do.
+_FEWEST_NUMBERED_ROWS = 3
 _SUMMARY = re.compile(r"((grand|sub) ?)?totals?:?|(sum|mean|average|median):?", re.IGNORECASE)
 
 
@@ -34,11 +37,14 @@ class Column:
     # The patterns of its words, with the number of cells that have each.
     texts: collections.Counter[str] = dataclasses.field(default_factory=collections.Counter)
     # By decimal mark, a number that needs it, such as "1,5"; and one that may not, such as "1,500".
-    marked: dict[str, str] = dataclasses.field(default_factory=dict)
+    needs_mark: dict[str, str] = dataclasses.field(default_factory=dict)
     either_mark: dict[str, str] = dataclasses.field(default_factory=dict)
-    summaries: dict[str, Any] = dataclasses.field(default_factory=dict)  # the line of a "Total"
-    outlived: bool = False  # some time has a +
-    # To save time, the three after this stop growing at the first block with a fraction in it.
+    summaries: dict[str, Hashable] = dataclasses.field(
+        default_factory=dict
+    )  # the line of a "Total"
+    has_plus: bool = False  # some time has a +
+    # Whether every number is whole. To save time, the three fields after it are no longer
+    # updated once it is false.
     whole: bool = True
     least: float = math.inf
     greatest: float = -math.inf
@@ -54,7 +60,7 @@ class Column:
 
     @property
     def title(self) -> str:
-        """As the user would name it in an argument."""
+        """The column, as the user would name it in an argument."""
         return repr(self.name or self.index)
 
     @property
@@ -70,13 +76,13 @@ class Column:
 
     @property
     def is_numeric(self) -> bool:
-        """Numbers or durations, or formulas that stand for them."""
-        return self.mostly(Kind.NUMBER, Kind.DURATION, Kind.FAULT)
+        """Whether it holds numbers or durations, or formulas that stand for them."""
+        return self.mostly(Kind.NUMBER, Kind.DURATION, Kind.ERROR)
 
     @property
     def is_flags(self) -> bool:
-        """0 and 1, or yes and no."""
-        binary = self.whole and self.least >= 0 and self.greatest <= 1 and not self.outlived
+        """Whether it holds only 0 and 1, or yes and no."""
+        binary = self.whole and self.least >= 0 and self.greatest <= 1 and not self.has_plus
         if self.kinds[Kind.NUMBER] and not len(self.first_numbers):  # every number is infinite
             return False
         only = self.filled == self.kinds[Kind.NUMBER] + self.kinds[Kind.TEXT] > 0
@@ -84,12 +90,12 @@ class Column:
 
     @property
     def is_measurements_in_words(self) -> bool:
-        """Such as "12 h" or "3d 4h"."""
+        """Whether it holds texts such as "12 h" or "3d 4h"."""
         return self.mostly(Kind.TEXT) and all(map(cells.is_time_with_unit, self.texts))
 
     @property
     def is_ranges(self) -> bool:
-        """Such as "10-20", under a name that does not make them labels or conditions."""
+        """Whether it holds texts such as "10-20", and is not named as labels or conditions."""
         ranged = self.mostly(Kind.TEXT) and any(map(cells.is_range, self.texts))
         return ranged and self.hint is not Hint.CONDITION and not self.is_label
 
@@ -100,12 +106,12 @@ class Column:
 
     @property
     def is_t_and_f(self) -> bool:
-        """F is then as likely to mean false as failed."""
+        """Whether its words are T and F, so that F is as likely to mean false as failed."""
         return {text.casefold() for text in self.texts} == {"t", "f"}
 
     @property
-    def could_count(self) -> bool:
-        """Whole numbers, none negative."""
+    def could_be_counts(self) -> bool:
+        """Whether it holds whole numbers, none negative."""
         return self.mostly(Kind.NUMBER) and self.whole and self.least >= 0
 
     @property
@@ -117,8 +123,8 @@ class Column:
     def is_numbering(self) -> bool:
         """Whether it may number the rows, which may have been sorted or thinned since."""
         span = self.greatest - self.least + 1
-        # A few small counts can all differ by chance, but seldom with no gap between them.
-        dense = (self.rows >= 3 and span == self.rows) or (self.rows >= 6 and span <= 2 * self.rows)
+        consecutive = self.rows >= _FEWEST_NUMBERED_ROWS and span == self.rows
+        dense = consecutive or (self.rows >= 2 * _FEWEST_NUMBERED_ROWS and span <= 2 * self.rows)
         return self.kinds[Kind.NUMBER] == self.rows and self.all_differ and dense
 
     @property
@@ -141,7 +147,8 @@ class Column:
     def states(self) -> set[str | None]:
         return {cells.state(text) for text in self.texts}
 
-    def add(self, column: Cells, lines: Any) -> None:
+    def add(self, column: CellArray, lines: RowLabels) -> None:
+        """Take in the cells of one more block."""
         if len(self.texts) > _MOST_TEXTS:
             return
         patterns = column.patterns
@@ -151,20 +158,9 @@ class Column:
             text = patterns.text(code)
             found = cells.meaning(text)
             self.kinds[found.kind] += int(counts[code])
-            self.outlived |= found.outlived
+            self.has_plus |= found.has_plus
             number_codes += [code] * (found.kind is Kind.NUMBER)
-            examples, mark = self.marked, found.decimals
-            if found.decimals == ".,":
-                examples, mark = self.either_mark, "".join(set(text) & set(".,"))
-            new_mark = mark and not found.typed and mark not in examples
-            new_summary = text not in self.summaries and _SUMMARY.fullmatch(text)
-            if found.kind not in self.examples or new_mark or new_summary:
-                row = int(np.argmax(patterns.codes == code))
-                self.examples.setdefault(found.kind, column.text(row))
-                if new_mark:
-                    examples[mark] = column.text(row)
-                if new_summary:
-                    self.summaries[text] = lines[row]
+            self._keep_examples(column, code, text, lines)
             if found.kind is Kind.TEXT:
                 self.texts[text] += int(counts[code])
                 if len(self.texts) > _MOST_TEXTS:
@@ -173,6 +169,22 @@ class Column:
             numeric = np.zeros(patterns.size, bool)
             numeric[number_codes] = True
             self._add_numbers(column.values(None)[numeric.take(patterns.codes)])
+
+    def _keep_examples(self, column: CellArray, code: int, pattern: str, lines: RowLabels) -> None:
+        """Note the first cell of this pattern, if it shows something that no earlier one did."""
+        found = cells.meaning(pattern)
+        examples, mark = self.needs_mark, found.decimals
+        if found.decimals == ".,":
+            examples, mark = self.either_mark, "".join(set(pattern) & set(".,"))
+        new_mark = mark and not found.typed and mark not in examples
+        new_summary = pattern not in self.summaries and _SUMMARY.fullmatch(pattern)
+        if found.kind not in self.examples or new_mark or new_summary:
+            row = int(np.argmax(column.patterns.codes == code))
+            self.examples.setdefault(found.kind, column.text(row))
+            if new_mark:
+                examples[mark] = column.text(row)
+            if new_summary:
+                self.summaries[pattern] = lines[row]
 
     def _add_numbers(self, values: np.ndarray) -> None:
         values = values[np.isfinite(values)]
@@ -183,7 +195,7 @@ class Column:
         self.first_numbers = np.concatenate([self.first_numbers, more])
 
 
-def survey(table: Table) -> list[Column]:
+def summarise_columns(table: RawTable) -> list[Column]:
     columns = [Column(index, name) for index, name in enumerate(table.names)]
     rows = 0
     for block in table.blocks():
@@ -201,7 +213,7 @@ def survey(table: Table) -> list[Column]:
     return columns
 
 
-def _refuse_unnamed(column: Cells, index: int, lines: Any, table: Table) -> None:
+def _refuse_unnamed(column: CellArray, index: int, lines: RowLabels, table: RawTable) -> None:
     patterns = column.patterns
     filled = np.array([text != "" for text in patterns.texts()])[patterns.codes]
     if filled.any():
@@ -213,6 +225,6 @@ def _refuse_unnamed(column: Cells, index: int, lines: Any, table: Table) -> None
         )
 
 
-def skip_advice(table: Table, line: Any) -> str:
+def skip_advice(table: RawTable, line: int) -> str:
     """The argument that leaves out this line, with those already left out."""
     return f"skip={sorted({*map(int, table.skipped), int(line)})}"

@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from reliajax._io import cells
-from reliajax._io.blocks import Block, Table
-from reliajax._io.survey import Column, skip_advice
+from reliajax._io.blocks import Block, RawTable
+from reliajax._io.summary import Column, skip_advice
 
 
-class Faults:
-    def __init__(self, table: Table, block: Block) -> None:
+class RowErrors:
+    """Collects the rows that fail each check."""
+
+    def __init__(self, table: RawTable, block: Block) -> None:
         self._table, self._block = table, block
         self._found: list[tuple[np.ndarray, str | Callable[[int], str]]] = []
 
@@ -20,7 +22,7 @@ class Faults:
             self._found.append((rows, message))
 
     def raise_first(self, kept: np.ndarray) -> None:
-        """Of the faults in one row, the one that was added first."""
+        """Raise for the earliest of the `kept` rows, with the first error that it was given."""
         found = [(rows & kept, message) for rows, message in self._found]
         firsts = [(int(rows.argmax()), message) for rows, message in found if rows.any()]
         if firsts:
@@ -35,7 +37,7 @@ class Faults:
         return f"leave it out with {skip_advice(self._table, self._block.lines[row])}"
 
 
-def spreadsheet_fault(column: Column, cell: str) -> str:
-    if cell.startswith(cells.TYPED_FAULT):
+def spreadsheet_error(column: Column, cell: str) -> str:
+    if cell.startswith(cells.TYPED_ERROR):
         return f"in the column {column.title}, {cells.shown(cell)}"
     return f"the column {column.title} holds the spreadsheet error {cell}"
