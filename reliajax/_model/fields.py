@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from jax.typing import ArrayLike
+from jax import Array
 
 from reliajax._core.record import Record, static
 from reliajax._model.domains import LOCATION, POSITIVE, PROBABILITY, REAL, Domain
@@ -13,7 +13,7 @@ from reliajax._model.domains import LOCATION, POSITIVE, PROBABILITY, REAL, Domai
 # An array, or in a model a hole: None, `Shared` or a covariate model.
 Value: TypeAlias = Any
 # A number, or a function of the distribution that holds the parameter.
-Dependent: TypeAlias = float | Callable[[Any], ArrayLike]
+Dependent: TypeAlias = float | Callable[[Any], float | Array]
 # X/scale, rate × X, or X/exp(log scale) has a distribution that is free of the parameter.
 TimeRole: TypeAlias = Literal["scale", "rate", "log scale"]
 

@@ -1,6 +1,6 @@
 """A time together with its logarithm."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -18,12 +18,13 @@ class Point(NamedTuple):
     log: Array
 
     @staticmethod
-    def at(x: Any) -> "Point":
+    def at(x: Array) -> "Point":
         return Point(x, log(jnp.where(x <= 0, 1.0, x)))
 
     @staticmethod
-    def from_log(log_x: Any) -> "Point":
+    def from_log(log_x: Array) -> "Point":
         return Point(jnp.exp(log_x), log_x)
 
     def where(self, keep: Array, other: "Point") -> "Point":
+        """This point where `keep` is true, and `other` elsewhere."""
         return Point(jnp.where(keep, self.x, other.x), jnp.where(keep, self.log, other.log))

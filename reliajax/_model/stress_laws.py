@@ -5,45 +5,71 @@ logit of a probability. The physical laws change sign on a rate, so that a posit
 `power` always means that stress shortens life.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
-from reliajax._model.covariate_model import CovariateModel, Term
+from reliajax._model.covariate_model import ActsOn, CovariateModel, Term
 from reliajax._model.fields import Value
+from reliajax._model.temperature import TemperatureUnit
 
 
 class Arrhenius(CovariateModel):
-    """log life = intercept + energy/(kT), or log rate = intercept − energy/(kT).
+    """The life-stress law for temperature: log life = intercept + energy/(kT).
+
+    On a rate it is log rate = intercept − energy/(kT). k is Boltzmann's constant, in eV per
+    kelvin. A coefficient that is left out is estimated, and any may be `Shared`. Laws for
+    several stresses multiply, as in `Arrhenius("kelvin") * InversePower("humidity")`.
 
     Args:
         covariate: The name of the temperature. T is its value in kelvin.
         unit: "kelvin", "celsius" or "fahrenheit": that of the covariate, in the data and in every
             condition. Left out it is kelvin, with a warning if the name or the values suggest not.
+        intercept: The log of the parameter at an infinite temperature.
         energy: The activation energy, in electronvolts.
         acts_on: "life" or "rate". Left out, it follows from the parameter that the law fills.
 
-    >>> rj.LogNormal(mu=rj.Arrhenius("kelvin", energy=0.7)).params
-    {'mu.intercept': None, 'mu.energy': array(0.7), 'sigma': None}
+    Raises:
+        ValueError: If `covariate` is not a name, an option is unknown, or a coefficient is not
+            finite.
+
+    Example:
+        >>> law = rj.Arrhenius("t", unit="celsius", intercept=-15.0, energy=0.7)
+        >>> round(float(rj.Weibull(2.0, law).at(t=85.0).scale))
+        2168
     """
 
     def __init__(
         self,
         covariate: str,
         *,
-        unit: str | None = None,
+        unit: TemperatureUnit | None = None,
         intercept: Value = None,
         energy: Value = None,
-        acts_on: str | None = None,
+        acts_on: ActsOn | None = None,
     ) -> None:
         values = {"intercept": intercept, "energy": energy}
         self._define([Term("energy", covariate, "thermal", unit)], acts_on, values)
 
 
 class InversePower(CovariateModel):
-    """log life = intercept − power·log v, or log rate = intercept + power·log v.
+    """The life-stress law for a voltage or a load v: log life = intercept − power·log v.
+
+    On a rate it is log rate = intercept + power·log v. A coefficient that is left out is
+    estimated, and any may be `Shared`.
 
     Args:
-        covariate: The name of the positive stress v, such as a voltage or a load.
+        covariate: The name of the stress v, which must be positive.
+        intercept: The log of the parameter at v = 1.
+        power: The exponent. Doubling the stress divides life by 2**power.
         acts_on: "life" or "rate". Left out, it follows from the parameter that the law fills.
+
+    Raises:
+        ValueError: If `covariate` is not a name, `acts_on` is unknown, or a coefficient is not
+            finite.
+
+    Example:
+        >>> law = rj.InversePower("volts", intercept=np.log(8000.0), power=3.0)
+        >>> round(float(rj.Weibull(2.0, law).at(volts=2.0).scale))
+        1000
     """
 
     def __init__(
@@ -52,33 +78,45 @@ class InversePower(CovariateModel):
         *,
         intercept: Value = None,
         power: Value = None,
-        acts_on: str | None = None,
+        acts_on: ActsOn | None = None,
     ) -> None:
         values = {"intercept": intercept, "power": power}
         self._define([Term("power", covariate, "power")], acts_on, values)
 
 
 class Eyring(CovariateModel):
-    """log life = intercept + energy/(kT) − power·log T; a rate has the opposite signs.
+    """The life-stress law log life = intercept + energy/(kT) − power·log T, for temperature.
+
+    On a rate the last two terms have the opposite signs. k is Boltzmann's constant, in eV per
+    kelvin. A coefficient that is None is estimated, and any may be `Shared`.
 
     Args:
         covariate: The name of the temperature. T is its value in kelvin.
         unit: "kelvin", "celsius" or "fahrenheit": that of the covariate, in the data and in every
             condition. Left out it is kelvin, with a warning if the name or the values suggest not.
+        intercept: The constant in the log of the parameter.
         energy: The activation energy, in electronvolts.
         power: 1 in Eyring's theory. None estimates it, but few tests can tell it from `energy`.
         acts_on: "life" or "rate". Left out, it follows from the parameter that the law fills.
+
+    Raises:
+        ValueError: If `covariate` is not a name, an option is unknown, or a coefficient is not
+            finite.
+
+    Example:
+        >>> rj.Weibull(scale=rj.Eyring("kelvin")).params
+        {'shape': None, 'scale.intercept': None, 'scale.energy': None, 'scale.power': array(1.)}
     """
 
     def __init__(
         self,
         covariate: str,
         *,
-        unit: str | None = None,
+        unit: TemperatureUnit | None = None,
         intercept: Value = None,
         energy: Value = None,
         power: Value = 1.0,
-        acts_on: str | None = None,
+        acts_on: ActsOn | None = None,
     ) -> None:
         terms = [
             Term("energy", covariate, "thermal", unit),
@@ -88,32 +126,47 @@ class Eyring(CovariateModel):
 
 
 class LogLinear(CovariateModel):
-    """log parameter = intercept + Σ coefficient × covariate, for a life and a rate alike.
+    """A regression: log parameter = intercept + Σ coefficient × covariate.
 
-    Each coefficient has its covariate's name. Give it as a keyword to make it known or `Shared`.
+    The signs are the same for a life and for a rate. Each coefficient has its covariate's name.
 
-    >>> rj.Weibull(scale=rj.LogLinear("age", "dose", dose=-0.5)).params
-    {'shape': None, 'scale.intercept': None, 'scale.age': None, 'scale.dose': array(-0.5)}
+    Args:
+        *covariates: The names of the covariates, or one list of them. Left out, they are the
+            names in `coefficients`.
+        intercept: The log of the parameter where every covariate is 0. Left out, it is estimated.
+        **coefficients: By covariate, those coefficients that are known or `Shared`. The others
+            are estimated.
+
+    Raises:
+        ValueError: If there is no covariate, a name is repeated or reserved, or a coefficient
+            names no covariate or is not finite.
+
+    Example:
+        >>> rj.Weibull(scale=rj.LogLinear("age", "dose", dose=-0.5)).params
+        {'shape': None, 'scale.intercept': None, 'scale.age': None, 'scale.dose': array(-0.5)}
     """
 
-    def __init__(self, /, *covariates: Any, intercept: Value = None, **coefficients: Value) -> None:
+    def __init__(
+        self, /, *covariates: str | Sequence[str], intercept: Value = None, **coefficients: Value
+    ) -> None:
         if len(covariates) == 1 and isinstance(covariates[0], list | tuple):
             covariates = tuple(covariates[0])
-        for name in (*covariates, *coefficients):
-            if not isinstance(name, str):
-                raise ValueError(f"LogLinear takes the names of covariates; got {name!r}")
-            if (
-                name in ("intercept", "self")
-                or name.startswith("_")
-                or hasattr(CovariateModel, name)
-            ):
-                raise ValueError(f"a covariate cannot be named {name!r}; rename it")
-            if covariates.count(name) > 1:
-                raise ValueError(f"LogLinear names the covariate {name!r} twice")
-        if covariates and (unknown := [name for name in coefficients if name not in covariates]):
-            raise ValueError(f"{unknown} are not among the covariates {list(covariates)}")
-        names = covariates or tuple(coefficients)
-        if not names:
-            raise ValueError("LogLinear needs the name of at least one covariate")
+        names = _checked_names(covariates, tuple(coefficients))
         values = {"intercept": intercept} | {name: coefficients.get(name) for name in names}
         self._define([Term(name, name, "linear") for name in names], None, values)
+
+
+def _checked_names(covariates: Sequence[object], coefficients: Sequence[str]) -> list[str]:
+    """The covariates of a `LogLinear`. Each becomes an attribute, so some names are reserved."""
+    for name in (*covariates, *coefficients):
+        if not isinstance(name, str):
+            raise ValueError(f"LogLinear takes the names of covariates; got {name!r}")
+        if name in ("intercept", "self") or name.startswith("_") or hasattr(CovariateModel, name):
+            raise ValueError(f"a covariate cannot be named {name!r}; rename it")
+        if covariates.count(name) > 1:
+            raise ValueError(f"LogLinear names the covariate {name!r} twice")
+    if covariates and (unknown := [name for name in coefficients if name not in covariates]):
+        raise ValueError(f"{unknown} are not among the covariates {list(covariates)}")
+    if not (covariates or coefficients):
+        raise ValueError("LogLinear needs the name of at least one covariate")
+    return list(map(str, covariates or coefficients))

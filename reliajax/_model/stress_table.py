@@ -1,13 +1,14 @@
 """Named stresses at several levels, held as one array so that it batches like any parameter."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from reliajax._core.arrays import namespace
 from reliajax._core.checks import as_floats, require
 from reliajax._core.record import _brief
+from reliajax._core.types import AnyArray
 from reliajax._model.domains import Domain
 
 
@@ -16,14 +17,16 @@ class _StressTable(Domain):
 
     ndim = 2
 
-    def contains(self, value: Any) -> Any:
-        return (abs(value) < np.inf).all(axis=(-2, -1))
+    def contains(self, value: AnyArray) -> AnyArray:
+        return (namespace(value).abs(value) < np.inf).all(axis=(-2, -1))
 
 
 STRESS_TABLE = _StressTable()
 
 
-def as_stress_table(stresses: Any) -> tuple[tuple[str, ...], Any]:
+def as_stress_table(
+    stresses: Mapping[str, ArrayLike | Sequence[float]],
+) -> tuple[tuple[str, ...], AnyArray]:
     """The names and the table, from a dict with a list of levels for each stress."""
     names = tuple(stresses) if isinstance(stresses, Mapping) else ()
     if not names or not all(isinstance(name, str) for name in names):
@@ -40,11 +43,12 @@ def as_stress_table(stresses: Any) -> tuple[tuple[str, ...], Any]:
     return names, xp.stack(xp.broadcast_arrays(*rows.values()), axis=-2)
 
 
-def by_name(names: tuple[str, ...], table: Any) -> dict[str, Any]:
+def by_name(names: tuple[str, ...], table: AnyArray) -> dict[str, AnyArray]:
+    """The levels of each stress."""
     return {name: table[..., row, :] for row, name in enumerate(names)}
 
 
-def described(names: tuple[str, ...], table: Any) -> str:
+def described(names: tuple[str, ...], table: AnyArray) -> str:
     """For a repr. Inside JAX's own messages the table may be a placeholder."""
     if getattr(table, "ndim", 0) < 2:
         return repr(names)

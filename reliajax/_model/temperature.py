@@ -1,7 +1,7 @@
 """Units of temperature, and the signs that numbers taken as kelvin are in another unit."""
 
 import re
-from typing import TypeVar
+from typing import Literal, TypeAlias
 
 import numpy as np
 from jax import Array
@@ -10,16 +10,18 @@ from jax.typing import ArrayLike
 from reliajax._core.arrays import is_traced
 from reliajax._core.warnings import warn
 
-Values = TypeVar("Values", Array, np.ndarray)
+TemperatureUnit: TypeAlias = Literal["kelvin", "celsius", "fahrenheit"]
 
 # For each unit, absolute zero and the size of a degree in kelvin.
-UNITS = {"kelvin": (0.0, 1.0), "celsius": (-273.15, 1.0), "fahrenheit": (-459.67, 5.0 / 9.0)}
-SYMBOLS = {"kelvin": "K", "celsius": "°C", "fahrenheit": "°F"}
+_UNITS = {"kelvin": (0.0, 1.0), "celsius": (-273.15, 1.0), "fahrenheit": (-459.67, 5.0 / 9.0)}
+_SYMBOLS = {"kelvin": "K", "celsius": "°C", "fahrenheit": "°F"}
 
+# In kelvin. Colder values than these more likely are in another unit.
 _COLDEST_USE = 200.0  # −73 °C, which is below the usual ratings of equipment
 _COLDEST_TEST = 230.0  # −43 °C
 _FREEZING = 273.15
 
+# Patterns for the words of a covariate's name that suggest each unit.
 _NAMES = {
     "kelvin": r"kelvin|\b(temp|temperature|deg|degrees?)?k\b",
     "celsius": r"cel[sc]ius|centigrade|℃|\b(t|temp|temperature|deg|degrees?)?c\b",
@@ -27,24 +29,24 @@ _NAMES = {
 }
 
 
-def in_kelvin(values: Values, unit: str | None) -> Values:
-    if unit in (None, "kelvin"):
+def in_kelvin(values: Array, unit: TemperatureUnit | None) -> Array:
+    if unit is None or unit == "kelvin":
         return values
-    zero, degree = UNITS[str(unit)]
+    zero, degree = _UNITS[unit]
     return (values - zero) * degree
 
 
-def above_absolute_zero(unit: str | None) -> tuple[float, str]:
+def above_absolute_zero(unit: TemperatureUnit | None) -> tuple[float, str]:
     """The bound that a temperature must exceed, and the words of that requirement."""
     if unit is None:
         advice = "unless the law is given unit='celsius' or 'fahrenheit'"
         return 0.0, f"is an absolute temperature {advice}, and must be above 0 kelvin"
-    zero = UNITS[unit][0]
-    return zero, f"must be finite and above absolute zero, {zero:g} {SYMBOLS[unit]}"
+    zero = _UNITS[unit][0]
+    return zero, f"must be finite and above absolute zero, {zero:g} {_SYMBOLS[unit]}"
 
 
 def warn_unless_kelvin(name: str, values: ArrayLike, tested: bool) -> None:
-    """For a law with no stated unit. `tested` values are all the levels of a test."""
+    """For a life-stress law with no stated unit. `tested` values are all the levels of a test."""
     named = _unit_in_name(name)
     if named not in (None, "kelvin"):
         reason = f"its name suggests {str(named).capitalize()}"

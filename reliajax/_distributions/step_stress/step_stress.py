@@ -18,7 +18,7 @@ from reliajax._distributions.step_stress.stacking import pick, pick_step, poison
 from reliajax._distributions.step_stress.tampered import ScaledHazard, ScaledTime
 from reliajax._distributions.step_stress.timelines import AddedHazards, CarriedAges
 from reliajax._distributions.support import is_fixed, is_unbounded
-from reliajax._model.covariate_model import LATER, CovariateModel
+from reliajax._model.covariate_model import DEFERRED, CovariateModel
 from reliajax._model.domains import POSITIVE
 from reliajax._model.fields import Declaration, Value, component
 from reliajax._model.parametric import add_batch_axis, hole_names, is_open
@@ -239,7 +239,7 @@ class StepStress(Distribution):
         """The stresses come from the profile, even if the data has a column of that name."""
         if not self._covariate_models():
             return self
-        return super()._at({**covariates, **dict.fromkeys(self._stress_names, LATER)})
+        return super()._at({**covariates, **dict.fromkeys(self._stress_names, DEFERRED)})
 
     def _profile_names(self) -> set[str]:
         return {"step", *self._stress_names} | super()._profile_names()
