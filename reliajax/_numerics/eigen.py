@@ -53,12 +53,24 @@ def _sweep(matrix: Matrix, vectors: Matrix) -> tuple[Matrix, Matrix]:
 
 def times_vector(matrix: Array, vector: Array) -> Array:
     """matrix @ vector, as sums that fuse with their neighbours where the matrix is tiny."""
-    if len(vector) > _LARGEST_BY_ROTATION:
+    if not 0 < len(vector) <= _LARGEST_BY_ROTATION:
         return jnp.matmul(matrix, vector, precision="highest")
     return sum((matrix[:, j] * vector[j] for j in range(1, len(vector))), matrix[:, 0] * vector[0])
 
 
-def inverse_root(matrix: Array) -> Array:
+def times_matrix(left: Array, right: Array) -> Array:
+    """left @ right, as a sum that fuses with its neighbours and keeps its digits on any device."""
+    return jnp.sum(left[:, :, None] * right, axis=1)
+
+
+def length(vectors: Array) -> Array:
+    """The norm along the last axis, with no overflow, and a derivative of 0 at 0."""
+    unit = jax.lax.stop_gradient(jnp.max(jnp.abs(vectors), axis=-1, keepdims=True))
+    scaled = jnp.where(unit == 0, 1.0, vectors / jnp.where(unit == 0, 1.0, unit))
+    return unit[..., 0] * jnp.sqrt(jnp.sum(scaled**2, axis=-1))
+
+
+def inverse_factor(matrix: Array) -> Array:
     """An upper triangular R with R Rᵀ = matrix⁻¹. NaN unless the matrix is positive definite."""
     size = len(matrix)
     if size > _LARGEST_BY_ROTATION:

@@ -9,8 +9,8 @@ import numpy as np
 from reliajax._core.checks import require
 from reliajax._core.warnings import warn
 from reliajax._inference.fit.profile.intervals import profile_drop, sharing_kernels
+from reliajax._inference.fit.profile.path import Termination
 from reliajax._inference.fit.profile.surface import Surface
-from reliajax._inference.fit.profile.walk import Ending
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.links import LINKS, Link
 from reliajax._quantities.standard import as_quantity
@@ -80,8 +80,10 @@ def contour(
     views = []
     for axis, quantity in enumerate(quantities):
         ends = [[surface.bound(axis, sign, drop) for drop in drops] for sign in (-1.0, 1.0)]
-        closed = (Ending.AT_CUT, Ending.BOUNDED)
-        bounds = [[e.pair[axis] if e.ending in closed else np.inf for e in side] for side in ends]
+        closed = (Termination.AT_CUTOFF, Termination.QUANTITY_BOUNDED)
+        bounds = [
+            [e.pair[axis] if e.termination in closed else np.inf for e in side] for side in ends
+        ]
         views.append(_view(fit, quantity, np.array(bounds), 0.15))
 
     def to_view(pairs: np.ndarray) -> np.ndarray:

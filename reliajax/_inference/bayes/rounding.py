@@ -12,8 +12,8 @@ from reliajax._core.arrays import epsilon, float_dtype
 from reliajax._inference.bayes.mode_search import ModeSearch
 from reliajax._inference.bayes.rates import GammaParameters
 from reliajax._inference.bayes.target import Target
-from reliajax._inference.fit.estimation import length
 from reliajax._numerics.differences import change, difference
+from reliajax._numerics.eigen import length
 from reliajax._quantities.links import LINKS
 
 LogDensity = Callable[[Array], Array]

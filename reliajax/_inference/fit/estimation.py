@@ -14,7 +14,7 @@ from reliajax._inference.fit.status import Status
 from reliajax._likelihood.coordinates.coordinates import Coordinates
 from reliajax._model.holes import holes
 from reliajax._model.parametric import map_sites
-from reliajax._numerics.eigen import times_vector
+from reliajax._numerics.eigen import length, times_vector
 from reliajax._numerics.optimize.newton import (
     Optimum,
 )
@@ -91,10 +91,3 @@ def summarise(
         covariance_factor,
         bits,
     )
-
-
-def length(vectors: Array) -> Array:
-    """The norm along the last axis, with no overflow, and a derivative of 0 at 0."""
-    unit = jax.lax.stop_gradient(jnp.max(jnp.abs(vectors), axis=-1, keepdims=True))
-    scaled = jnp.where(unit == 0, 1.0, vectors / jnp.where(unit == 0, 1.0, unit))
-    return unit[..., 0] * jnp.sqrt(jnp.sum(scaled**2, axis=-1))

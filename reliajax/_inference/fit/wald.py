@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from reliajax._inference.fit.estimation import Estimation, length
+from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.results import Interval, Test, normal_test
+from reliajax._numerics.eigen import length
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.links import LINKS, Link
 from reliajax._runtime.batching import gate_gradient, nan_unless

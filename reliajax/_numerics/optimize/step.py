@@ -22,14 +22,14 @@ from reliajax._runtime.batching import fusion_barrier, select
 
 # Many coordinates are logarithms, so a step changes a parameter by a factor of e at first, and
 # never by more than e⁴.
-_FIRST_RADIUS, MAX_RADIUS = 1.0, 4.0
+FIRST_RADIUS, MAX_RADIUS = 1.0, 4.0
 # The radius grows after an accepted step that reached it, and shrinks below a rejected step.
 _RADIUS_GROWTH, _RADIUS_SHRINKAGE = 2.0, 0.3
 # A step of this share of a limit has reached it, but for rounding.
 NEARLY_ALL = 0.99
 
 # The rounding errors of the value and of the gradient, in epsilons of what was summed.
-_VALUE_NOISE, _GRADIENT_NOISE = 16, 4
+VALUE_NOISE, _GRADIENT_NOISE = 16, 4
 # A step shorter than epsilon to this power gains about its square, which rounding can hide.
 SHORT_STEP_POWER = 0.3
 # A curvature or an increase below epsilon to this power, relative to what was summed, counts as
@@ -79,7 +79,7 @@ class Iterate(NamedTuple):
     actual_increase: Array  # From the previous point to the trial point.
 
 
-class Proposal(NamedTuple):
+class ProposedStep(NamedTuple):
     """A step and what it was made from. Vectors have an entry for each eigenvector."""
 
     step: Array
@@ -111,7 +111,7 @@ def initial_state(start: Array, start_index: Array, best: Optimum | None) -> New
         trial=start,
         point=start,
         quadratic=unknown,
-        radius=scalar(_FIRST_RADIUS),
+        radius=scalar(FIRST_RADIUS),
         step_norm=scalar(jnp.inf),
         newton_step_norm=scalar(jnp.inf),
         steps=jnp.int32(0),
@@ -135,7 +135,7 @@ def accept(state: NewtonState, at_trial: Quadratic, size: Array) -> Iterate:
     value, gradient, neg_hessian = at_trial
     is_finite = jnp.isfinite(value + sum_of(gradient) + sum_of(sum_of(neg_hessian)))
     increase = value - state.quadratic.value
-    noise = _VALUE_NOISE * eps * (size + jnp.abs(value))
+    noise = VALUE_NOISE * eps * (size + jnp.abs(value))
     is_short = state.step_norm < eps**SHORT_STEP_POWER
     # Only a full Newton step may go unchecked, and not one that the radius cut short.
     goes_unchecked = is_short & (state.step_norm < NEARLY_ALL * state.radius)
@@ -143,14 +143,26 @@ def accept(state: NewtonState, at_trial: Quadratic, size: Array) -> Iterate:
     point = jnp.where(accepted, state.trial, state.point)
     quadratic = select(accepted, at_trial, state.quadratic)
 
-    at_limit = state.step_norm >= NEARLY_ALL * state.radius
-    grown = jnp.where(at_limit & (state.steps > 0), _RADIUS_GROWTH * state.radius, state.radius)
-    grown = jnp.minimum(grown, MAX_RADIUS)
-    radius = jnp.where(accepted, grown, _RADIUS_SHRINKAGE * state.step_norm)
+    radius = adapted_radius(state.radius, state.step_norm, accepted, may_grow=state.steps > 0)
     return Iterate(point, quadratic, radius, accepted, is_finite, increase)
 
 
-def propose(quadratic: Quadratic, radius: Array, size: Array) -> Proposal:
+def adapted_radius(
+    radius: Array,
+    step_norm: Array,
+    accepted: Array,
+    largest: Array | float = MAX_RADIUS,
+    may_grow: Array | None = None,
+) -> Array:
+    """The trust radius after a step of this length has been accepted or rejected."""
+    grows = step_norm >= NEARLY_ALL * radius
+    if may_grow is not None:
+        grows &= may_grow
+    grown = jnp.minimum(jnp.where(grows, _RADIUS_GROWTH * radius, radius), largest)
+    return jnp.where(accepted, grown, _RADIUS_SHRINKAGE * step_norm)
+
+
+def propose(quadratic: Quadratic, radius: Array, size: Array) -> ProposedStep:
     """Newton's step along each eigenvector, but always uphill and at most `radius` long."""
     eps = epsilon_of(radius)
     eigenvalues, eigenvectors = symmetric_eigen(quadratic.neg_hessian)
@@ -171,7 +183,7 @@ def propose(quadratic: Quadratic, radius: Array, size: Array) -> Proposal:
     is_convex = eigenvalues < -curvature_noise
     at_saddle = is_convex & (max_of(abs_gradient) < _SADDLE_GRADIENT * abs_eigenvalues)
     step = fusion_barrier(jnp.where(at_saddle, radius, step))
-    return Proposal(
+    return ProposedStep(
         step=step,
         step_norm=max_of(jnp.abs(step)),
         predicted_increase=sum_of(jnp.abs(gradient * step)),
@@ -186,7 +198,7 @@ def propose(quadratic: Quadratic, radius: Array, size: Array) -> Proposal:
 
 
 def extrapolate(
-    state: NewtonState, current: Iterate, proposal: Proposal, least_increase: Array
+    state: NewtonState, current: Iterate, proposal: ProposedStep, least_increase: Array
 ) -> tuple[Array, Array]:
     """The step, made several times as long on a steady climb to an asymptote, and that factor."""
     still_uphill = sum_of(current.quadratic.gradient * (current.point - state.point)) > 0
@@ -200,7 +212,7 @@ def extrapolate(
     return jnp.where(is_longest, factor * proposal.step, proposal.step), factor
 
 
-def _nears_asymptote(state: NewtonState, current: Iterate, proposal: Proposal) -> Array:
+def _nears_asymptote(state: NewtonState, current: Iterate, proposal: ProposedStep) -> Array:
     """Whether the steps keep their length while their increases shrink.
 
     Requiring shrinking increases excludes a thin curved valley, which a long step would leave.

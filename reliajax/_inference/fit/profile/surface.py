@@ -8,41 +8,53 @@ every vertex is a checked point of the contour, however thin or curved the regio
 import functools
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from reliajax._inference.fit.estimation import Estimation
-from reliajax._inference.fit.profile.intervals import problem_of
-from reliajax._inference.fit.profile.walk import Ending, walk
+from reliajax._inference.fit.profile.follow import follow_profile
+from reliajax._inference.fit.profile.intervals import profile_problem
+from reliajax._inference.fit.profile.path import Termination
 from reliajax._inference.fit.result import Fit
 from reliajax._likelihood.likelihood import Likelihoods
+from reliajax._likelihood.types import ModelLike
 from reliajax._quantities.base import Quantity
 from reliajax._runtime.compile import run_batch
 
-_FIRST_SLICES = 24
-_MOST_HALVINGS = 12
-_DROP_TOLERANCE = 0.005  # of the cut, midway between two vertices
-_VIEW_TOLERANCE = 0.001  # of the axes' size, at the same place
+# A region begins with this many slices, and each may be halved this often where its edge curves.
+_FIRST_SLICES, _MOST_HALVINGS = 24, 12
+# Midway between two vertices, a straight line may miss the contour by this share of the cutoff in
+# likelihood, and by this share of the axes' size to the eye.
+_DROP_TOLERANCE, _VIEW_TOLERANCE = 0.005, 0.001
+# A smaller slope of the drop counts as this, so that the first tolerance gives a finite distance.
+_LEAST_SLOPE = 1e-3
+# After the last halving, an edge that still moves by this share of the cutoff has jumped.
+_JUMP_SHARE = 0.1
+
+# Maps rows of (x, y) to the axes' unit square, in which lines are drawn straight.
+ToView: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 
 class _Pair(Quantity):
+    """Two quantities as one, with two entries on the scales of their own links."""
+
     first: Quantity
     second: Quantity
 
-    def _linked(self, dist: Any) -> Array:
+    def _linked(self, dist: ModelLike) -> Array:
         return jnp.stack([self.first._linked(dist), self.second._linked(dist)])
 
 
-class Reached(NamedTuple):
-    """Where a walk along a profile ended."""
+class PathEnd(NamedTuple):
+    """Where a path along a profile ended."""
 
     point: np.ndarray
-    pair: np.ndarray  # both parameters, on the scales of their links
+    pair: np.ndarray  # Both parameters, on the scales of their links.
     slope: float
-    ending: int
+    termination: int
 
 
 class _Vertex(NamedTuple):
@@ -50,7 +62,7 @@ class _Vertex(NamedTuple):
 
     x: float
     y: float
-    slope: float  # of the drop in y
+    slope: float  # The derivative of the drop with respect to y.
 
 
 class Surface:
@@ -60,88 +72,89 @@ class Surface:
         self.fit, self.pair = fit, _Pair(first, second)
         self.peak = np.asarray(fit._estimation.optimum.point)
         self.centre = np.asarray(self.pair._linked(fit.dist))
-        self.complete = True  # until a part of some contour is not found
+        self.complete = True  # Until a part of some contour is not found.
 
-    def bound(self, axis: int, sign: float, cut: float) -> Reached:
+    def bound(self, axis: int, sign: float, cutoff: float) -> PathEnd:
         """The farthest that the region goes along an axis."""
-        return self._walk((axis,), sign, self.peak, cut, np.inf)
+        return self._follow((axis,), sign, self.peak, cutoff, np.inf)
 
-    def contour(
-        self, cut: float, x_range: np.ndarray, to_view: Callable[[np.ndarray], np.ndarray]
-    ) -> list[np.ndarray]:
-        """Lines of (x, y) where the drop equals `cut`: one loop, unless the region is open.
+    def contour(self, cutoff: float, x_range: np.ndarray, to_view: ToView) -> list[np.ndarray]:
+        """Lines of (x, y) where the drop equals `cutoff`: one loop, unless the region is open.
 
-        `to_view` maps such rows to the axes' unit square, in which the lines are drawn straight.
+        An open region is traced out to the ends of `x_range`.
         """
-        tips = [self.bound(0, sign, cut) for sign in (-1.0, 1.0)]
-        self.complete &= all(tip.ending != Ending.FAILED for tip in tips)
-        is_open = [tip.ending in (Ending.ENDLESS, Ending.UNBOUNDED_LIKELIHOOD) for tip in tips]
+        tips = [self.bound(0, sign, cutoff) for sign in (-1.0, 1.0)]
+        self.complete &= all(tip.termination != Termination.FAILED for tip in tips)
+        unbounded = (Termination.QUANTITY_UNBOUNDED, Termination.LIKELIHOOD_UNBOUNDED)
+        is_open = [tip.termination in unbounded for tip in tips]
         low, high = np.where(is_open, x_range, [tip.pair[0] for tip in tips])
         # These crowd toward the tips, where an ellipse is steepest.
         xs = low + (high - low) * np.sin(np.linspace(0.0, np.pi / 2, _FIRST_SLICES + 1)) ** 2
-        middles: dict[float, Reached] = {}
+        middles: dict[float, PathEnd] = {}  # The highest point of each slice.
 
         def vertex(x: float, sign: float) -> _Vertex:
             for tip, end in zip(tips, (xs[0], xs[-1]), strict=True):
-                if x == end and tip.ending == Ending.AT_CUT:
+                if x == end and tip.termination == Termination.AT_CUTOFF:
                     return _Vertex(x, tip.pair[1], 0.0)
             if x not in middles:
                 side = 1.0 if x > self.centre[0] else -1.0
-                middles[x] = self._walk((0,), side, self.peak, np.inf, side * x)
-            return self._edge(x, middles[x], sign, cut)
+                middles[x] = self._follow((0,), side, self.peak, np.inf, side * x)
+            return self._edge(x, middles[x], sign, cutoff)
 
         edges = []
         for sign in (-1.0, 1.0):
             at = functools.partial(vertex, sign=sign)
             edge = [at(xs[0])]
             for x in xs[1:]:
-                edge += _refined(edge[-1], at(x), at, cut, to_view, _MOST_HALVINGS)
+                edge += _refined(edge[-1], at(x), at, cutoff, to_view, _MOST_HALVINGS)
             edges.append(edge)
         self.complete &= not any(np.isnan(v.y) for edge in edges for v in edge)
         return _joined(*(np.array(edge)[:, :2] for edge in edges))
 
-    def _edge(self, x: float, middle: Reached, sign: float, cut: float) -> _Vertex:
+    def _edge(self, x: float, middle: PathEnd, sign: float, cutoff: float) -> _Vertex:
+        """The upper or the lower end of the slice at x, from its highest point."""
         end = middle
-        if middle.ending == Ending.AT_LIMIT:
-            end = self._walk((0, 1), sign, middle.point, cut, np.inf)
-        if end.ending == Ending.AT_CUT:
+        if middle.termination == Termination.AT_LIMIT:
+            end = self._follow((0, 1), sign, middle.point, cutoff, np.inf)
+        if end.termination == Termination.AT_CUTOFF:
             return _Vertex(x, end.pair[1], end.slope)
-        return _Vertex(x, np.nan if end.ending == Ending.FAILED else sign * np.inf, 0.0)
+        return _Vertex(x, np.nan if end.termination == Termination.FAILED else sign * np.inf, 0.0)
 
-    def _walk(
-        self, entries: tuple[int, ...], sign: float, start: np.ndarray, cut: float, limit: float
-    ) -> Reached:
-        goals = np.array([sign, cut, limit], start.dtype)
+    def _follow(
+        self, entries: tuple[int, ...], sign: float, start: np.ndarray, cutoff: float, limit: float
+    ) -> PathEnd:
+        goals = np.array([sign, cutoff, limit], start.dtype)
         own = (self.fit._estimation, self.fit._likelihoods)
-        found = run_batch(_reach, (), own, self.pair, np.array(entries), start, goals)
-        point, pair, slope, ending = map(np.asarray, found)
-        return Reached(point, pair, float(slope), int(ending))
+        end = run_batch(_path_end, (), own, self.pair, np.array(entries), start, goals)
+        point, pair, slope, termination = map(np.asarray, end)
+        return PathEnd(point, pair, float(slope), int(termination))
 
 
-def _reach(
-    found: Estimation,
+def _path_end(
+    estimation: Estimation,
     likelihoods: Likelihoods,
     pair: _Pair,
     entries: Array,
     start: Array,
     goals: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    sign, cut, limit = goals
-    problem = problem_of(found, likelihoods, pair, entries, jnp.full(entries.shape, sign))
-    station, ending = walk(problem, found.optimum.point, start, cut, limit)
-    point = station.at.point
-    return point, pair._linked(found.coordinates.constrain(point)), station.slope, ending
+    """The compiled kernel, which gives the fields of a `PathEnd`."""
+    sign, cutoff, limit = goals
+    problem = profile_problem(estimation, likelihoods, pair, entries, jnp.full(entries.shape, sign))
+    reached, termination = follow_profile(problem, estimation.optimum.point, start, cutoff, limit)
+    point = reached.maximum.point
+    return point, pair._linked(estimation.coordinates.constrain(point)), reached.slope, termination
 
 
 def _refined(
     left: _Vertex,
     right: _Vertex,
     vertex: Callable[[float], _Vertex],
-    cut: float,
-    to_view: Callable[[np.ndarray], np.ndarray],
+    cutoff: float,
+    to_view: ToView,
     halvings: int,
 ) -> list[_Vertex]:
-    """The vertices after `left` up to `right`, so close that straight lines join them truly."""
+    """The vertices after `left` up to `right`, so close that straight lines may join them."""
     view = to_view(np.array([left, right])[:, :2])
     finite = np.isfinite([left.y, right.y])
     hidden = (view[:, 1] < 0) | (view[:, 1] > 1) | ~finite
@@ -150,24 +163,23 @@ def _refined(
         return [right]
     if halvings == 0:
         # An edge that jumps has passed a fold of the region, which a line must not cut across.
-        jumps = finite.all() and abs(right.y - left.y) * min(left.slope, right.slope) > 0.1 * cut
+        least_slope = min(left.slope, right.slope)
+        jumps = finite.all() and abs(right.y - left.y) * least_slope > _JUMP_SHARE * cutoff
         return [_Vertex(right.x, np.nan, 0.0), right] if jumps else [right]
     middle = vertex(0.5 * (left.x + right.x))
-    if finite.all() and np.isfinite(middle.y) and _is_straight(view, middle, cut, to_view):
+    if finite.all() and np.isfinite(middle.y) and _is_straight(view, middle, cutoff, to_view):
         return [middle, right]
     return [
         each
         for ends in itertools.pairwise((left, middle, right))
-        for each in _refined(*ends, vertex, cut, to_view, halvings - 1)
+        for each in _refined(*ends, vertex, cutoff, to_view, halvings - 1)
     ]
 
 
-def _is_straight(
-    ends: np.ndarray, middle: _Vertex, cut: float, to_view: Callable[[np.ndarray], np.ndarray]
-) -> bool:
+def _is_straight(ends: np.ndarray, middle: _Vertex, cutoff: float, to_view: ToView) -> bool:
     """Whether the line between two ends passes near `middle`, to the eye and in likelihood."""
-    nudge = _DROP_TOLERANCE * cut / max(middle.slope, 1e-3)
-    here, above = to_view(np.array([[middle.x, middle.y], [middle.x, middle.y + nudge]]))
+    shift = _DROP_TOLERANCE * cutoff / max(middle.slope, _LEAST_SLOPE)
+    here, above = to_view(np.array([[middle.x, middle.y], [middle.x, middle.y + shift]]))
     width, height = ends[1] - ends[0]
     area = abs(width * (here[1] - ends[0, 1]) - height * (here[0] - ends[0, 0]))
     near = area <= _VIEW_TOLERANCE * np.hypot(width, height)
