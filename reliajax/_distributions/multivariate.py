@@ -1,25 +1,21 @@
 """The vector of 2 sinh(nuᵢ·log(Tᵢ/betaᵢ))/alphaᵢ is standard normal, with correlations `corr`."""
 
-import dataclasses
 import math
 import operator
-from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import namespace
-from reliajax._core.checks import as_floats, as_key, as_shape, as_whole, require
+from reliajax._core.checks import as_floats, as_key, as_shape, as_whole
 from reliajax._core.record import static
 from reliajax._distributions.families.birnbaum_saunders import NuBirnbaumSaunders
 from reliajax._distributions.family import Family
 from reliajax._distributions.guards import compiled_method, require_filled
 from reliajax._model.fields import Value, parameter
 from reliajax._model.parametric import is_open
-from reliajax._model.point import Point
 from reliajax._model.vector_domains import Correlation, PositiveVector
 from reliajax._numerics.special.logspace import softplus
 from reliajax._numerics.special.orthant import log_orthant_probability
@@ -146,49 +142,6 @@ class MultivariateNuBirnbaumSaunders(Family):
         scale = jnp.log(jnp.diagonal(root, axis1=-2, axis2=-1)) + 0.5 * math.log(2.0 * math.pi)
         return jnp.sum(slopes - 0.5 * white**2 - scale, axis=-1)
 
-    # ---- Fitting. The first life is the table's time, and the others ride as its covariates, so
-    # that the one likelihood, with its intervals and resampling, serves here too.
-
-    def _as_columns(self, data: Any) -> tuple[Self, Any, dict[str, Any]]:
-        """The model with its dimension settled, the first life, and the others by name."""
-        lives = as_floats("data", data)
-        if lives.ndim < 2 or lives.shape[-1] != (self.dimension or max(lives.shape[-1], 2)):
-            raise ValueError(
-                f"data needs a row for each unit and a column for each life, got {lives.shape}"
-            )
-        sound = (lives > 0) & (lives < np.inf)
-        require("data", sound, "must be positive and finite", lives)
-        first = namespace(lives).where(sound.all(axis=-1), lives[..., 0], np.nan)
-        others = {f"life {index}": lives[..., index] for index in range(1, lives.shape[-1])}
-        return dataclasses.replace(self, dimension=lives.shape[-1]), first, others
-
-    def _logs(self, first: Point, others: Mapping[str, Any]) -> Array:
-        rest = (jnp.log(others[f"life {index}"]) for index in range(1, self._size))
-        return jnp.stack([first.log, *rest], axis=-1)
-
-    def _at(self, covariates: Mapping[str, Any]) -> Any:
-        return _GivenTheOthers(self, covariates)
-
-    def _quantile(self, log_h: Array) -> Array:
-        raise ValueError(
-            "a multivariate law has no quantiles, and so no design simulates it. Use its sample "
-            "method, or a bootstrap with kind='nonparametric'"
-        )
-
     @property
     def _multimodal(self) -> bool:
         return is_open(self.nu)
-
-
-@dataclasses.dataclass(frozen=True)
-class _GivenTheOthers:
-    """The joint density as a function of the first life."""
-
-    law: MultivariateNuBirnbaumSaunders
-    others: Mapping[str, Any]
-
-    def _logpdf(self, t: Point) -> Array:
-        return self.law._log_density(self.law._logs(t, self.others))
-
-    def _logsf(self, t: Point) -> Array:
-        return jnp.zeros_like(t.x)  # only padding reads it, as the data is complete

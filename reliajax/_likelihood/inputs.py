@@ -1,13 +1,17 @@
 """Pairing each model with the likelihood of its data."""
 
+import dataclasses
+
 import numpy as np
 
 from reliajax._core.checks import brief
 from reliajax._core.types import PyTree, Shape
+from reliajax._data.joint_data import JointData
 from reliajax._data.life_data import LifeData
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.family import Family
 from reliajax._distributions.multivariate import MultivariateNuBirnbaumSaunders
+from reliajax._likelihood.joint import JointLikelihood
 from reliajax._likelihood.life.likelihood import LifeLikelihood
 from reliajax._likelihood.likelihood import Likelihood, Likelihoods
 from reliajax._likelihood.sharing import warn_of_lone_sharing
@@ -48,9 +52,9 @@ def _require_one_sample(data: DataLike) -> None:
 
 def likelihood_of(model: Member, data: PyTree) -> tuple[Member, Likelihood]:
     """The likelihood that suits this kind of model; and the model, which its data may complete."""
-    if isinstance(model, MultivariateNuBirnbaumSaunders) and not isinstance(data, LifeData):
-        model, first, others = model._as_columns(data)
-        data = LifeData.complete(first, covariates=others)
+    if isinstance(model, MultivariateNuBirnbaumSaunders):
+        joint = JointData.of(data, model.dimension)
+        return dataclasses.replace(model, dimension=joint.lives.shape[-1]), JointLikelihood(joint)
     return model, LifeLikelihood.of(model, data)
 
 

@@ -12,6 +12,7 @@ from reliajax._distributions.families.gompertz import Gompertz
 from reliajax._distributions.multivariate import MultivariateNuBirnbaumSaunders
 from reliajax._distributions.support import is_unbounded
 from reliajax._likelihood.coordinates.transforms import Ceiling
+from reliajax._likelihood.joint import LogLives
 from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.parametric import Parametric, is_open
 from reliajax._model.sample_summary import SampleSummary, Standardisation
@@ -46,13 +47,11 @@ def _of_gompertz(node: Gompertz, summary: SampleSummary) -> Standardisation:
 
 
 @standardise.register
-def of_multivariate(
-    node: MultivariateNuBirnbaumSaunders, summary: SampleSummary
-) -> Standardisation:
+def of_multivariate(node: MultivariateNuBirnbaumSaunders, summary: LogLives) -> Standardisation:
     """The mean and the standard deviation of each log life."""
-    logs = node._logs(summary.time, summary.covariates)
-    centre = jnp.average(logs, axis=0, weights=summary.count)
-    variance = jnp.average((logs - centre) ** 2, axis=0, weights=summary.count)
+    logs, weights = summary
+    centre = jnp.average(logs, axis=0, weights=weights)
+    variance = jnp.average((logs - centre) ** 2, axis=0, weights=weights)
     return Standardisation(centre, jnp.sqrt(jnp.where(variance > 0, variance, 1.0)))
 
 

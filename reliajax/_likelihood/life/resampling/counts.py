@@ -4,6 +4,8 @@ JAX's binomial accepts a candidate by a sum of terms as large as the number of t
 float32 cannot resolve beyond some tens of thousands.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -50,3 +52,22 @@ def redrawn(key: Array, count: Array) -> Array:
 
     rows = jax.random.split(key, len(count)), count, units, jnp.append(units[1:], 0.0)
     return jax.lax.scan(draw_row, jnp.zeros((), count.dtype), rows)[1]
+
+
+def count_resampler(count: Array, max_units: int | None) -> Callable[[Array], Array]:
+    """From a key to the counts of as many units again, drawn from these with replacement.
+
+    With `max_units`, at least their number, the units are drawn one by one. That is quicker than
+    a binomial draw for each row, unless the counts are large.
+    """
+    if max_units is None:
+        return lambda key: redrawn(key, count)
+    total, units = jnp.sum(count), jnp.arange(max_units)
+    row_of_unit = jnp.searchsorted(jnp.cumsum(count.astype(int)), units, side="right")
+    present = jnp.where(total <= max_units, 1.0 * (units < total), jnp.nan)
+
+    def resample(key: Array) -> Array:
+        chosen = jax.random.randint(key, units.shape, 0, total.astype(jnp.int32), jnp.int32)
+        return jnp.zeros_like(count).at[row_of_unit[chosen]].add(present, mode="clip")
+
+    return resample

@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._core.checks import as_whole, brief, require
@@ -19,7 +18,7 @@ from reliajax._designs.independent import Complete, Inspection, RandomCensoring,
 from reliajax._designs.progressive import RandomRemovals, TypeII
 from reliajax._distributions.base import Distribution
 from reliajax._likelihood.life.resampling.conditional import conditional_draw
-from reliajax._likelihood.life.resampling.counts import redrawn
+from reliajax._likelihood.life.resampling.counts import count_resampler
 from reliajax._likelihood.life.resampling.grouped import Stages, grouped_draw, stages_of
 from reliajax._likelihood.likelihood import Draw, Sampler
 from reliajax._model.parametric import broadcast
@@ -37,19 +36,6 @@ class _Repeat(Sampler):
 
     def prepare(self, dist: Distribution) -> Draw:
         return lambda key: self.design.sample(key, dist)._table()
-
-
-class _Joint(Sampler):
-    """Units with several lives each, all of them observed."""
-
-    table: LifeData
-
-    def prepare(self, dist: Any) -> Draw:
-        def draw(key: Array) -> LifeData:
-            _, first, others = dist._as_columns(dist.sample(key, self.table.lower.shape))
-            return self.table._replace(lower=first, upper=first, covariates=others)
-
-        return draw
 
 
 class _Conditional(Sampler):
@@ -75,29 +61,14 @@ class _Units(Sampler):
 
     def prepare(self, dist: Distribution) -> Draw:
         table = _countable(self.table)
-        total = jnp.sum(table.count)
-        if self.slots is None:
-            return lambda key: table._replace(count=redrawn(key, table.count))
-        slots = jnp.arange(self.slots)
-        row_of_unit = jnp.searchsorted(jnp.cumsum(table.count.astype(int)), slots, side="right")
-        present = jnp.where(total <= self.slots, 1.0 * (slots < total), jnp.nan)
-
-        def draw(key: Array) -> LifeData:
-            units = jax.random.randint(key, slots.shape, 0, total.astype(jnp.int32), jnp.int32)
-            count = jnp.zeros_like(table.count).at[row_of_unit[units]].add(present, mode="clip")
-            return table._replace(count=count)
-
-        return draw
+        resample = count_resampler(table.count, self.slots)
+        return lambda key: table._replace(count=resample(key))
 
 
 def parametric_sampler(
-    dist: Any, data: LifeData, design: Design | None, max_units: int | None
+    dist: Distribution, data: LifeData, design: Design | None, max_units: int | None
 ) -> Sampler:
     """Under the design given, or else the data's own, or else conditional on the observed units."""
-    if not isinstance(dist, Distribution):
-        if design is not None:
-            raise ValueError("no design simulates a multivariate law: leave design= out")
-        return _Joint(data._table())
     if design is not None:
         if not isinstance(design, Design):
             raise ValueError(
