@@ -8,10 +8,10 @@ from jax import Array
 from reliajax._core.checks import as_floats, require
 from reliajax._model.covariate_model import require_condition
 from reliajax._quantities.base import Quantity
-from reliajax._quantities.standard import _OfOne
+from reliajax._quantities.standard import UnivariateQuantity
 
 
-class AccelerationFactor(_OfOne):
+class AccelerationFactor(UnivariateQuantity):
     """Life at the `use` condition over life at the `test` condition, each a dict of covariates.
 
     Life is the quantile `p`. Where stress only scales time, every `p` gives the same factor.

@@ -29,11 +29,13 @@ class Quantity(Record):
 
     def of(self, index: int) -> "Quantity":
         """This quantity for one member of a tuple of distributions."""
-        return _OfMember(self, index)
+        return MemberQuantity(self, index)
 
     def at(self, **covariates: Any) -> "Quantity":
         """This quantity under the given conditions, for a model with life-stress laws."""
-        return _AtCondition(self, {name: as_floats(name, v) for name, v in covariates.items()})
+        return QuantityAtCondition(
+            self, {name: as_floats(name, v) for name, v in covariates.items()}
+        )
 
     def _link(self, dist: Any) -> str:
         """The name of the scale on which a Wald interval stays in range."""
@@ -48,7 +50,7 @@ class Quantity(Record):
         return self
 
 
-class _Derived(Quantity):
+class DerivedQuantity(Quantity):
     """A quantity of a distribution that is derived from the one given."""
 
     quantity: Quantity
@@ -66,7 +68,7 @@ class _Derived(Quantity):
         return self.quantity._linked(self._derive(dist))
 
 
-class _OfMember(_Derived):
+class MemberQuantity(DerivedQuantity):
     index: int = static()
 
     def _derive(self, dist: Any) -> Any:
@@ -78,7 +80,7 @@ class _OfMember(_Derived):
         return f"{self.quantity!r}.of({self.index})"
 
 
-class _AtCondition(_Derived):
+class QuantityAtCondition(DerivedQuantity):
     covariates: dict[str, Any]
 
     def _bound_to(self, model: Any) -> Quantity:
@@ -109,7 +111,7 @@ def _conditions_of(dist: Any) -> set[str]:
     } | dist._profile_names()
 
 
-class _Function(Quantity):
+class FunctionQuantity(Quantity):
     """A plain function as a quantity.
 
     Each wrapper compiles anew. Caching by the function would give stale numbers, without a

@@ -8,7 +8,7 @@ from jax import Array
 from reliajax._core.checks import as_floats, as_whole, brief, require
 from reliajax._core.record import static
 from reliajax._distributions.combinators.competing_risks import CompetingRisks
-from reliajax._quantities.base import Quantity, _Derived
+from reliajax._quantities.base import DerivedQuantity, Quantity
 from reliajax._quantities.standard import Parameter, as_quantity
 
 
@@ -23,7 +23,7 @@ def _as_system(dist: Any, caller: str) -> CompetingRisks:
     return CompetingRisks(tuple(dist))
 
 
-class AllCauses(_Derived):
+class AllCauses(DerivedQuantity):
     """A quantity of the life that ends at the first of a tuple of causes.
 
     `AllCauses(Reliability(t))` is the system's reliability, for a fit to `split_by_cause` data.

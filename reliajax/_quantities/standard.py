@@ -14,7 +14,7 @@ from reliajax._distributions.guards import require_distribution
 from reliajax._distributions.support import is_fixed
 from reliajax._model.parametric import Site, sites
 from reliajax._model.point import Point
-from reliajax._quantities.base import Quantity, _Function
+from reliajax._quantities.base import FunctionQuantity, Quantity
 
 
 def as_quantity(quantity: Any, model: Any) -> Quantity:
@@ -28,7 +28,7 @@ def as_quantity(quantity: Any, model: Any) -> Quantity:
             "a quantity is a parameter's name, an object such as rj.Reliability(100.0) or "
             f"rj.Mean(), or a function of the distribution; got {quantity!r}"
         )
-    return _Function(quantity)
+    return FunctionQuantity(quantity)
 
 
 class Parameter(Quantity):
@@ -64,7 +64,7 @@ class Parameter(Quantity):
         return "log" if link == "logit" and self.power is not None else link
 
 
-class _OfOne(Quantity):
+class UnivariateQuantity(Quantity):
     def _only(self, dist: Any) -> Distribution:
         if isinstance(dist, tuple | list):
             raise ValueError(
@@ -75,7 +75,7 @@ class _OfOne(Quantity):
         return dist
 
 
-class _AtTime(_OfOne):
+class _AtTime(UnivariateQuantity):
     t: Any
 
     def __post_init__(self) -> None:
@@ -117,7 +117,7 @@ class Density(_AtTime):
         return self._only(dist).logpdf(self.t)
 
 
-class _OnSupport(_OfOne):
+class _OnSupport(UnivariateQuantity):
     def _link(self, dist: Any) -> str:
         dist = self._only(dist)
         if all(map(is_fixed, dist.support)) and tuple(dist.support) == (0, 1):

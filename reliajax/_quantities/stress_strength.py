@@ -30,7 +30,12 @@ from reliajax._numerics.special.logspace import log1mexp_neg_exp, log_softplus, 
 from reliajax._numerics.special.normal import log_ndtr
 from reliajax._quantities import interference as quadrature
 from reliajax._quantities.base import Quantity
-from reliajax._quantities.interference import Logs, Panels
+from reliajax._quantities.log_values import (
+    LogValues,
+    differentiable_log_values,
+    log_values,
+    log_zero,
+)
 from reliajax._runtime.batching import gate_gradient
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
@@ -57,7 +62,7 @@ def stress_strength_failure(strength: Any, stress: Any, s: int = 1, k: int = 1) 
     return StressStrengthFailure(s, k)((strength, stress))
 
 
-class _OfPair(Quantity):
+class PairQuantity(Quantity):
     s: int = static(default=1)
     k: int = static(default=1)
     # That the two A(x) are proportional: a model can show it, where traced values no longer can.
@@ -101,13 +106,13 @@ class _OfPair(Quantity):
         return self._sign * run_batch(_log_odds, shape, own, s=self.s, k=self.k, same=same)
 
 
-class StressStrength(_OfPair):
+class StressStrength(PairQuantity):
     """Of a pair (strength, stress): the chance that at least `s` of `k` strengths hold."""
 
     _sign = 1.0
 
 
-class StressStrengthFailure(_OfPair):
+class StressStrengthFailure(PairQuantity):
     """1 − `StressStrength(s, k)`, with all its digits however small it is."""
 
     _sign = -1.0
@@ -181,28 +186,27 @@ def integrated_log_odds(strength: Any, stress: Any, s: int, k: int) -> Array:
     """For any two laws with no batch axes."""
     support = quadrature.common_support(strength.support, stress.support)
     kinks = [x for law in (strength, stress) for x in law._breakpoints()]
-    breaks = quadrature.line_within_reach(jnp.array(kinks, float_dtype()), support)
-    panels = settled_panels(strength, stress, s, k, breaks)
-    left, right = (quadrature.following(edge, breaks) for edge in (panels.left, panels.right))
-    points, log_weights = quadrature.nodes(left, right, support)
-    z, y = (quadrature.read_smoothly(law, support, points) for law in (strength, stress))
-    holds, fails = quadrature.log_probabilities(panels, log_weights, of_system(z, s, k), y)
+    breaks = quadrature.breaks_on_line(jnp.array(kinks, float_dtype()), support)
+    panels = _partition(strength, stress, s, k, breaks)
+    points, log_weights = quadrature.rule(panels, breaks, support)
+    z, y = (differentiable_log_values(law, support, points) for law in (strength, stress))
+    holds, fails = quadrature.log_probabilities(panels, log_weights, system_strength(z, s, k), y)
     return holds - fails
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3))
-def settled_panels(strength: Any, stress: Any, s: int, k: int, breaks: Array) -> Panels:
+def _partition(strength: Any, stress: Any, s: int, k: int, breaks: Array) -> quadrature.Partition:
     strength, stress, breaks = jax.lax.stop_gradient((strength, stress, breaks))
     support = quadrature.common_support(strength.support, stress.support)
-    return quadrature.settle(
+    return quadrature.partition(
         support,
-        lambda y: of_system(quadrature.read(strength, support, y), s, k),
-        lambda y: quadrature.read(stress, support, y),
+        lambda y: system_strength(log_values(strength, support, y), s, k),
+        lambda y: log_values(stress, support, y),
         breaks,
     )
 
 
-def of_system(one: Logs, s: int, k: int) -> Logs:
+def system_strength(one: LogValues, s: int, k: int) -> LogValues:
     """The law of the s-th largest of k strengths, which is the strength of the system."""
     if k == 1:
         return one
@@ -214,4 +218,4 @@ def of_system(one: Logs, s: int, k: int) -> Logs:
         ways = np.array([math.log(math.comb(k, j)) for j in range(k + 1)])
         terms = ways + holding * one.sf[..., None] + (k - holding) * one.cdf[..., None]
         sf, cdf = logsumexp(terms[..., s:], axis=-1), logsumexp(terms[..., :s], axis=-1)
-    return Logs(*(jnp.maximum(value, quadrature.log_zero()) for value in (pdf, cdf, sf)))
+    return LogValues(*(jnp.maximum(value, log_zero()) for value in (pdf, cdf, sf)))

@@ -5,13 +5,14 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.testing import assert_allclose
 
-from reliajax._numerics.quadrature.adaptive import adapted_rule, integrate
+from reliajax._numerics.quadrature.adaptive import adapted_rule
 
 
 def test_each_member_finds_its_own_kink_and_moves_with_its_edge():
     def area(kink, end):
         edges = jnp.stack([jnp.zeros_like(end), end])
-        return integrate(lambda x: jnp.abs(x - kink), edges)
+        nodes, weights = adapted_rule(lambda x: jnp.abs(x - kink), edges)
+        return jnp.sum(weights * jnp.abs(nodes - kink), axis=0)
 
     kink, end = np.random.default_rng(0).uniform([[0], [1]], [[1], [3]], (2, 50))
     probe = jax.jit(lambda end: (area(kink, end), jax.grad(lambda e: area(kink, e).sum())(end)))

@@ -22,7 +22,7 @@ from reliajax._inference.fit.summary import batch_rows, summary
 from reliajax._inference.results import Interval, Test, checked_null, tail_probability
 from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._model.parametric import hole_names
-from reliajax._numerics.eigen import inverse_root
+from reliajax._numerics.eigen import inverse_factor
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.links import LINKS
 from reliajax._quantities.standard import as_quantity
@@ -272,5 +272,5 @@ class Fit(Record):
 
 
 def _inverse(covariance: Array) -> Array:
-    root = inverse_root(covariance)
+    root = inverse_factor(covariance)
     return jnp.matmul(root, root.T, precision="highest")

@@ -11,7 +11,7 @@ from reliajax._core.arrays import epsilon
 from reliajax._likelihood.objective import Problem
 from reliajax._model.point import Point
 from reliajax._numerics.derivatives import total
-from reliajax._numerics.eigen import inverse_root, times_vector
+from reliajax._numerics.eigen import inverse_factor, times_vector
 from reliajax._numerics.optimize.newton import Optimum, TermsFunction
 
 # In standard errors. The probe moves the data by more than rounding does, so this keeps the true
@@ -27,8 +27,8 @@ def is_steady(objective: TermsFunction, optimum: Optimum, arguments: Any, root: 
     `arguments` are the objective's: the space, and the data. `root` is that of the covariance.
     """
     root, optimum, (coordinates, data) = jax.lax.stop_gradient((root, optimum, arguments))
-    newton = inverse_root(optimum.neg_hessian)
-    whitening = inverse_root(jnp.matmul(root, root.T, precision="highest"))
+    newton = inverse_factor(optimum.neg_hessian)
+    whitening = inverse_factor(jnp.matmul(root, root.T, precision="highest"))
 
     def shift(probe: Array) -> Array:
         nudged = (coordinates, _nudged(data, probe))

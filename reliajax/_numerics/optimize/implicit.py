@@ -8,7 +8,7 @@ from jax import Array
 
 from reliajax._core.types import PyTree
 from reliajax._numerics.derivatives import Quadratic, quadratic_model
-from reliajax._numerics.eigen import inverse_root, times_vector
+from reliajax._numerics.eigen import inverse_factor, times_vector
 from reliajax._numerics.optimize.optimum import Optimum, Outcome, TermsFunction
 from reliajax._runtime.batching import gate_gradient
 
@@ -38,7 +38,7 @@ def _implicit_jvp(
         return quadratic_model(lambda point: objective(point, arguments), point)
 
     _, direct = jax.jvp(functools.partial(expand, optimum.point), (arguments,), (d_arguments,))
-    factor = inverse_root(optimum.neg_hessian)
+    factor = inverse_factor(optimum.neg_hessian)
     d_point = times_vector(factor, times_vector(factor.T, direct.gradient))
     _, indirect = jax.jvp(lambda point: expand(point, arguments), (optimum.point,), (d_point,))
     changes = (d_point, direct.value, direct.neg_hessian + indirect.neg_hessian)

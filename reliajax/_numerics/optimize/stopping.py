@@ -22,7 +22,7 @@ from reliajax._numerics.optimize.step import (
     SHORT_STEP_POWER,
     Iterate,
     NewtonState,
-    Proposal,
+    ProposedStep,
     all_of,
     epsilon_of,
     max_of,
@@ -73,7 +73,7 @@ class Verdict(NamedTuple):
 def classify(
     state: NewtonState,
     current: Iterate,
-    proposal: Proposal,
+    proposal: ProposedStep,
     origin: Array,
     size: Array,
     least_increase: Array,
@@ -112,7 +112,9 @@ def _step_tolerance(eps: float) -> float:
     return max(_STEP_TOLERANCE, _STEP_TOLERANCE_EPSILONS * eps)
 
 
-def _has_converged(state: NewtonState, current: Iterate, proposal: Proposal, size: Array) -> Array:
+def _has_converged(
+    state: NewtonState, current: Iterate, proposal: ProposedStep, size: Array
+) -> Array:
     """Whether the step is negligible, at a curvature that is clearly concave and steady."""
     eps = epsilon_of(current.point)
     stalled = (
@@ -135,14 +137,14 @@ def _has_converged(state: NewtonState, current: Iterate, proposal: Proposal, siz
     return step_is_negligible & is_concave & (is_steady | began_at_maximum)
 
 
-def _is_on_plateau(proposal: Proposal, least_increase: Array) -> Array:
+def _is_on_plateau(proposal: ProposedStep, least_increase: Array) -> Array:
     """Whether some direction is flat, none is convex, and nothing is left to gain."""
     some_flat = ~all_of(~proposal.is_flat)
     none_convex = all_of(proposal.eigenvalues >= -proposal.curvature_noise)
     return some_flat & (proposal.predicted_increase <= least_increase) & none_convex
 
 
-def _is_redundant(state: NewtonState, proposal: Proposal) -> Array:
+def _is_redundant(state: NewtonState, proposal: ProposedStep) -> Array:
     """Whether some direction, but not every one, has had no effect since the start."""
     has_no_effect = proposal.is_flat & (proposal.abs_gradient <= proposal.curvature_noise)
     redundant_now = ~all_of(~has_no_effect) & ~all_of(proposal.is_flat)
@@ -150,7 +152,7 @@ def _is_redundant(state: NewtonState, proposal: Proposal) -> Array:
     return state.redundant & (redundant_now | is_late) & ~all_of(proposal.is_flat)
 
 
-def _was_climbing(current: Iterate, proposal: Proposal, origin: Array) -> Array:
+def _was_climbing(current: Iterate, proposal: ProposedStep, origin: Array) -> Array:
     """Whether a plateau is the end of a climb to a boundary, rather than a ridge."""
     displacement = times_vector(proposal.eigenvectors.T, current.point - origin)
     drift = max_of(jnp.where(proposal.is_flat, jnp.abs(displacement), 0.0))

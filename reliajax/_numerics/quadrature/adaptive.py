@@ -1,13 +1,13 @@
 """Adaptive quadrature over a batch, differentiable in both modes.
 
-A loop that is never differentiated halves the worst panel until the error is small, and so finds
-the value and a mesh. Derivatives come from a second pass over that mesh, which the compiler
-drops when none is asked for. Nodes lie along the first axis, and the batch axes follow.
+`subdivide`, which is never differentiated, refines a Gauss-Lobatto rule, and so finds the value
+and a mesh. Derivatives come from a second pass over that mesh, which the compiler drops when none
+is asked for. Nodes lie along the first axis, and the batch axes follow.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,15 +16,22 @@ from jax import Array
 from numpy.polynomial import legendre
 
 from reliajax._core.arrays import epsilon
+from reliajax._numerics.quadrature.subdivision import along_first_axis, subdivide
 
-NODES = 21
+_NODES = 21
+# Refinement aims at a relative error of epsilon to the first power. A result is accepted up to
+# the second, which leaves largest_excess for the integrand's own rounding. Both values are empirical.
+_TARGET_POWER, _ACCEPTED_POWER = 0.68, 0.4
+# End nodes move inwards by epsilon to this power, relative to their position, so that rounding
+# cannot put them across a known jump. In a narrow panel they move by at most this share of it.
+_MARGIN_POWER, _LARGEST_MARGIN = 0.75, 1e-3
 
 
 class Scaled(NamedTuple):
     """factor × exp(log), which may lie far outside the range of the floats."""
 
-    factor: Any
-    log: Any
+    factor: Array | float
+    log: Array | float
 
     @property
     def value(self) -> Array:
@@ -32,11 +39,14 @@ class Scaled(NamedTuple):
 
     def in_unit(self, log_unit: Array) -> Array:
         """The value over exp(log_unit). A factor of 0 stays 0, however large its `log`."""
-        room = 0.5 * np.log(np.finfo(jnp.result_type(float)).max)
+        largest_excess = 0.5 * np.log(np.finfo(jnp.result_type(float)).max)
         excess = self.log - log_unit
-        return self.factor * jnp.exp(jnp.where((self.factor == 0) & (excess > room), 0.0, excess))
+        return self.factor * jnp.exp(
+            jnp.where((self.factor == 0) & (excess > largest_excess), 0.0, excess)
+        )
 
     def log_size(self) -> Array:
+        """The log of the absolute value."""
         return jnp.log(jnp.abs(self.factor)) + self.log
 
 
@@ -60,23 +70,13 @@ class Sums(NamedTuple):
     log_unit: Array
 
 
-def integrate(function: Callable[[Array], Array], edges: Array, panels: int = 64) -> Array:
-    """∫ function from the first edge to the last, or NaN if it cannot be found accurately.
-
-    `edges` has shape (m, *batch), rises along its first axis, and should include every kink.
-    """
-    edges = jnp.asarray(edges, float)
-    mesh, sums = refine(lambda nodes: Scaled(function(nodes), 0.0), edges, panels)
-    nodes, weights = rule(mesh, edges)
-    again = jnp.sum(weights * function(nodes), axis=0)
-    value = sums.value * jnp.exp(sums.log_unit) + derivative_only(again)
-    return jnp.where(is_accurate(sums.error, sums.size), value, jnp.nan)
-
-
 def adapted_rule(
     function: Callable[[Array], Array], edges: Array, panels: int = 64
 ) -> tuple[Array, Array]:
-    """The nodes and weights that `integrate` sums, for other integrands of the same kind."""
+    """Nodes and weights that integrate `function` accurately. The weights are NaN if none do.
+
+    `edges` has shape (m, *batch), rises along its first axis, and should include every kink.
+    """
     edges = jnp.asarray(edges, float)
     mesh, sums = refine(lambda nodes: Scaled(function(nodes), 0.0), edges, panels)
     nodes, weights = rule(mesh, edges)
@@ -84,8 +84,8 @@ def adapted_rule(
 
 
 def is_accurate(error: Array, size: Array) -> Array:
-    """Looser than what `refine` aims at, to leave room for an integrand's own rounding."""
-    return error <= epsilon() ** 0.4 * size
+    """Whether an error is small enough, beside the integral of the absolute value."""
+    return error <= epsilon() ** _ACCEPTED_POWER * size
 
 
 @jax.custom_jvp
@@ -109,38 +109,27 @@ def refine(integrand: Integrand, edges: Array, panels: int) -> tuple[Panels, Sum
     edges = jax.lax.stop_gradient(edges)
     segments = len(edges) - 1
     shape = (2 * segments + panels, *edges.shape[1:])
-    slot = _column(np.arange(shape[0], dtype=np.int32), edges.ndim)
+    slot = along_first_axis(np.arange(shape[0], dtype=np.int32), edges.ndim)
 
-    def unfinished(sums: Sums) -> Array:
+    def halve(panel: Panels) -> Panels:
+        starts = panel.start + panel.width * along_first_axis(np.array([0.0, 0.5]), edges.ndim)
+        return Panels(*jnp.broadcast_arrays(panel.segment, starts, 0.5 * panel.width))
+
+    def is_unfinished(sums: Sums) -> Array:
         total = _total(sums)
-        return total.error > epsilon() ** 0.68 * total.size
+        return total.error > epsilon() ** _TARGET_POWER * total.size
 
-    def halve_one(state: tuple[Panels, Sums, Array]) -> tuple[Panels, Sums, Array]:
-        mesh, sums, step = state
-        opening = step < segments
-        worst = jnp.argmax(jnp.log(sums.error) + sums.log_unit, axis=0, keepdims=True)
-        chosen = jnp.where(opening, step, worst)
-        segment, start, width = (jnp.take_along_axis(a, chosen, axis=0) for a in mesh)
-        starts = start + width * _column(np.array([0.0, 0.5]), edges.ndim)
-        halves = Panels(*jnp.broadcast_arrays(segment, starts, 0.5 * width))
-        found = _measure(integrand, halves, edges)
-        active = opening | unfinished(sums)
-
-        def store(old: Array, new: Array) -> Array:
-            old = jnp.where(active & (slot == chosen), new[0], old)
-            return jnp.where(active & (slot == segments + step), new[1], old)
-
-        mesh, sums = jax.tree.map(store, (mesh, sums), (halves, found))
-        return mesh, sums, step + 1
-
-    def proceed(state: tuple[Panels, Sums, Array]) -> Array:
-        _, sums, step = state
-        return (step < segments) | (jnp.any(unfinished(sums)) & (step < segments + panels))
-
+    # An empty panel lies in the middle of the first segment, where the integrand is finite.
     zeros, used = jnp.zeros(shape), jnp.broadcast_to(slot < segments, shape)
-    mesh = Panels(jnp.where(used, slot, 0), zeros + 0.5 * ~used, zeros + used)
-    first = (mesh, Sums(zeros, zeros, zeros, zeros - jnp.inf), jnp.zeros((), jnp.int32))
-    mesh, sums, _ = jax.lax.while_loop(proceed, halve_one, first)
+    mesh, sums = subdivide(
+        Panels(jnp.where(used, slot, 0), zeros + 0.5 * ~used, zeros + used),
+        Sums(zeros, zeros, zeros, zeros - jnp.inf),
+        segments,
+        halve=halve,
+        estimate=lambda halves: _estimate(integrand, halves, edges),
+        log_errors=lambda sums: jnp.log(sums.error) + sums.log_unit,
+        is_unfinished=is_unfinished,
+    )
     return mesh, _total(sums)
 
 
@@ -150,17 +139,17 @@ def rule(mesh: Panels, edges: Array) -> tuple[Array, Array]:
     low, high = (jnp.take_along_axis(edges, mesh.segment + i, axis=0) for i in (0, 1))
     start, width = low + (high - low) * mesh.start, (high - low) * mesh.width
     # The end nodes see a jump that open rules miss, but must keep to their side of a known one.
-    margin = epsilon() ** 0.75 * (jnp.abs(start) + jnp.abs(high - low))
-    margin = jax.lax.stop_gradient(jnp.minimum(margin, 1e-3 * width))
-    inward = _column(1.0 * (points == 0) - 1.0 * (points == 1), edges.ndim + 1)
-    nodes = start + width * _column(points, edges.ndim + 1) + margin * inward
-    flat = (NODES * len(start), *edges.shape[1:])
-    return nodes.reshape(flat), (width * _column(weights, edges.ndim + 1)).reshape(flat)
+    margin = epsilon() ** _MARGIN_POWER * (jnp.abs(start) + jnp.abs(high - low))
+    margin = jax.lax.stop_gradient(jnp.minimum(margin, _LARGEST_MARGIN * width))
+    inward = along_first_axis(1.0 * (points == 0) - 1.0 * (points == 1), edges.ndim + 1)
+    nodes = start + width * along_first_axis(points, edges.ndim + 1) + margin * inward
+    flat = (_NODES * len(start), *edges.shape[1:])
+    return nodes.reshape(flat), (width * along_first_axis(weights, edges.ndim + 1)).reshape(flat)
 
 
-def _measure(integrand: Integrand, mesh: Panels, edges: Array) -> Sums:
+def _estimate(integrand: Integrand, mesh: Panels, edges: Array) -> Sums:
     nodes, weights = rule(mesh, edges)
-    shape = (NODES, *mesh.start.shape)
+    shape = (_NODES, *mesh.start.shape)
     found = jax.lax.stop_gradient(integrand(nodes))
     weights = weights.reshape(shape)
     factor, log = (jnp.broadcast_to(a, nodes.shape).reshape(shape) for a in found)
@@ -168,21 +157,21 @@ def _measure(integrand: Integrand, mesh: Panels, edges: Array) -> Sums:
     log_unit = jnp.max(sizes, axis=0)
     values = Scaled(factor, log).in_unit(log_unit)
     terms = weights * jnp.where(sizes == -jnp.inf, 0.0, values)
-    shares = [jnp.sum(_column(null, terms.ndim) * terms, axis=0) for null in _lobatto()[2]]
+    shares = [
+        jnp.sum(along_first_axis(null_rule, terms.ndim) * terms, axis=0)
+        for null_rule in _lobatto()[2]
+    ]
     error = functools.reduce(jnp.add, map(jnp.abs, shares))
     return Sums(jnp.sum(terms, axis=0), error, jnp.sum(jnp.abs(terms), axis=0), log_unit)
 
 
 def _total(sums: Sums) -> Sums:
+    """The sums over all panels, in the largest of their units."""
     top = jnp.max(sums.log_unit, axis=0)
     top = jnp.where(top == -jnp.inf, 0.0, top)
     shares = jnp.exp(sums.log_unit - top)
     value, error, size = (jnp.sum(part * shares, axis=0) for part in sums[:3])
     return Sums(value, error, size, top)
-
-
-def _column(vector: np.ndarray, ndim: int) -> Array:
-    return jnp.asarray(vector.reshape(-1, *(1,) * (ndim - 1)))
 
 
 @functools.cache
@@ -191,10 +180,10 @@ def _lobatto() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
     The integrand's share in those polynomials is what a panel has barely resolved: its error.
     """
-    top = legendre.Legendre.basis(NODES - 1)
+    top = legendre.Legendre.basis(_NODES - 1)
     inner = top.deriv().roots().real  # NumPy 2.5 gives even real roots a complex type
     inner = inner - top.deriv()(inner) / top.deriv(2)(inner)
     points = np.concatenate([[-1.0], inner, [1.0]])
     weights = 1.0 / top(points) ** 2
-    nulls = 4.0 * legendre.legvander(points, NODES - 1).T[-3:]
-    return 0.5 * (points + 1.0), weights / weights.sum(), nulls
+    null_rules = 4.0 * legendre.legvander(points, _NODES - 1).T[-3:]
+    return 0.5 * (points + 1.0), weights / weights.sum(), null_rules

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.search import Search
 from reliajax._likelihood.objective import objective_terms
-from reliajax._numerics.eigen import inverse_root
+from reliajax._numerics.eigen import inverse_factor
 from reliajax._numerics.optimize.first_order import ascend
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def by_likelihood(search: Search, optimizer: "GradientTransformation | None" = N
     solution = search.maximize(objective_terms, search.objective.samples)
     solution = solution.differentiable((solution.coordinates, search.likelihoods))
     optimum = solution.optimum
-    return search.conclude(solution, inverse_root(optimum.neg_hessian), optimum.value)
+    return search.conclude(solution, inverse_factor(optimum.neg_hessian), optimum.value)
 
 
 def _with_climbed_start(search: Search, optimizer: "GradientTransformation") -> Search:

@@ -10,7 +10,7 @@ from jax import Array
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import is_truncated, untruncated_rows
 from reliajax._numerics.derivatives import row_sum, total
-from reliajax._numerics.eigen import inverse_root
+from reliajax._numerics.eigen import inverse_factor
 from reliajax._numerics.optimize.newton import Optimum, TermsFunction
 
 
@@ -40,6 +40,6 @@ def sandwich_root(
     # Not a matrix product, which jaxlib 0.12.1 miscompiles for one parameter and many rows.
     meat = sum(row_sum((effect * variance)[:, None] * effect) for effect, variance in pairs)
     with jax.default_matmul_precision("highest"):
-        bread = inverse_root(optimum.neg_hessian)
+        bread = inverse_factor(optimum.neg_hessian)
         # R Rᵀ = M⁻¹ makes M R a root of M.
-        return bread @ bread.T @ meat @ inverse_root(meat)  # type: ignore[arg-type]
+        return bread @ bread.T @ meat @ inverse_factor(meat)  # type: ignore[arg-type]

@@ -16,7 +16,7 @@ from reliajax._inference.fit.search import Search
 from reliajax._likelihood.life.likelihood import LifeLikelihood, life_tables
 from reliajax._likelihood.objective import objective_terms, prepared_terms
 from reliajax._model.holes import members
-from reliajax._numerics.eigen import inverse_root
+from reliajax._numerics.eigen import inverse_factor
 
 
 def by_spacings(search: Search) -> Estimation:
@@ -24,7 +24,7 @@ def by_spacings(search: Search) -> Estimation:
     spaced = tuple(LifeLikelihood(_spacings(table, dist.support[0])) for (_, dist), table in pairs)
     solution = search.maximize(objective_terms, prepared_terms(search.model, spaced))
     solution = solution.differentiable((solution.coordinates, spaced))
-    return search.conclude(solution, inverse_root(solution.optimum.neg_hessian))
+    return search.conclude(solution, inverse_factor(solution.optimum.neg_hessian))
 
 
 def _spacings(table: LifeData, start: Any) -> LifeData:
