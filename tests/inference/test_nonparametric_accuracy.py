@@ -104,7 +104,7 @@ def test_turnbull_in_float32_is_isotonic_regression_at_any_size(rows, count):
 
 
 def test_turnbull_that_fails_its_check_is_no_answer(monkeypatch):
-    monkeypatch.setattr("reliajax._inference.nonparametric.turnbull_search._MOST_STEPS", 1)
+    monkeypatch.setattr("reliajax._inference.nonparametric.turnbull_search._MOST_ITERATIONS", 1)
     lower = np.arange(13.0)  # a length of its own, so that no other test gets this program
     data = rj.LifeData.interval(lower, lower + np.resize([1.5, 4, 2.5], 13))
     with pytest.raises(rj.FitError, match="Kuhn-Tucker"):

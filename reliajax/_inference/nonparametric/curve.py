@@ -1,16 +1,18 @@
 """An estimate of the reliability function that assumes no family."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
+from jax.typing import ArrayLike
 
 from reliajax._core.arrays import epsilon, is_traced
 from reliajax._core.checks import require_choice
 from reliajax._core.record import Record, static
 from reliajax._core.table import Table
+from reliajax._core.types import AnyArray, PyTree, Shape, Side
 from reliajax._inference.nonparametric.matching import matching_steps
 from reliajax._inference.results import Interval, tail_probability
 from reliajax._quantities.standard import Quantile, Reliability
@@ -18,26 +20,50 @@ from reliajax._runtime.batching import nan_unless, take_members
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
-_MOST_ROWS_SHOWN = 40
-_ROUNDINGS_IN_A_SUM = 32  # a bound on the error of a cumulative hazard, in units of epsilon
+if TYPE_CHECKING:
+    import pandas
+
+CurveMethod: TypeAlias = Literal["Kaplan-Meier", "Nelson-Aalen", "Turnbull"]
+CurveLink: TypeAlias = Literal["loglog", "logit", "log", "identity"]
+
+_MOST_ROWS_SHOWN = 40  # which fit on a screen
+# An empirical bound on the relative rounding error of a cumulative hazard, in epsilons.
+_ROUNDINGS_IN_A_SUM = 32
+_OPPOSITE_SIDE: dict[Side, Side] = {"two": "two", "lower": "upper", "upper": "lower"}
 
 
 class SurvivalCurve(Record):
     """A reliability function that falls in steps, or a batch of them. It is a pytree.
 
-    Step i lies between `starts[i]` and `times[i]`, which are equal unless the data holds
-    intervals. The arrays have an entry for each row of the data, and end in padding, where
-    `times` is inf. Nothing is known past `horizon`, so estimates there are NaN.
+    `kaplan_meier`, `nelson_aalen` and `turnbull` return one. After any batch axes, the arrays have
+    an entry for each row of the data. The steps come first, and the rest is padding, where `times`
+    is inf. `curve[i]` is a member of a batch.
+
+    Attributes:
+        starts: Where each step begins. It equals `times` unless the data holds intervals.
+        times: Where each step ends. A time of censoring alone has a step of size 0.
+        cumhazard: H = −log R just after each step.
+        at_risk: The number of units at risk just before each step.
+        failures: The number of units that fail in each step.
+        horizon: The time past which nothing is known, so that estimates are NaN. It is inf if R
+            has fallen to 0.
+        method: "Kaplan-Meier", "Nelson-Aalen" or "Turnbull".
+
+    Example:
+        >>> data = rj.LifeData.right_censored([3, 5, 5, 8], failed=[1, 0, 1, 1])
+        >>> curve = rj.kaplan_meier(data)
+        >>> curve.times.tolist(), curve.at_risk.tolist()
+        ([3.0, 5.0, 8.0, inf], [4.0, 3.0, 1.0, 0.0])
     """
 
     starts: Array
     times: Array
-    cumhazard: Array  # just after each step
+    cumhazard: Array
     at_risk: Array
     failures: Array
     horizon: Array
-    _spread: Any  # what `_variance` needs
-    method: str = static()
+    _variance_inputs: PyTree  # the variance of `cumhazard`, or what a subclass computes it from
+    method: CurveMethod = static()
 
     @property
     @in_float64
@@ -46,44 +72,98 @@ class SurvivalCurve(Record):
         return jnp.exp(-self.cumhazard)
 
     @property
-    def batch_shape(self) -> tuple[int, ...]:
+    def batch_shape(self) -> Shape:
+        """The leading axes of every array, which are () for one curve."""
         return self.horizon.shape
 
     @matching_steps
     @in_float64
-    def estimate(self, quantity: Any) -> Array:
-        """`Reliability(t)`, or `Quantile(p)`: the first time by which a share p has failed."""
-        return run_batch(_estimate, self.batch_shape, (self,), _checked(quantity))
+    def estimate(self, quantity: Reliability | Quantile) -> Array:
+        """The estimate of a reliability or of a quantile.
+
+        Args:
+            quantity: `Reliability(t)`; or `Quantile(p)`, the first time by which a share p has
+                failed.
+
+        Returns:
+            An array with the batch axes, and then those of t or p. It is NaN past `horizon`, and
+            for a quantile that the curve does not reach.
+
+        Raises:
+            ValueError: For any other quantity.
+        """
+        return run_batch(_estimate, self.batch_shape, (self,), _checked_quantity(quantity))
 
     @matching_steps
     @in_float64
     def interval(
-        self, quantity: Any, link: str = "loglog", *, level: Any = 0.95, side: str = "two"
+        self,
+        quantity: Reliability | Quantile,
+        link: CurveLink = "loglog",
+        *,
+        level: ArrayLike = 0.95,
+        side: Side = "two",
     ) -> Interval:
         """A pointwise interval for `Reliability(t)`, or its inversion for `Quantile(p)`.
 
-        `link` is the scale on which the interval for R is symmetric: "loglog", "logit", "log"
-        or "identity". Where the estimate of R is 0 or 1, the bound is the binomial one.
+        Where the estimate of R is 0 or 1, the bound is the binomial one.
+
+        Args:
+            quantity: `Reliability(t)` or `Quantile(p)`.
+            link: The scale on which the interval for R is symmetric: "loglog", "logit", "log" or
+                "identity".
+            level: The confidence level, between 0 and 1.
+            side: "two", or "lower" or "upper" for that bound alone.
+
+        Returns:
+            An `Interval`. The upper bound of a quantile is inf if the data cannot set one.
+
+        Raises:
+            ValueError: For any other quantity, an unknown option, or a level out of range.
         """
-        require_choice("link", link, ("loglog", "logit", "log", "identity"))
-        shared = _checked(quantity), tail_probability(level, side)
+        require_choice("link", link, get_args(CurveLink))
+        shared = _checked_quantity(quantity), tail_probability(level, side)
         own = self, self._variance()
         return run_batch(_interval, self.batch_shape, own, *shared, link=link, side=side)
 
     @matching_steps
     @in_float64
-    def cumhazard_interval(self, t: Any, *, level: Any = 0.95, side: str = "two") -> Interval:
-        """H(t) = −log R(t), with an interval that is symmetric in log H."""
+    def cumhazard_interval(
+        self, t: ArrayLike, *, level: ArrayLike = 0.95, side: Side = "two"
+    ) -> Interval:
+        """The cumulative hazard H(t) = −log R(t), with an interval that is symmetric in log H.
+
+        Args:
+            t: A time, or an array of times.
+            level: The confidence level, between 0 and 1.
+            side: "two", or "lower" or "upper" for that bound alone.
+
+        Returns:
+            An `Interval`, which is NaN past `horizon`.
+
+        Raises:
+            ValueError: For an unknown `side`, or a level out of range.
+        """
         shared = Reliability(t).t, tail_probability(level, side)
         own = self, self._variance()
         return run_batch(_cumhazard_interval, self.batch_shape, own, *shared, side=side)
 
     @in_float64
-    def to_frame(self) -> Any:
-        """A pandas data frame with a row for each step of one curve."""
+    def to_frame(self) -> "pandas.DataFrame":
+        """The steps of one curve, with 95% bounds on the reliability.
+
+        Returns:
+            A pandas data frame with a row for each step at which units fail.
+
+        Raises:
+            ValueError: For a batch.
+            ImportError: If pandas is not installed.
+        """
         return self._table().frame()
 
-    def __getitem__(self, index: Any) -> "SurvivalCurve":
+    def __getitem__(
+        self, index: ArrayLike | slice | tuple[ArrayLike | slice, ...]
+    ) -> "SurvivalCurve":
         """Members of a batch."""
         if not self.batch_shape:
             raise TypeError("only a batch can be indexed, and this is one curve")
@@ -100,15 +180,19 @@ class SurvivalCurve(Record):
         return None if self.batch_shape else self._table(_MOST_ROWS_SHOWN).html()
 
     def _variance(self) -> Array:
-        """Of `cumhazard`."""
-        return self._spread
+        """The variance of `cumhazard`."""
+        return self._variance_inputs
 
     def _table(self, most: int | None = None) -> Table:
         if self.batch_shape:
             raise ValueError("only one curve makes a table; of a batch, take curve[i]")
         times = np.asarray(self.times)
         band = self.interval(Reliability(np.nan_to_num(times)))
-        columns: dict[str, Any] = {"time": times, "at risk": self.at_risk, "failed": self.failures}
+        columns: dict[str, AnyArray] = {
+            "time": times,
+            "at risk": self.at_risk,
+            "failed": self.failures,
+        }
         if np.any(self.starts < times):
             columns = {"after": self.starts, "by": times}
         columns |= dict(zip(("reliability", "lower 95%", "upper 95%"), band, strict=True))
@@ -118,7 +202,7 @@ class SurvivalCurve(Record):
         return Table(list(columns), rows[:most], f"{self.method} estimate", notes)
 
 
-def _checked(quantity: Any) -> Reliability | Quantile:
+def _checked_quantity(quantity: Reliability | Quantile) -> Reliability | Quantile:
     if not isinstance(quantity, Reliability | Quantile):
         raise ValueError(
             f"a nonparametric curve gives rj.Reliability(t) and rj.Quantile(p); got {quantity!r}"
@@ -126,12 +210,12 @@ def _checked(quantity: Any) -> Reliability | Quantile:
     return quantity
 
 
-def _levels(curve: SurvivalCurve) -> Array:
+def _cumhazard_levels(curve: SurvivalCurve) -> Array:
     """H before the first step, and after each. R would lose the digits of a small H."""
     return jnp.append(0.0, curve.cumhazard)
 
 
-def _locate(curve: SurvivalCurve, t: Array) -> tuple[Array, Array]:
+def _count_steps(curve: SurvivalCurve, t: Array) -> tuple[Array, Array]:
     """How many steps are over at t, and how many have begun."""
     over = jnp.minimum(
         jnp.searchsorted(curve.times, t, side="right"), jnp.sum(curve.times < np.inf)
@@ -141,7 +225,7 @@ def _locate(curve: SurvivalCurve, t: Array) -> tuple[Array, Array]:
 
 def _first_to_reach(levels: Array, p: Array) -> tuple[Array, Array]:
     """The index of the first level with a share p failed, and whether there is one."""
-    # A product of fractions that equals 1 − p must count as having reached it.
+    # The target is lowered by its rounding error, so that an R of exactly 1 − p reaches it.
     least = jnp.where(p < 1, p * (1.0 - epsilon()), 1.0)
     target = -jnp.log1p(-least) * (1.0 - _ROUNDINGS_IN_A_SUM * epsilon())
     reached = (levels >= target[..., None]) & (levels > 0)
@@ -149,8 +233,8 @@ def _first_to_reach(levels: Array, p: Array) -> tuple[Array, Array]:
 
 
 def _cumhazard_at(curve: SurvivalCurve, t: Array) -> Array:
-    """Within a step, R is a straight line."""
-    levels, (over, begun) = _levels(curve), _locate(curve, t)
+    """H(t). Within a step that spans an interval, R is a straight line."""
+    levels, (over, begun) = _cumhazard_levels(curve), _count_steps(curve, t)
     start, end, falling = curve.starts[over], curve.times[over], begun > over
     share = jnp.where(falling, (t - start) / jnp.where(falling, end - start, 1.0), 0.0)
     rise = jnp.where(falling & (levels[over] < np.inf), levels[begun] - levels[over], 0.0)
@@ -160,19 +244,21 @@ def _cumhazard_at(curve: SurvivalCurve, t: Array) -> Array:
 def _estimate(curve: SurvivalCurve, quantity: Reliability | Quantile) -> Array:
     if isinstance(quantity, Reliability):
         return jnp.exp(-_cumhazard_at(curve, quantity.t))
-    levels = _levels(curve)
+    levels = _cumhazard_levels(curve)
     after, reached = _first_to_reach(levels, quantity.p)
     start, end = curve.starts[after - 1], curve.times[after - 1]
     # Both are shares of the units that were working before the step.
     failing = -jnp.expm1(levels[after - 1] - levels[after])
     needed = -jnp.expm1(levels[after - 1] + jnp.log1p(-quantity.p))
-    back = jnp.where(needed < failing, (end - start) * (1.0 - needed / failing), 0)
-    return nan_unless(reached & (back < np.inf), end - back)
+    before_end = jnp.where(needed < failing, (end - start) * (1.0 - needed / failing), 0)
+    return nan_unless(reached & (before_end < np.inf), end - before_end)
 
 
-def _band(curve: SurvivalCurve, variance: Array, tail: Array, link: str) -> tuple[Array, Array]:
-    """The lower and upper bounds on each of `_levels`."""
-    levels = _levels(curve)
+def _level_bounds(
+    curve: SurvivalCurve, variance: Array, tail: Array, link: CurveLink
+) -> tuple[Array, Array]:
+    """The lower and upper bounds on each of `_cumhazard_levels`."""
+    levels = _cumhazard_levels(curve)
     margin = -ndtri(tail) * jnp.sqrt(jnp.append(0.0, variance)) * jnp.array([[-1.0], [1.0]])
     bounds = {
         "identity": levels - jnp.log1p(-jnp.minimum(margin, 1.0)),
@@ -182,23 +268,29 @@ def _band(curve: SurvivalCurve, variance: Array, tail: Array, link: str) -> tupl
     }[link]
     lower, upper = jnp.maximum(bounds, 0.0)
 
-    # With no failure yet, or no survivor, the variance says nothing. A binomial bound does.
+    # With no failure yet, or no survivor, the variance gives no interval. The binomial law does.
     final = jnp.maximum(jnp.sum(curve.times < np.inf) - 1, 0)
-    watched = curve.at_risk[jnp.minimum(jnp.arange(len(levels)), final)]
-    fatal = jnp.argmax(curve.cumhazard == np.inf)
-    effective = curve.at_risk[fatal] * jnp.exp(levels[fatal])
-    none, everyone = levels == 0, levels == np.inf
-    least = -jnp.log(-jnp.expm1(jnp.log(tail) / effective))
-    lower = jnp.where(everyone, least, jnp.where(none, 0.0, lower))
-    upper = jnp.where(none, -jnp.log(tail) / watched, jnp.where(everyone, np.inf, upper))
+    at_risk = curve.at_risk[jnp.minimum(jnp.arange(len(levels)), final)]
+    step_to_zero = jnp.argmax(curve.cumhazard == np.inf)
+    effective_size = curve.at_risk[step_to_zero] * jnp.exp(levels[step_to_zero])
+    none_failed, all_failed = levels == 0, levels == np.inf
+    least = -jnp.log(-jnp.expm1(jnp.log(tail) / effective_size))
+    lower = jnp.where(all_failed, least, jnp.where(none_failed, 0.0, lower))
+    upper = jnp.where(none_failed, -jnp.log(tail) / at_risk, jnp.where(all_failed, np.inf, upper))
     return lower, upper
 
 
 def _cumhazard_interval(
-    curve: SurvivalCurve, variance: Array, t: Array, tail: Array, *, side: str, link: str = "loglog"
+    curve: SurvivalCurve,
+    variance: Array,
+    t: Array,
+    tail: Array,
+    *,
+    side: Side,
+    link: CurveLink = "loglog",
 ) -> Interval:
-    low, high = _band(curve, variance, tail, link)
-    over, begun = _locate(curve, t)
+    low, high = _level_bounds(curve, variance, tail, link)
+    over, begun = _count_steps(curve, t)
     lower = jnp.where(side == "upper", 0.0, low[over])
     upper = jnp.where(side == "lower", np.inf, high[begun])
     return Interval(_cumhazard_at(curve, t), *nan_unless(t <= curve.horizon, (lower, upper)))
@@ -210,14 +302,15 @@ def _interval(
     quantity: Reliability | Quantile,
     tail: Array,
     *,
-    link: str,
-    side: str,
+    link: CurveLink,
+    side: Side,
 ) -> Interval:
     if isinstance(quantity, Reliability):
-        opposite = {"lower": "upper", "upper": "lower"}.get(side, side)
+        opposite = _OPPOSITE_SIDE[side]  # as R falls when H rises
         found = _cumhazard_interval(curve, variance, quantity.t, tail, side=opposite, link=link)
         return Interval(*(jnp.exp(-h) for h in (found.estimate, found.upper, found.lower)))
-    low, high = _band(curve, variance, tail, link)
+    # A quantile's bounds are the times at which the bounds on H reach it.
+    low, high = _level_bounds(curve, variance, tail, link)
     earliest = jnp.where(curve.starts[0] >= 0, 0.0, -np.inf)
     first, reached = _first_to_reach(high, quantity.p)
     lower = jnp.where(reached, jnp.append(earliest, curve.starts)[first], np.inf)

@@ -1,7 +1,5 @@
 """The Kaplan-Meier and Nelson-Aalen estimates."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 
@@ -13,40 +11,72 @@ from reliajax._data.risk_table import (
     product_limit_steps,
     risk_table,
 )
-from reliajax._inference.nonparametric.curve import SurvivalCurve
+from reliajax._inference.nonparametric.curve import CurveMethod, SurvivalCurve
+from reliajax._likelihood.types import Sample
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
 @in_float64
-def kaplan_meier(data: Any) -> SurvivalCurve:
-    """The product-limit estimate of reliability, with Greenwood's variance.
+def kaplan_meier(data: Sample) -> SurvivalCurve:
+    """The Kaplan-Meier estimate of reliability, with Greenwood's variance.
 
-    It takes exact and right-censored rows, with ties, counts and left truncation, and pools
-    units whatever their covariates. A unit is at risk at t if entry < t ≤ its time. Where a unit
-    fails at its own entry time, all the units that enter then are at risk at that time too.
+    R(t) = Π (1 − d/n) over the times up to t, where d of the n units at risk fail. A unit is at
+    risk at t if entry < t ≤ its time. Where a unit fails at its own entry time, all the units that
+    enter then are at risk at that time too.
 
-    >>> data = rj.LifeData.right_censored([3, 5, 5, 8], failed=[1, 0, 1, 1])
-    >>> round(float(rj.kaplan_meier(data).estimate(rj.Reliability(6.0))), 6)
-    0.5
+    Args:
+        data: One sample or a batch, of exact and right-censored rows. Ties, counts and left
+            truncation are allowed, and covariates are ignored. An array is a complete sample.
+
+    Returns:
+        A `SurvivalCurve`.
+
+    Raises:
+        ValueError: If `data` is a tuple of samples, or if one concrete sample has no units or has
+            a failure within an interval. A batched or traced one then gives NaN.
+
+    References:
+        Kaplan and Meier (1958), Nonparametric estimation from incomplete observations, JASA 53,
+        457-481.
+
+    Example:
+        >>> data = rj.LifeData.right_censored([3, 5, 5, 8], failed=[1, 0, 1, 1])
+        >>> round(float(rj.kaplan_meier(data).estimate(rj.Reliability(6.0))), 6)
+        0.5
     """
     table = one_table("kaplan_meier", data)
     return run_batch(step_curve, table.batch_shape, (table,), method="Kaplan-Meier")
 
 
 @in_float64
-def nelson_aalen(data: Any) -> SurvivalCurve:
-    """The cumulative hazard H = Σ d/n, with the variance Σ d/n², and the reliability exp(−H).
+def nelson_aalen(data: Sample) -> SurvivalCurve:
+    """The Nelson-Aalen estimate of the cumulative hazard, and the reliability exp(−H).
 
-    It takes the same data as `kaplan_meier`.
+    H(t) = Σ d/n over the times up to t, where d of the n units at risk fail. Its variance is
+    taken as Σ d/n².
+
+    Args:
+        data: One sample or a batch, as for `kaplan_meier`.
+
+    Returns:
+        A `SurvivalCurve`.
+
+    Raises:
+        ValueError: As for `kaplan_meier`.
+
+    Example:
+        >>> data = rj.LifeData.right_censored([3, 5, 5, 8], failed=[1, 0, 1, 1])
+        >>> np.asarray(rj.nelson_aalen(data).cumhazard)[:3].round(4).tolist()  # 1/4, + 1/3, + 1
+        [0.25, 0.5833, 1.5833]
     """
     table = one_table("nelson_aalen", data)
     return run_batch(step_curve, table.batch_shape, (table,), method="Nelson-Aalen")
 
 
-def step_curve(data: LifeData, method: str = "Kaplan-Meier") -> SurvivalCurve:
-    """For one sample."""
+def step_curve(data: LifeData, method: CurveMethod = "Kaplan-Meier") -> SurvivalCurve:
+    """The Kaplan-Meier or the Nelson-Aalen estimate from one sample. Invalid data gives NaN."""
     times, failures, survivors = risk_table(data)
     at_risk = failures + survivors
     exposed = jnp.where(at_risk > 0, at_risk, jnp.where(failures > 0, failures, 1.0))

@@ -1,6 +1,6 @@
 """The total-time-on-test transform."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,29 +10,60 @@ from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import distinct_ends, is_sound, one_table, sorted_events
+from reliajax._likelihood.types import Sample
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 
 class TotalTimeOnTest(NamedTuple):
-    """An entry for each distinct time of failure, padded with copies of the last."""
+    """The total-time-on-test transform, as `total_time_on_test` returns it.
+
+    Each array has an entry for each distinct time of failure. Copies of the last entry then pad
+    it to the number of rows.
+
+    Attributes:
+        times: The times of failure, in order.
+        total: The time for which all units together had run by then.
+        fraction: The share of all the failures that had occurred by then.
+        scaled: `total` divided by its value at the last failure.
+
+    Example:
+        >>> transform = rj.total_time_on_test([1.0, 2.0, 5.0])
+        >>> np.asarray(transform.scaled).round(3).tolist()
+        [0.375, 0.625, 1.0]
+    """
 
     times: Array
-    total: Array  # the time that all units together had run by then
-    fraction: Array  # of the failures, so far
-    scaled: Array  # `total` over its value at the last failure
+    total: Array
+    fraction: Array
+    scaled: Array
 
 
 @in_float64
-def total_time_on_test(data: Any) -> TotalTimeOnTest:
-    """The scaled total time on test of a right-censored or truncated sample.
+def total_time_on_test(data: Sample) -> TotalTimeOnTest:
+    """The scaled total time on test, which shows the shape of the hazard.
 
     Plotted against `fraction`, `scaled` follows the diagonal if the hazard is constant. It is
     concave if the hazard rises, convex if it falls, and convex then concave for a bathtub.
 
-    >>> rj.total_time_on_test([1.0, 2.0, 5.0]).total.tolist()
-    [3.0, 5.0, 8.0]
+    Args:
+        data: One sample or a batch, as for `kaplan_meier`, with no negative time.
+
+    Returns:
+        A `TotalTimeOnTest`.
+
+    Raises:
+        ValueError: As for `kaplan_meier`, or if one concrete sample has a negative time or no
+            failure. A batched or traced one then gives NaN.
+
+    References:
+        Aarset (1987), How to identify a bathtub hazard rate, IEEE Transactions on Reliability
+        R-36, 106-108.
+
+    Example:
+        >>> rj.total_time_on_test([1.0, 2.0, 5.0]).total.tolist()
+        [3.0, 5.0, 8.0]
     """
     table = one_table("total_time_on_test", data)
     if not table.batch_shape and not is_traced(table):
@@ -43,19 +74,20 @@ def total_time_on_test(data: Any) -> TotalTimeOnTest:
 
 
 def total_times(data: LifeData) -> TotalTimeOnTest:
-    """For one sample."""
+    """The transform of one sample. Invalid data gives NaN."""
     events, rows = sorted_events(data), len(data.lower)
     start, stop = distinct_ends(events, rows)
     failed_rows = jnp.append(0, jnp.cumsum(events.failures > 0))
     has_failure = failed_rows[stop] > failed_rows[start]
-    distinct = jnp.sum(has_failure)
-    chosen = jnp.nonzero(has_failure, size=rows)[0][jnp.minimum(jnp.arange(rows), distinct - 1)]
+    n_times = jnp.sum(has_failure)
+    chosen = jnp.nonzero(has_failure, size=rows)[0][jnp.minimum(jnp.arange(rows), n_times - 1)]
     start, last = start[chosen], stop[chosen] - 1
 
-    # The area under the number at risk has no negative term, so late entries cancel nothing.
-    clock = jnp.where((events.time >= 0) & (events.time < np.inf), events.time, 0.0)
-    total = jnp.cumsum(events.at_risk[:-1] * jnp.diff(clock, prepend=0.0))[start]
+    # The total is the area under the number at risk. Its terms are never negative, so late
+    # entries cause no cancellation.
+    time = jnp.where((events.time >= 0) & (events.time < np.inf), events.time, 0.0)
+    total = jnp.cumsum(events.at_risk[:-1] * jnp.diff(time, prepend=0.0))[start]
     failed = jnp.cumsum(events.failures)[last]
     found = TotalTimeOnTest(events.time[start], total, failed / failed[-1], total / total[-1])
-    positive = jnp.all((data.lower >= 0) | (data.count == 0))
-    return nan_unless(is_sound(data) & positive & (distinct > 0), found)
+    nonnegative = jnp.all((data.lower >= 0) | (data.count == 0))
+    return nan_unless(is_sound(data) & nonnegative & (n_times > 0), found)
