@@ -2,52 +2,77 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require, require_choice
 from reliajax._core.record import Record, static
 from reliajax._core.table import Table
+from reliajax._core.types import LinkName, Shape, Side
 from reliajax._inference.bootstrap import intervals
-from reliajax._inference.bootstrap.simulation import warn_of_failures
+from reliajax._inference.bootstrap.failures import (
+    warn_of_failures,
+)
 from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
 from reliajax._inference.results import Interval, tail_probability
 from reliajax._model.parametric import hole_names
-from reliajax._quantities.base import Quantity
+from reliajax._quantities.base import Quantity, QuantityLike
 from reliajax._quantities.links import LINKS
 from reliajax._quantities.standard import as_quantity
 from reliajax._runtime.batching import take_members
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
+if TYPE_CHECKING:
+    import pandas
+
+BootstrapKind: TypeAlias = Literal["parametric", "nonparametric"]
+EstimateMethod: TypeAlias = Literal["plug-in", "bias-corrected"]
+
+# A rank (B + 1)·α that misses a whole number by less than this does so only by rounding.
+_RANK_TOLERANCE = 1e-9
+
 
 class Bootstrap(Record):
-    """The refits of a bootstrap, or of a batch of them. It is a pytree.
+    """The result of `bootstrap`: the refits of one fit, or of a batch. It is a pytree.
 
     Results have the batch axes first, then any axis of replicates, then the quantity's own.
     A refit whose likelihood is highest at an end of a parameter's range has the status
     NO_MAXIMUM, and counts with its limit there. Other refits that failed are counted in `failed`,
-    and left out of every summary.
+    and left out of every summary. `boot[i]` is a member of a batch.
+
+    Attributes:
+        fit: The original fit.
+        kind: "parametric" or "nonparametric".
+
+    Example:
+        >>> fit = rj.fit(rj.Exponential(), rj.datasets.load("ball_bearings"))
+        >>> boot = rj.bootstrap(jax.random.key(0), fit)
+        >>> boot.params["rate"].shape, int(boot.failed)
+        ((2000,), 0)
     """
 
     fit: Fit
     _refits: Estimation
-    _scores: Array
-    kind: str = static()
-    _escapes: Any = None  # the direction in which each refit ran off to a limit, or 0
+    _scores: Array  # the gradient of each new sample's log-likelihood at the original estimate
+    _limit_directions: Array  # see `limit_direction`
+    kind: BootstrapKind = static()
 
     @property
-    def batch_shape(self) -> tuple[int, ...]:
+    def batch_shape(self) -> Shape:
+        """The batch axes of the fit, which are () for one bootstrap."""
         return self.fit.batch_shape
 
     @property
     def replicates(self) -> int:
+        """The number of new samples that were drawn for each fit."""
         return self.status.shape[-1]
 
     @property
@@ -58,14 +83,14 @@ class Bootstrap(Record):
     @property
     def failed(self) -> Array:
         """The number of refits that failed and have no limit."""
-        return jnp.sum(~self._all().usable, axis=-1)
+        return jnp.sum(~self._all_refits().usable, axis=-1)
 
     @property
     @in_float64
     def params(self) -> dict[str, Array]:
         """Each refit's estimates by name: NaN where it failed, and a limit may be infinite."""
         names = hole_names(self.fit.model)
-        if self._all().escapes is None:
+        if self._all_refits().limit_directions is None:
             return dict(zip(names, self._refits.estimates, strict=True))
         return {name: self.values(name) for name in names}
 
@@ -76,72 +101,131 @@ class Bootstrap(Record):
         return {name: self.standard_error(name) for name in hole_names(self.fit.model)}
 
     @in_float64
-    def values(self, quantity: Any) -> Array:
-        """The quantity at each refit: NaN where it failed, and a limit may be infinite."""
-        return run_batch(intervals.values, self.batch_shape, (self._all(),), self._bound(quantity))
+    def values(self, quantity: QuantityLike) -> Array:
+        """The quantity at each refit.
+
+        Args:
+            quantity: A parameter's name, a `Quantity`, or a function of the distribution.
+
+        Returns:
+            An array with an axis of replicates. It is NaN where a refit failed, and may be
+            infinite where one is at a limit.
+        """
+        return run_batch(
+            intervals.values, self.batch_shape, (self._all_refits(),), self._as_quantity(quantity)
+        )
 
     @in_float64
-    def estimate(self, quantity: Any, method: str = "plug-in", link: str = "identity") -> Array:
-        """The fit's own estimate or, for method="bias-corrected", that less its bias.
+    def estimate(
+        self,
+        quantity: QuantityLike,
+        method: EstimateMethod = "plug-in",
+        link: LinkName = "identity",
+    ) -> Array:
+        """The fit's own estimate of a quantity, with or without a correction for bias.
 
-        The bias is taken on the scale of `link`; "log", "logit" or "loglog" keep it in range.
+        Args:
+            quantity: A parameter's name, a `Quantity`, or a function of the distribution.
+            method: "plug-in", or "bias-corrected" for twice that less the mean over the refits.
+            link: The scale of the correction. "log", "logit", "loglog" or "atanh" keeps the
+                estimate in range, which "identity" may not.
+
+        Returns:
+            The estimate, on the quantity's own scale.
+
+        Raises:
+            ValueError: If the method, the link or the parameter's name is unknown.
         """
-        require_choice("method", method, ("plug-in", "bias-corrected"))
+        require_choice("method", method, get_args(EstimateMethod))
         require_choice("link", link, LINKS)
         if method == "plug-in":
             return self.fit.estimate(quantity)
-        return self._moment(intervals.corrected, quantity, link=link)
+        return self._moment(intervals.bias_corrected, quantity, link=link)
 
     @in_float64
-    def bias(self, quantity: Any) -> Array:
-        """The mean over the refits, less the fit's own estimate."""
+    def bias(self, quantity: QuantityLike) -> Array:
+        """The bootstrap estimate of a quantity's bias.
+
+        Args:
+            quantity: A parameter's name, a `Quantity`, or a function of the distribution.
+
+        Returns:
+            The mean of its finite values over the refits, less the fit's own estimate.
+        """
         return self._moment(intervals.bias, quantity)
 
     @in_float64
-    def standard_error(self, quantity: Any) -> Array:
-        """The standard deviation over the refits."""
+    def standard_error(self, quantity: QuantityLike) -> Array:
+        """The bootstrap estimate of a quantity's standard error.
+
+        Args:
+            quantity: A parameter's name, a `Quantity`, or a function of the distribution.
+
+        Returns:
+            The standard deviation of its finite values over the refits.
+        """
         return self._moment(intervals.standard_error, quantity)
 
     @in_float64
     def interval(
         self,
-        quantity: Any,
-        method: str = "percentile",
-        link: str | None = None,
+        quantity: QuantityLike,
+        method: intervals.IntervalMethod = "percentile",
+        link: LinkName | None = None,
         *,
-        level: Any = 0.95,
-        side: str = "two",
+        level: ArrayLike = 0.95,
+        side: Side = "two",
     ) -> Interval:
-        """A confidence interval for a parameter's name, a `Quantity`, or a function of `dist`.
+        """A bootstrap confidence interval for a quantity.
 
         Args:
+            quantity: A parameter's name, a `Quantity`, or a function of the distribution.
             method: "percentile"; "bca", which corrects it for bias and skewness; or "t", which
                 studentises each refit by its own standard error.
             link: The scale on which "t" studentises. Left out, it is the quantity's natural one.
+            level: The confidence level, between 0 and 1.
             side: "two", or "lower" or "upper" for that bound alone.
+
+        Returns:
+            An `Interval` around the fit's own estimate.
+
+        Raises:
+            ValueError: If an option is unknown, or if `level` is out of range or so high that no
+                replicate would lie beyond a bound.
+
+        References:
+            For "bca", Efron (1987), Better bootstrap confidence intervals, JASA 82, 171-185.
         """
-        require_choice("method", method, ("percentile", "bca", "t"))
+        require_choice("method", method, get_args(intervals.IntervalMethod))
         require_choice("link", link, (None, *LINKS))
         tail = tail_probability(level, side)
         advice = f"is too high for {self.replicates} replicates: none would lie beyond a bound"
-        require("level", (self.replicates + 1) * tail > 1 - 1e-9, advice)
-        own = self._all(), self._scores
-        if method == "t" and own[0].escapes is not None:
-            fault = "lie at an end of a parameter's range, and have no standard error"
+        require("level", (self.replicates + 1) * tail > 1 - _RANK_TOLERANCE, advice)
+        own = self._all_refits(), self._scores
+        if method == "t" and own[0].limit_directions is not None:
+            reason = "lie at an end of a parameter's range, and have no standard error"
             consequence = "the interval may be too narrow; 'percentile' and 'bca' count them"
             at_limit = jnp.sum(own[0].at_limit, axis=-1)
-            warn_of_failures(at_limit, self.replicates, consequence, fault=fault)
-        options = {"method": method, "link": link, "side": side}
+            warn_of_failures(at_limit, self.replicates, consequence, reason=reason)
+        shared = self._as_quantity(quantity), tail
         return run_batch(
-            intervals.interval, self.batch_shape, own, self._bound(quantity), tail, **options
+            intervals.interval, self.batch_shape, own, *shared, method=method, link=link, side=side
         )
 
     @in_float64
-    def to_frame(self) -> Any:
-        """A pandas data frame with a row for each parameter."""
+    def to_frame(self) -> "pandas.DataFrame":
+        """The printed table: each parameter's estimate, bias, standard error and percentiles.
+
+        Returns:
+            A pandas data frame with a row for each parameter.
+
+        Raises:
+            ValueError: For a batch.
+            ImportError: If pandas is not installed.
+        """
         return self._table().frame()
 
-    def __getitem__(self, index: Any) -> "Bootstrap":
+    def __getitem__(self, index: ArrayLike | slice | tuple[ArrayLike | slice, ...]) -> "Bootstrap":
         """Members of a batch."""
         if not self.batch_shape:
             raise TypeError("only a batch can be indexed. For the refits, use .params[name]")
@@ -159,19 +243,26 @@ class Bootstrap(Record):
     def _repr_html_(self) -> str | None:
         return None if self.batch_shape else self._table().html()
 
-    def _all(self) -> intervals.Refits:
-        """With no escapes if there is known to be none, which leaves less to compile."""
-        some = is_traced(self._escapes) or np.any(self._escapes)
-        return intervals.Refits(self.fit._estimation, self._refits, self._escapes if some else None)
+    def _all_refits(self) -> intervals.Refits:
+        """The directions are left out if all are known to be 0, which leaves less to compile."""
+        some = is_traced(self._limit_directions) or np.any(self._limit_directions)
+        directions = self._limit_directions if some else None
+        return intervals.Refits(self.fit._estimation, self._refits, directions)
 
-    def _moment(self, function: Callable[..., Any], quantity: Any, **options: Any) -> Array:
-        own, shared = (self._all(),), self._bound(quantity)
+    def _moment(
+        self,
+        function: Callable[..., tuple[Array, Array]],
+        quantity: QuantityLike,
+        **options: LinkName,
+    ) -> Array:
+        """Run a summary that leaves out infinite values, and warn if there are many."""
+        own, shared = (self._all_refits(),), self._as_quantity(quantity)
         value, infinite = run_batch(function, self.batch_shape, own, shared, **options)
         consequence = "this is of the others only; use a percentile interval"
-        warn_of_failures(infinite, self.replicates, consequence, fault="give an infinite value")
+        warn_of_failures(infinite, self.replicates, consequence, reason="give an infinite value")
         return value
 
-    def _bound(self, quantity: Any) -> Quantity:
+    def _as_quantity(self, quantity: QuantityLike) -> Quantity:
         return as_quantity(quantity, self.fit.model)
 
     def _outcomes(self) -> str:
@@ -181,7 +272,7 @@ class Bootstrap(Record):
     def _table(self) -> Table:
         if self.batch_shape:
             raise ValueError("only one bootstrap makes a table; of a batch, take result[i]")
-        rows, params, usable = [], self.params, np.asarray(self._all().usable)
+        rows, params, usable = [], self.params, np.asarray(self._all_refits().usable)
         for name, draws in params.items():
             for index in np.ndindex(draws.shape[1:]):
                 estimate = float(np.asarray(self.fit.params[name])[index])
@@ -190,7 +281,7 @@ class Bootstrap(Record):
         title = f"{self.kind.capitalize()} bootstrap of {self.fit.model!r} by {self.fit.method}"
         header = ["parameter", "estimate", "bias", "stderr", "2.5%", "97.5%"]
         notes = [self._outcomes()]
-        if at_limit := int(np.sum(self._all().at_limit)):
+        if at_limit := int(np.sum(self._all_refits().at_limit)):
             notes.append(f"Of those with no maximum, {at_limit} count with their limits")
         if any(np.any(np.isinf(draws)) for draws in params.values()):
             notes.append("Infinite values are left out of bias and stderr")
@@ -206,5 +297,5 @@ def _summary(estimate: float, draws: np.ndarray) -> list[float]:
     shares, clipped = [0.025, 0.975], np.clip(draws, finite.min(), finite.max())
     side = np.quantile(np.sign(draws) * np.isinf(draws), shares, method="weibull")
     bounds = np.quantile(clipped, shares, method="weibull")
-    bounds = np.where(np.abs(side) > 1e-9, np.copysign(np.inf, side), bounds)
+    bounds = np.where(np.abs(side) > _RANK_TOLERANCE, np.copysign(np.inf, side), bounds)
     return [estimate, finite.mean() - estimate, finite.std(ddof=1), *bounds]

@@ -1,47 +1,35 @@
-"""Running an analysis on many new samples, in bounded memory."""
+"""Drawing many new samples and refitting them, in bounded memory."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import float_dtype, is_traced
-from reliajax._core.checks import brief
-from reliajax._core.types import PyTree
-from reliajax._core.warnings import nan_with_warning, warn
+from reliajax._core.types import PyTree, Tree
 from reliajax._inference.fit.fit import fit as fit_model
 from reliajax._inference.fit.result import Fit
-from reliajax._inference.fit.status import Status
 from reliajax._likelihood.coordinates.coordinates import is_multimodal
 from reliajax._likelihood.likelihood import Likelihoods, Sampler
 from reliajax._likelihood.types import ModelLike
 from reliajax._model.holes import like, members
 from reliajax._runtime.batching import chunk_width, map_batch
 
-Samples = tuple[PyTree, ...]  # new data for each member of a model
+Samples: TypeAlias = tuple[PyTree, ...]  # new data for each member of a model
 
-_CHUNKS_OF_A_FIT = 16  # so that a fit's queue has enough members to group its stragglers
-_MOST_ELEMENTS = 2**24
-_TOLERATED_SHARE_FAILED = 0.01
-_TOLERATED_SHARE_IMPRECISE = 0.025  # as many as lie beyond a 95% bound
-
-
-def require_fit(name: str, fit: Any, *, limits: bool = False) -> None:
-    """One concrete fit must have succeeded or, with `limits`, may have one. Others give NaN."""
-    if not isinstance(fit, Fit):
-        raise ValueError(f"{name} must be a result of rj.fit; got {brief(fit)}")
-    allowed = (Status.OK, Status.NO_MAXIMUM, Status.NOT_IDENTIFIED) if limits else (Status.OK,)
-    if isinstance(fit.status, Status) and fit.status not in allowed:
-        raise ValueError(f"{name} failed with {fit.status}: {fit.message}")
+# This many chunks are refitted together, so that the fit's queue can group its slow members.
+_CHUNKS_OF_A_FIT = 16
+_MOST_ELEMENTS = 2**24  # the rows of all the samples that are held at once, which bounds the memory
+# With no more parameters and one mode, a model's own start is as good as a warm one, and cheaper.
+_MOST_PARAMETERS_FOR_OWN_START = 2
 
 
 def parametric_samplers(
     dist: ModelLike, likelihoods: Likelihoods, design: PyTree = None, max_units: int | None = None
 ) -> tuple[Sampler, ...]:
-    """One for each sample. `design` is one for all of them, or a tuple with one for each."""
+    """A sampler for each sample. `design` is one for all of them, or a tuple with one for each."""
     designs = tuple(design) if isinstance(design, tuple | list) else (design,) * len(likelihoods)
     if len(designs) != len(likelihoods):
         raise ValueError(f"{len(likelihoods)} samples need as many designs, got {len(designs)}")
@@ -51,22 +39,25 @@ def parametric_samplers(
     )
 
 
-def refit(fit: Fit, samples: Samples, *, guided: bool = True) -> Fit:
-    """The same model and method on new data. If `guided`, it may start from the estimates."""
-    # A simple model's own start is as good, and cheaper. A mixture must keep its labels.
-    hard = guided and (len(fit.labels) > 2 or is_multimodal(fit.model))
-    data, init = like(fit.model, samples), fit.params if hard else None
+def refit(fit: Fit, samples: Samples, *, warm_start: bool = True) -> Fit:
+    """Fit the same model by the same method to new data. A warm start is at the estimates."""
+    # A warm start also keeps the labels of a mixture's components.
+    is_hard = len(fit.labels) > _MOST_PARAMETERS_FOR_OWN_START or is_multimodal(fit.model)
+    data, init = like(fit.model, samples), fit.params if warm_start and is_hard else None
     return fit_model(fit.model, data, method=fit.method, init=init, throw=False)
 
 
 def replicate(
     key: Array,
     samplers: Sequence[Sampler],
-    dist: Any,
+    dist: ModelLike,
     replicates: int,
-    analyse: Callable[[Samples], Any],
-) -> Any:
-    """`analyse` of each new sample, along a new first axis. Nothing here has batch axes."""
+    analyse: Callable[[Samples], Tree],
+) -> Tree:
+    """`analyse` of each new sample, along a new first axis. Nothing here has batch axes.
+
+    A replicate's draws depend only on `key` and its index, not on how many replicates there are.
+    """
     draws = [s.prepare(member) for s, (_, member) in zip(samplers, members(dist), strict=True)]
 
     def samples(index: Array) -> Samples:
@@ -77,33 +68,6 @@ def replicate(
         max(leaf.size for leaf in jax.tree.leaves(sample))
         for sample in jax.eval_shape(samples, np.uint32(0))
     )
-    most = min(_CHUNKS_OF_A_FIT * chunk_width(rows), max(_MOST_ELEMENTS // rows, 1))
+    at_once = min(_CHUNKS_OF_A_FIT * chunk_width(rows), max(_MOST_ELEMENTS // rows, 1))
     indices = jnp.arange(replicates, dtype=jnp.uint32)
-    return map_batch(lambda index: analyse(samples(index)), (replicates,), indices, at_once=most)
-
-
-def is_spoiled(imprecise: Array) -> Array:
-    """Whether float32 lost so many refits, which are no random ones, that the rest mislead."""
-    return (jnp.mean(imprecise) > _TOLERATED_SHARE_IMPRECISE) & (float_dtype() == np.float32)
-
-
-def unless_spoiled(spoiled: Array, pvalue: Array) -> Array:
-    """NaN with a warning where `is_spoiled`. Call it outside the compiled simulation."""
-    if float_dtype() == np.float64:
-        return pvalue
-    message = "float32 could not refit many samples, so the p-value is NaN; call rj.enable_x64()"
-    flag = spoiled.reshape(spoiled.shape + (1,) * (pvalue.ndim - spoiled.ndim))
-    return nan_with_warning(flag, pvalue, message)
-
-
-def warn_of_failures(
-    failed: Any, replicates: int, consequence: str, *, fault: str = "failed"
-) -> None:
-    """Warn if more than a few refits are left out. Traced counts pass."""
-    if is_traced(failed):
-        return
-    worst = int(np.max(failed, initial=0))
-    if worst > _TOLERATED_SHARE_FAILED * replicates:
-        count = f"up to {worst}" if np.ndim(failed) else worst
-        message = f"{count} of {replicates} refits {fault}. They are left out, so {consequence}"
-        warn(message, RuntimeWarning)
+    return map_batch(lambda i: analyse(samples(i)), (replicates,), indices, at_once=at_once)

@@ -16,16 +16,14 @@ from reliajax._data.scheme import Scheme
 from reliajax._data.truncation import entry_times
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_filled
-from reliajax._inference.bootstrap.simulation import (
-    is_spoiled,
-    parametric_samplers,
-    refit,
-    replicate,
+from reliajax._inference.bootstrap.failures import (
+    nan_if_unreliable,
     require_fit,
-    unless_spoiled,
+    too_many_imprecise,
     warn_of_failures,
 )
-from reliajax._inference.bootstrap.supremum import best_law, supremum
+from reliajax._inference.bootstrap.simulation import parametric_samplers, refit, replicate
+from reliajax._inference.bootstrap.supremum import dist_at_supremum, supremum
 from reliajax._inference.checking.null_laws import textbook_pvalue
 from reliajax._inference.checking.statistics import STATISTICS, statistics
 from reliajax._inference.fit.result import Fit
@@ -101,7 +99,7 @@ def goodness_of_fit(
             *(dist, tables, parametric_samplers(dist, likelihoods, design, max_units)),
             fit._replace(data=None, _likelihoods=()) if refitted else None,
         )
-        values, pvalues, failed, spoiled = run_batch(
+        values, pvalues, failed, unreliable = run_batch(
             _by_simulation,
             shape,
             (member_keys(as_key(key), shape), *own),
@@ -110,7 +108,7 @@ def goodness_of_fit(
             replicates=replicates,
         )
         warn_of_failures(failed, replicates, "the p-value is conditional on a fit's success")
-        pvalues = unless_spoiled(spoiled, pvalues)
+        pvalues = nan_if_unreliable(unreliable, pvalues)
     if not shape and not is_traced(values) and np.any(np.isnan(values)):
         warn("a statistic is NaN, as the data's own distribution could not be estimated")
 
@@ -154,7 +152,7 @@ def _law_to_test(fit: Fit) -> Any:
 
 
 def _fitted_law(fit: Fit) -> Any:
-    return best_law(fit._estimation, supremum(fit))
+    return dist_at_supremum(fit._estimation, supremum(fit))
 
 
 def _checked_gini(test: Test, tables: Tables, several: bool) -> Test:
@@ -237,9 +235,9 @@ def _by_simulation(
     def analyse(tables: Tables) -> tuple[Array, Array]:
         law, imprecise = dist, jnp.asarray(False)
         if fit is not None:
-            again = refit(fit, tables)
-            top = supremum(again)
-            law, imprecise = best_law(again._estimation, top), top.imprecise
+            refitted = refit(fit, tables)
+            highest = supremum(refitted)
+            law, imprecise = dist_at_supremum(refitted._estimation, highest), highest.imprecise
         return comparable(observed(law, tables, names=names), tables), imprecise
 
     values = observed(dist, tables, names=names)
@@ -248,7 +246,7 @@ def _by_simulation(
     greater, less = simulated_pvalue(seen, draws), simulated_pvalue(-seen, -draws)
     pvalues = jnp.where(gini, pvalue_from_tails(less, greater, "two-sided"), greater)
     failed = jnp.sum(jnp.any(jnp.isnan(draws) & ~jnp.isnan(seen), axis=(1, 2)))
-    return values, pvalues, failed, is_spoiled(imprecise)
+    return values, pvalues, failed, too_many_imprecise(imprecise)
 
 
 def simulated_pvalue(seen: Array, draws: Array) -> Array:

@@ -10,16 +10,13 @@ from jax import Array
 from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._core.checks import as_key, as_whole, require_choice
 from reliajax._core.warnings import nan_with_warning
-from reliajax._inference.bootstrap.simulation import (
-    Samples,
-    is_spoiled,
-    parametric_samplers,
-    refit,
-    replicate,
+from reliajax._inference.bootstrap.failures import (
+    nan_if_unreliable,
     require_fit,
-    unless_spoiled,
+    too_many_imprecise,
     warn_of_failures,
 )
+from reliajax._inference.bootstrap.simulation import Samples, parametric_samplers, refit, replicate
 from reliajax._inference.bootstrap.supremum import supremum
 from reliajax._inference.checking.gains import IMPRECISE, gain, is_resolved
 from reliajax._inference.checking.goodness import simulated_pvalue
@@ -108,7 +105,7 @@ def likelihood_ratio_test(
         raise ValueError("to be simulated, both fits need the same samples: pool with rj.Shared")
     replicates = as_whole("replicates", replicates)
     simulated = *own, statistic, parametric_samplers(restricted.dist, full._given_likelihoods())
-    share, failed, spoiled = run_batch(
+    share, failed, unreliable = run_batch(
         _by_simulation,
         shape,
         (member_keys(as_key(key), shape), *simulated),
@@ -116,14 +113,17 @@ def likelihood_ratio_test(
         replicates=replicates,
     )
     warn_of_failures(failed, replicates, "the p-value is conditional on both fits' success")
-    return Test(statistic, unless_spoiled(spoiled, share))
+    return Test(statistic, nan_if_unreliable(unreliable, share))
 
 
 def _ratio(restricted: Fit, full: Fit, error_in_data: Array | float = 0.0) -> _Ratio:
     low, high = supremum(restricted), supremum(full)
     rise, rounding = gain(low.terms, high.terms, full._likelihoods)
     rounding += error_in_data
-    error, defined = rounding + low.shortfall + high.shortfall, low.bounded & high.bounded
+    error, defined = (
+        rounding + low.remaining_increase + high.remaining_increase,
+        low.bounded & high.bounded,
+    )
     slack = _NEGLIGIBLE_GAIN + 2.0 * error
     nested = rise >= -slack - _ROUNDINGS_IN_A_TERM * rounding
     resolved = is_resolved(rise, error)
@@ -170,10 +170,10 @@ def _by_simulation(
 ) -> tuple[Array, Array, Array]:
     def analyse(samples: Samples) -> tuple[Array, Array]:
         # A search from the observed estimates would try fewer starts than the observed one did.
-        low, high = (refit(fit, samples, guided=False) for fit in (restricted, full))
+        low, high = (refit(fit, samples, warm_start=False) for fit in (restricted, full))
         imprecise = (low.status == Status.IMPRECISE) | (high.status == Status.IMPRECISE)
         return _ratio(low, high).statistic, imprecise
 
     draws, imprecise = replicate(key, samplers, restricted.dist, replicates, analyse)
     failed = jnp.sum(jnp.isnan(draws) & ~jnp.isnan(seen))
-    return simulated_pvalue(seen, draws), failed, is_spoiled(imprecise)
+    return simulated_pvalue(seen, draws), failed, too_many_imprecise(imprecise)
