@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import reliajax as rj
-from reliajax._inference.checking.null_laws import textbook_pvalue
+from reliajax._inference.checking.pvalues import textbook_pvalue
 from reliajax._inference.checking.statistics import statistics
 from tests.support import assert_within_monte_carlo_error
 

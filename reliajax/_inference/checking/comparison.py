@@ -1,46 +1,72 @@
 """What `compare` gives back."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args, overload
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from reliajax._core.arrays import is_traced
 from reliajax._core.record import Record, static
 from reliajax._core.table import Table
+from reliajax._core.types import Shape
+from reliajax._inference.checking.statistics import Distance
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import FitError, Status
 from reliajax._runtime.batching import take_members
 from reliajax._runtime.precision import in_float64
 
-CRITERIA = ("aic", "aicc", "bic", "caic")
-DISTANCES = ("ks", "cvm", "ad")
+if TYPE_CHECKING:
+    import pandas
+
+Criterion: TypeAlias = Literal["aic", "aicc", "bic", "caic"]
+RankBy: TypeAlias = Literal[Criterion, Distance]
+_BatchIndex: TypeAlias = ArrayLike | slice | tuple[ArrayLike | slice, ...]
+
+CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
+DISTANCES: tuple[Distance, ...] = get_args(Distance)
 _SHOWN = ("loglik", *CRITERIA, "weight", *(f"{d}{end}" for d in DISTANCES for end in ("", "_p")))
 
 
 class Comparison(Record):
-    """Several models fitted to the same data. It is a pytree, and prints as a ranked table.
+    """The result of `compare`: several models fitted to the same data. It is a pytree.
 
-    `scores` and `rank` have the batch axes, and then an entry for each of `names`. A model that
-    failed has NaN scores, and ranks last. Where float32 cannot tell the criteria apart, they
-    are NaN and every rank is 0.
+    It prints as a ranked table. `comparison[name]` is a model's fit, and `comparison[i]` a member
+    of a batch. The arrays have the batch axes, and then an entry for each of `names`. A model that
+    failed has NaN scores, and ranks last. Where float32 cannot tell the criteria apart, they are
+    NaN and every rank is 0.
+
+    Attributes:
+        scores: The columns "loglik", "aic", "aicc", "bic", "caic", "ks", "cvm" and "ad"; "weight",
+            the Akaike weight, or its like for the criterion in `by`; and, if `compare` had a
+            key, the p-values "ks_p", "cvm_p" and "ad_p".
+        rank: Each model's rank, which is 1 for the best.
+        names: The names of the models, in the order in which they were given.
+        by: The score that ranks them.
+
+    Example:
+        >>> data = rj.datasets.load("ball_bearings")
+        >>> ranking = rj.compare([rj.Exponential(), rj.Weibull()], data)
+        >>> np.asarray(ranking.scores["aic"]).round(1).tolist()
+        [244.9, 231.4]
     """
 
-    scores: dict[str, Array]  # by column, such as "aic"
-    rank: Array  # 1 for the best
+    scores: dict[str, Array]
+    rank: Array
     _fits: tuple[Fit | None, ...]
     names: tuple[str, ...] = static()
-    by: str = static()
-    _refusals: tuple[str, ...] = static()
+    by: RankBy = static()
+    _errors: tuple[str, ...] = static()  # the message of each model's ValueError, or ""
 
     @property
-    def batch_shape(self) -> tuple[int, ...]:
+    def batch_shape(self) -> Shape:
+        """The batch axes of the data, which are () for one comparison."""
         return self.rank.shape[:-1]
 
     @property
     def fits(self) -> dict[str, Fit]:
-        """By name. A model that could not even be tried is only in `reasons`."""
+        """The fits by name. A model that could not even be tried is only in `reasons`."""
         return {n: fit for n, fit in zip(self.names, self._fits, strict=True) if fit is not None}
 
     @property
@@ -49,14 +75,14 @@ class Comparison(Record):
         """Why each model that failed did so."""
         self._require_one("reasons")
         found = {}
-        for name, fit, refusal in zip(self.names, self._fits, self._refusals, strict=True):
+        for name, fit, error in zip(self.names, self._fits, self._errors, strict=True):
             if fit is None or not fit.ok:
-                found[name] = refusal if fit is None else f"{fit.status}: {refusal or fit.message}"
+                found[name] = error if fit is None else f"{fit.status}: {error or fit.message}"
         return found
 
     @property
     def best(self) -> Fit:
-        """The fit that ranks first."""
+        """The fit that ranks first. It raises `FitError` if none succeeded, or none has a rank."""
         self._require_one("a best fit")
         if not np.any(self.rank):
             message = "float32 could not rank these models; call rj.enable_x64() first"
@@ -69,16 +95,37 @@ class Comparison(Record):
         return fit
 
     @in_float64
-    def to_frame(self) -> Any:
-        """A pandas data frame with a row for each model, the best first."""
+    def to_frame(self) -> "pandas.DataFrame":
+        """The ranked table, with a column that says why a model failed.
+
+        Returns:
+            A pandas data frame with a row for each model, the best first.
+
+        Raises:
+            ValueError: For a batched or traced comparison.
+            ImportError: If pandas is not installed.
+        """
         return self._table(reasons_as_column=True).frame()
 
     @in_float64
     def to_latex(self) -> str:
-        """The table as a LaTeX `tabular`."""
+        """The ranked table, for a paper.
+
+        Returns:
+            The text of a LaTeX `tabular`.
+
+        Raises:
+            ValueError: For a batched or traced comparison.
+        """
         return self._table().latex()
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: str) -> Fit: ...
+
+    @overload
+    def __getitem__(self, index: _BatchIndex) -> "Comparison": ...
+
+    def __getitem__(self, index: str | _BatchIndex) -> "Fit | Comparison":
         """The fit of a model, by its name; or members of a batch."""
         if isinstance(index, str):
             if index not in self.fits:

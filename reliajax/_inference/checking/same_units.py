@@ -6,11 +6,11 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
-from reliajax._likelihood.life.resampling.strata import changes
 from reliajax._likelihood.likelihood import Likelihoods, Observations
 from reliajax._numerics.running_sums import TailSums, run_bounds
 
-_ROUNDINGS_IN_A_COUNT = 4  # in units of epsilon, for counts that were split or summed
+# A count that was split or summed may be off by this many epsilons, relatively.
+_ROUNDINGS_IN_A_COUNT = 4
 
 
 def same_units(first: Likelihoods, second: Likelihoods) -> tuple[Array, Array]:
@@ -39,8 +39,10 @@ def same_units(first: Likelihoods, second: Likelihoods) -> tuple[Array, Array]:
         sensitivity = sum(sample.sensitivity for sample in sides[0])
         error = jnp.where(mixed, float(np.finfo(np.float32).eps) * sensitivity, 0.0)
     if ours.shape != theirs.shape:
-        return _balanced(ours, theirs), error
-    return jax.lax.cond(jnp.all(ours == theirs), lambda *_: True, _balanced, ours, theirs), error
+        return _counts_match(ours, theirs), error
+    return jax.lax.cond(
+        jnp.all(ours == theirs), lambda *_: True, _counts_match, ours, theirs
+    ), error
 
 
 def _at_one_precision(ours: Array, theirs: Array) -> tuple[Array, Array, Array]:
@@ -57,14 +59,15 @@ def _at_one_precision(ours: Array, theirs: Array) -> tuple[Array, Array, Array]:
     return ours, theirs, jnp.any(mixed)
 
 
-def _balanced(ours: Array, theirs: Array) -> Array:
+def _counts_match(ours: Array, theirs: Array) -> Array:
     """Sorted together, with the second's counts negated, each run of equal rows must sum to 0."""
     count, *keys = jnp.concatenate([ours, theirs.at[0].multiply(-1.0)], axis=-1)
     *keys, count = jax.lax.sort((*keys, count), num_keys=len(keys))
-    start, stop = run_bounds(changes(*keys))
-    # Whole counts are exact. Only the others have a tolerance, and only within their own run.
+    differs = jnp.any(jnp.stack([key[1:] != key[:-1] for key in keys]), axis=0)
+    start, stop = run_bounds(jnp.append(True, differs))
+    # Whole counts up to 2/epsilon are exact. Only the others have a tolerance, in their own run.
     rounded = (count != jnp.round(count)) | (jnp.abs(count) * epsilon() > 2.0)
     size = jax.ops.segment_sum(jnp.abs(count) * rounded, start, len(count))[start]
     # The running sums keep twice the digits of their type, and no more.
-    slack = _ROUNDINGS_IN_A_COUNT * epsilon() * (size + epsilon() * jnp.sum(jnp.abs(count)))
-    return jnp.all(jnp.abs(TailSums.of(count).between(start, stop)) <= slack)
+    tolerance = _ROUNDINGS_IN_A_COUNT * epsilon() * (size + epsilon() * jnp.sum(jnp.abs(count)))
+    return jnp.all(jnp.abs(TailSums.of(count).between(start, stop)) <= tolerance)
