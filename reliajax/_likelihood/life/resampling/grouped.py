@@ -4,7 +4,6 @@ The units of a level pass its inspections in turn. In each gap a binomial number
 inspection a binomial number are withdrawn, with the share that was withdrawn there in fact.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -17,6 +16,7 @@ from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import entry_times
 from reliajax._distributions.base import Distribution
 from reliajax._likelihood.life.resampling.counts import binomial
+from reliajax._likelihood.likelihood import Draw
 from reliajax._model.point import Point
 
 
@@ -41,10 +41,11 @@ def stages_of(data: LifeData, start: float) -> Stages | None:
 
 
 def _stages_of_one(data: LifeData, start: float) -> Stages | None:
+    """None if the counts are not whole, or if some level does not show its schedule."""
     if np.any(data.count != np.round(data.count)) or not np.any(data.count > 0):
         return None
-    live = data.count > 0
-    data = jax.tree.map(lambda column: np.asarray(column, float)[live], data)
+    has_units = data.count > 0
+    data = jax.tree.map(lambda column: np.asarray(column, float)[has_units], data)
     origin = np.full_like(data.lower, start)
     entry = entry_times(data, "resampling")
     origin = origin if entry is None else np.maximum(entry, origin)
@@ -58,6 +59,7 @@ def _stages_of_one(data: LifeData, start: float) -> Stages | None:
 
 
 def _by_level(data: LifeData, origin: np.ndarray, features: list[np.ndarray]) -> Stages | None:
+    """The stages of each level, which is a distinct combination of the features."""
     level = np.unique(np.column_stack(features), axis=0, return_inverse=True)[1].ravel()
     columns = []
     for rows in np.split(np.argsort(level), np.cumsum(np.bincount(level))[:-1]):
@@ -68,32 +70,33 @@ def _by_level(data: LifeData, origin: np.ndarray, features: list[np.ndarray]) ->
         alone = len(rows) == 1 and failed[0] and low[0] > 0  # one interval shows no schedule
         if alone or np.any(np.where(failed, high != low + 1, low == 0)):
             return None
+        # Stage 2i is the gap after time i of the grid, and stage 2i − 1 the withdrawal at time i.
         ended = np.bincount(2 * low - ~failed, count, 2 * len(grid) - 2)
         withdrawn = ended / np.maximum(np.cumsum(ended[::-1])[::-1], 1.0)
         withdrawn[-1] = 1.0
-        gap = np.arange(len(ended)) % 2 == 0
+        is_gap = np.arange(len(ended)) % 2 == 0
         columns.append(
             (
                 np.repeat(grid, 2)[1:-1],
-                np.where(gap, np.repeat(grid[1:], 2), np.inf),
+                np.where(is_gap, np.repeat(grid[1:], 2), np.inf),
                 np.append(count.sum(), np.zeros(len(ended) - 1)),
-                np.where(gap, 0.0, withdrawn),
+                np.where(is_gap, 0.0, withdrawn),
                 np.full(len(ended), rows[0]),
             )
         )
-    lower, upper, units, withdrawn, like = map(np.concatenate, zip(*columns, strict=True))
-    table = jax.tree.map(lambda column: column[like], data)
+    lower, upper, units, withdrawn, source_row = map(np.concatenate, zip(*columns, strict=True))
+    table = jax.tree.map(lambda column: column[source_row], data)
     return Stages(table._replace(lower=lower, upper=upper, count=units), withdrawn)
 
 
-def grouped_draw(stages: Stages, dist: Distribution) -> Callable[[Array], LifeData]:
+def grouped_draw(stages: Stages, dist: Distribution) -> Draw:
     """The function from a key to a new sample."""
     table, withdrawn = jax.tree.map(lambda leaf: jnp.asarray(leaf, float_dtype()), stages)
-    law, gap = dist._at(table.covariates), table.upper < np.inf
-    before, after = (law._logsf_anywhere(Point.at(end)) for end in (table.lower, table.upper))
+    at_levels, is_gap = dist._at(table.covariates), table.upper < np.inf
+    before, after = (at_levels._logsf_anywhere(Point.at(end)) for end in (table.lower, table.upper))
     log_survival = jnp.where(before == -np.inf, -np.inf, jnp.minimum(after - before, 0.0))
-    ending = jnp.where(gap, -jnp.expm1(log_survival), withdrawn)
-    going_on = jnp.where(gap, jnp.exp(log_survival), 1.0 - withdrawn)
+    end_chance = jnp.where(is_gap, -jnp.expm1(log_survival), withdrawn)
+    survival_chance = jnp.where(is_gap, jnp.exp(log_survival), 1.0 - withdrawn)
 
     def pass_stage(working: Array, stage: tuple[Array, ...]) -> tuple[Array, Array]:
         key, joining, *chances = stage
@@ -101,7 +104,8 @@ def grouped_draw(stages: Stages, dist: Distribution) -> Callable[[Array], LifeDa
         return working, ended
 
     def draw(key: Array) -> LifeData:
-        each = jax.random.split(key, len(gap)), table.count, ending, going_on
-        return table._replace(count=jax.lax.scan(pass_stage, jnp.zeros((), ending.dtype), each)[1])
+        each = jax.random.split(key, len(is_gap)), table.count, end_chance, survival_chance
+        _, count = jax.lax.scan(pass_stage, jnp.zeros((), end_chance.dtype), each)
+        return table._replace(count=count)
 
     return draw

@@ -1,4 +1,4 @@
-"""When units were looked at, as far as interval data shows it.
+"""When units were inspected, as far as interval data shows it.
 
 Whatever is guessed here is independent of a unit's new life, so the censoring stays
 uninformative, and only the amount of information in a new sample is approximate.
@@ -11,150 +11,157 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reliajax._core.types import AnyArray
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import in_intervals
 from reliajax._data.truncation import entry_times
 from reliajax._likelihood.life.resampling.strata import (
     Durations,
-    changes,
+    differs_from_previous,
     features_of,
-    groups_by,
     levels_of,
+    search_sorted,
+    strata_by,
 )
 from reliajax._numerics.running_sums import run_bounds
-
-
-def search(ordered: Array, values: Array, side: str) -> Array:
-    return jnp.searchsorted(ordered, values, side=side, method="scan_unrolled")
 
 
 class _Schedules(NamedTuple):
     """The ends of the rows of each level, in order. Levels follow one another in `grid`."""
 
     grid: Array
-    used: Array  # whether the gap up to each time of the grid is an observed interval
+    is_observed: Array  # whether the gap up to each time of the grid is an observed interval
     # By row, of its level:
     start: Array
     stop: Array
     shared: Array  # whether no interval has another row's end inside it
-    has_exact: Array  # whether any failure was seen exactly
+    has_exact: Array  # whether any failure was observed exactly
 
     @classmethod
     def of(cls, data: LifeData, level: Array) -> Self:
         """Levels are labelled from 0 up."""
-        rows, live, wide = len(level), data.count > 0, in_intervals(data)
-        ends = jnp.where(jnp.tile(live, 2), jnp.append(data.lower, data.upper), np.inf)
+        rows, has_units, is_interval = len(level), data.count > 0, in_intervals(data)
+        ends = jnp.where(jnp.tile(has_units, 2), jnp.append(data.lower, data.upper), np.inf)
         index = jnp.arange(2 * rows)
         levels, grid, order = jax.lax.sort((jnp.tile(level, 2), ends, index), num_keys=2)
         lower, upper = jnp.zeros_like(order).at[order].set(index).reshape(2, rows)
-        tie_start, tie_stop = run_bounds(changes(levels, grid))
-        used = jnp.zeros(2 * rows + 1, bool).at[tie_start[upper]].max(wide)
+        tie_start, tie_stop = run_bounds(differs_from_previous(levels, grid))
+        is_observed = jnp.zeros(2 * rows + 1, bool).at[tie_start[upper]].max(is_interval)
 
-        def in_level(flags: Array) -> Array:
+        def in_level(flags: AnyArray) -> Array:
             return jax.ops.segment_sum(flags.astype(int), level, rows)[level]
 
+        overlaps = is_interval & (tie_start[upper] > tie_stop[lower])
         # A single row shows no schedule.
-        shared = (in_level(wide & (tie_start[upper] > tie_stop[lower])) == 0) & (in_level(live) > 1)
-        start, stop = (bound[lower] for bound in run_bounds(changes(levels)))
-        return cls(grid, used, start, stop, shared, in_level(live & (data.lower == data.upper)) > 0)
+        shared = (in_level(overlaps) == 0) & (in_level(has_units) > 1)
+        start, stop = (bound[lower] for bound in run_bounds(differs_from_previous(levels)))
+        has_exact = in_level(has_units & (data.lower == data.upper)) > 0
+        return cls(grid, is_observed, start, stop, shared, has_exact)
 
     def around(self, row: Array | slice, life: Array) -> tuple[Array, Array, Array]:
-        """The times of a level's grid on each side of a life, and whether that gap was seen."""
+        """The times of a level's grid on each side of a life, and whether that gap was observed."""
         start, stop = self.start[row], self.stop[row]
 
-        def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        def bisect(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
             low, high = bracket
             middle = (low + high) // 2
-            onward = (low < high) & (self.grid[middle] < life)
-            return jnp.where(onward, middle + 1, low), jnp.where(onward, high, middle)
+            is_below = (low < high) & (self.grid[middle] < life)
+            return jnp.where(is_below, middle + 1, low), jnp.where(is_below, high, middle)
 
-        gap, _ = jax.lax.fori_loop(0, len(self.grid).bit_length(), halve, (start, stop))
+        gap, _ = jax.lax.fori_loop(0, len(self.grid).bit_length(), bisect, (start, stop))
         before = jnp.where(gap > start, self.grid[gap - 1], -np.inf)
-        return before, jnp.where(gap < stop, self.grid[gap], np.inf), self.used[gap] & (gap < stop)
+        after = jnp.where(gap < stop, self.grid[gap], np.inf)
+        return before, after, self.is_observed[gap] & (gap < stop)
 
 
-class _Donors(NamedTuple):
-    """The steps between inspections that failed units show, sorted by group."""
+class _Spacings(NamedTuple):
+    """The times between inspections that the intervals of failed units show, sorted by group."""
 
-    steps: Array
-    running: Array  # the count of the units up to each
+    lengths: Array
+    cumulative_count: Array  # the count of the units up to each
     # By row: the count of the units before its group, and within it.
     before: Array
     within: Array
 
     @classmethod
-    def of(cls, features: list[Array], step: Array, count: Array) -> Self:
-        """Units are grouped so that within a group the steps do not depend on the features."""
-        group = groups_by(features, Durations(step, count > 0, count, None))
+    def of(cls, features: list[Array], spacing: Array, count: Array) -> Self:
+        """Units are grouped so that within a group the spacings do not depend on the features."""
+        group = strata_by(features, Durations(spacing, count > 0, count, None))
         order = jnp.argsort(group)
-        running = jnp.append(0.0, jnp.cumsum(count[order]))
-        before, through = (running[search(group[order], group, s)] for s in ("left", "right"))
-        return cls(step[order], running[1:], before, through - before)
+        cumulative_count = jnp.append(0.0, jnp.cumsum(count[order]))
+        before = cumulative_count[search_sorted(group[order], group, "left")]
+        through = cumulative_count[search_sorted(group[order], group, "right")]
+        return cls(spacing[order], cumulative_count[1:], before, through - before)
 
     def draw(self, key: Array, row: Array | slice) -> Array:
-        """The step of a random donor from each row's group, or inf if there is none."""
+        """The spacing of a random failed unit of each row's group, or inf if there is none."""
         before, within = self.before[row], self.within[row]
         unit = before + within * jax.random.uniform(key, within.shape)
-        step = self.steps[search(self.running, unit, "right")]
-        return jnp.where((within > 0) & ~jnp.isnan(step), step, np.inf)
+        spacing = self.lengths[search_sorted(self.cumulative_count, unit, "right")]
+        return jnp.where((within > 0) & ~jnp.isnan(spacing), spacing, np.inf)
 
 
 class Inspections(NamedTuple):
-    """If no interval has another row's end inside it, all units share the grid of ends.
+    """The inspections that are inferred for each unit.
 
-    Failing that, the units of a level, with equal covariates and entry, may share one. Otherwise
-    a unit is looked at when it was in fact, and from there at steps as long as its own interval,
-    or as that of a random failed unit like it. An exact failure has steps of 0.
+    If no interval has another row's end inside it, all units share the grid of ends. Failing
+    that, the units of a level, with equal covariates and entry, may share one. Otherwise a unit is
+    inspected when it was in fact, and from there at regular spacings: the length of its own
+    interval, or of that of a random failed unit like it. An exact failure has a spacing of 0.
     """
 
     schedules: _Schedules
-    donors: _Donors
-    once: Array  # whether each unit was looked at once, as in current-status data
+    spacings: _Spacings
+    is_current_status: Array  # whether each unit was inspected only once
     # By row:
-    seen: Array
-    first: Array  # the look at which a unit was found already failed, or -inf
-    step: Array  # NaN where the row shows none
+    last_seen: Array  # when it was found failed, or else censored
+    first: Array  # the inspection at which a unit was found already failed, or -inf
+    spacing: Array  # the length of its own interval, or NaN where the row shows none
 
     @classmethod
     def of(cls, data: LifeData) -> Self:
-        live, failed, features = data.count > 0, data.upper < np.inf, features_of(data)
-        origin = jnp.where(jnp.any(live & (data.lower < 0)), -np.inf, 0.0)
+        has_units, failed, features = data.count > 0, data.upper < np.inf, features_of(data)
+        origin = jnp.where(jnp.any(has_units & (data.lower < 0)), -np.inf, 0.0)
         entry = entry_times(data, "resampling")
         origin = origin if entry is None else jnp.maximum(origin, entry)
-        at_once = in_intervals(data) & (data.lower <= origin)
-        shows = live & failed & ~at_once
-        step = jnp.where(shows, data.upper - data.lower, jnp.nan)
+        failed_at_first = in_intervals(data) & (data.lower <= origin)
+        has_spacing = has_units & failed & ~failed_at_first
+        spacing = jnp.where(has_spacing, data.upper - data.lower, jnp.nan)
 
-        schedules = _Schedules.of(data, jnp.zeros(len(live), int))
-        once = ~jnp.any(shows) & ~schedules.shared[0]
+        schedules = _Schedules.of(data, jnp.zeros(len(has_units), int))
+        is_current_status = ~jnp.any(has_spacing) & ~schedules.shared[0]
         if features:
-            schedules = _Schedules.of(
-                data, jnp.where(schedules.shared[0] | once, 0, levels_of(features))
-            )
-        donors = _Donors.of(features, step, jnp.where(shows, data.count, 0.0))
-        seen = jnp.where(failed, data.upper, data.lower)
-        return cls(schedules, donors, once, seen, jnp.where(at_once, data.upper, -np.inf), step)
+            level = jnp.where(schedules.shared[0] | is_current_status, 0, levels_of(features))
+            schedules = _Schedules.of(data, level)
+        spacings = _Spacings.of(features, spacing, jnp.where(has_spacing, data.count, 0.0))
+        last_seen = jnp.where(failed, data.upper, data.lower)
+        first = jnp.where(failed_at_first, data.upper, -np.inf)
+        return cls(schedules, spacings, is_current_status, last_seen, first, spacing)
 
     def record(
-        self, key: Array, row: Array | slice, life: Array, leaves: Array, start: float
+        self, key: Array, row: Array | slice, life: Array, censoring_time: Array, start: float
     ) -> tuple[Array, Array]:
         """The lower and upper ends that units of these rows, with these lives, would get."""
-        seen, first, own = self.seen[row], self.first[row], self.step[row]
+        last_seen, first, own = self.last_seen[row], self.first[row], self.spacing[row]
         shared = self.schedules.shared[row]
-        step = jnp.where(jnp.isnan(own), self.donors.draw(key, row), own)
-        leaves = jnp.where(self.once, seen, leaves)
+        spacing = jnp.where(jnp.isnan(own), self.spacings.draw(key, row), own)
+        censoring_time = jnp.where(self.is_current_status, last_seen, censoring_time)
 
-        before, after, used = self.schedules.around(row, life)
+        # First come the known inspections on each side of the life.
+        before, after, is_observed = self.schedules.around(row, life)
         early = life <= first
         low = jnp.where(shared, before, jnp.where(early, -np.inf, first))
-        high = jnp.minimum(jnp.where(shared, after, jnp.where(early, first, np.inf)), leaves)
-        step = jnp.where(shared & self.schedules.has_exact[row], 0.0, step)
-        step = jnp.where(jnp.where(shared, used, early), np.inf, step)
-        anchor = jnp.where(shared, jnp.where(before > -np.inf, before, after), seen)
+        high = jnp.where(shared, after, jnp.where(early, first, np.inf))
+        high = jnp.minimum(high, censoring_time)
 
-        looks = jnp.ceil((life - anchor) / step)
-        lower = jnp.where(step < np.inf, jnp.maximum(anchor + (looks - 1) * step, low), low)
-        upper = jnp.where(step < np.inf, jnp.minimum(anchor + looks * step, high), high)
-        lower, upper = (jnp.where(step == 0, life, end) for end in (lower, upper))
+        # Regular inspections are then added between them, unless that gap was observed whole.
+        spacing = jnp.where(shared & self.schedules.has_exact[row], 0.0, spacing)
+        spacing = jnp.where(jnp.where(shared, is_observed, early), np.inf, spacing)
+        anchor = jnp.where(shared, jnp.where(before > -np.inf, before, after), last_seen)
+        index = jnp.ceil((life - anchor) / spacing)
+        lower = jnp.where(spacing < np.inf, jnp.maximum(anchor + (index - 1) * spacing, low), low)
+        upper = jnp.where(spacing < np.inf, jnp.minimum(anchor + index * spacing, high), high)
+        lower, upper = (jnp.where(spacing == 0, life, end) for end in (lower, upper))
         lower, upper = jnp.maximum(jnp.minimum(lower, life), start), jnp.maximum(upper, life)
-        return jnp.where(life > leaves, leaves, lower), jnp.where(life > leaves, np.inf, upper)
+        censored = life > censoring_time
+        return jnp.where(censored, censoring_time, lower), jnp.where(censored, np.inf, upper)

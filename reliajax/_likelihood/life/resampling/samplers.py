@@ -1,7 +1,6 @@
 """Ways to draw a sample like an observed one, and the choice among them."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -26,12 +25,16 @@ from reliajax._runtime.batching import bucket
 
 _DESIGNS_OF_N_UNITS = (Complete, Inspection, RandomCensoring, RandomRemovals, TypeI, TypeII)
 _DESIGNS_THAT_DRAW_EVERY_LIFE = (Complete, Inspection, RandomCensoring, TypeI)
+# Empirically, one binomial draw costs about as much as drawing this many units.
 _UNITS_DRAWN_FOR_A_BINOMIAL = 16
-_MANY_LIVES = 2**14  # in one new sample. Beyond it, counts are drawn in their place if they can be
+# Beyond this many lives in one new sample, counts are drawn in their place if they can be.
+_MANY_LIVES = 2**14
 _MOST_LIVES = 2**24  # which take some gigabytes to refit
 
 
-class _Repeat(Sampler):
+class _ByDesign(Sampler):
+    """Runs a design on the distribution."""
+
     design: Design
 
     def prepare(self, dist: Distribution) -> Draw:
@@ -39,14 +42,18 @@ class _Repeat(Sampler):
 
 
 class _Conditional(Sampler):
+    """New lives for the observed units, which keep their pattern of censoring."""
+
     table: LifeData
-    slots: int | None = static()
+    max_units: int | None = static()
 
     def prepare(self, dist: Distribution) -> Draw:
-        return conditional_draw(_countable(self.table), dist, self.slots)
+        return conditional_draw(_nan_unless_units(self.table), dist, self.max_units)
 
 
 class _Grouped(Sampler):
+    """Binomial counts between inspections."""
+
     stages: Stages
 
     def prepare(self, dist: Distribution) -> Draw:
@@ -57,11 +64,13 @@ class _Units(Sampler):
     """The observed units, drawn with replacement: the same rows, with multinomial counts."""
 
     table: LifeData
-    slots: int | None = static()  # at least the number of units, if that is known and modest
+    max_units: int | None = (
+        static()
+    )  # at least the number of units, if that is known and one_by_one
 
     def prepare(self, dist: Distribution) -> Draw:
-        table = _countable(self.table)
-        resample = count_resampler(table.count, self.slots)
+        table = _nan_unless_units(self.table)
+        resample = count_resampler(table.count, self.max_units)
         return lambda key: table._replace(count=resample(key))
 
 
@@ -89,14 +98,15 @@ def _is_a_large_type_i_test(data: LifeData) -> bool:
     return bool(np.all(data.n_failures < data.n_units))
 
 
-def _by_design(dist: Distribution, data: LifeData, design: Any) -> Sampler:
-    counted = type(design) is Inspection and not is_traced(data, design)
-    if counted and _are_many(design.n, data):
-        stages = stages_of(_one_in_each_gap(design, _start(dist)), _start(dist))
-        return _Repeat(design) if stages is None else _Grouped(stages)
+def _by_design(dist: Distribution, data: LifeData, design: Design) -> Sampler:
+    if type(design) is Inspection and not is_traced(data, design) and _are_many(design.n, data):
+        start = _start_of_life(dist)
+        stages = stages_of(_one_in_each_gap(design, start), start)
+        return _ByDesign(design) if stages is None else _Grouped(stages)
+    # A user's subclass may draw in another way, so only these very types are limited.
     if type(design) in _DESIGNS_THAT_DRAW_EVERY_LIFE:
-        _require_room(design.n, data)
-    return _Repeat(design)
+        _require_drawable(design.n, data)
+    return _ByDesign(design)
 
 
 def _one_in_each_gap(design: Inspection, start: float) -> LifeData:
@@ -114,23 +124,24 @@ def _without_design(dist: Distribution, data: LifeData, max_units: int | None) -
         return _Conditional(data._table(), as_whole("max_units", max_units))
     if is_traced(data.count) or not np.any(np.asarray(data.count) > 1):
         return _Conditional(data._table(), None)
-    lives = _room_for_failures(data)
-    counted = data._has_intervals and not is_traced(data) and _are_many(lives, data)
-    if counted and (stages := stages_of(data, _start(dist))):
+    lives = _failure_bound(data)
+    as_counts = data._has_intervals and not is_traced(data) and _are_many(lives, data)
+    if as_counts and (stages := stages_of(data, _start_of_life(dist))):
         return _Grouped(stages)
-    _require_room(lives, data)
+    _require_drawable(lives, data)
     return _Conditional(data._table(), bucket(lives, smallest=16))
 
 
-def _start(dist: Distribution) -> float:
+def _start_of_life(dist: Distribution) -> float:
     return 0.0 if dist._on_log_scale else -np.inf
 
 
 def _are_many(lives: int, data: LifeData) -> bool:
+    """Whether drawing counts for the rows of `data` would be much cheaper than drawing these lives."""
     return lives > max(_MANY_LIVES, _UNITS_DRAWN_FOR_A_BINOMIAL * data.lower.shape[-1])
 
 
-def _require_room(lives: int, data: LifeData) -> None:
+def _require_drawable(lives: int, data: LifeData) -> None:
     if lives > _MOST_LIVES and _are_many(lives, data):
         raise ValueError(
             f"each new sample would need up to {lives:,} lives drawn one by one, which is too "
@@ -139,14 +150,15 @@ def _require_room(lives: int, data: LifeData) -> None:
         )
 
 
-def _room_for_failures(data: LifeData) -> int:
-    """Ample for a new sample. The counts must be concrete."""
+def _failure_bound(data: LifeData) -> int:
+    """An ample bound on the failures in a new sample. The counts must be concrete."""
     count = np.asarray(data.count)
-    units = _most(count.sum(axis=-1))
+    units = _largest_total(count.sum(axis=-1))
     if is_traced(data.upper):
         return units
-    # A fitted law expects no more failures among the survivors than were seen in all.
-    failures = _most(np.sum(count * np.less(data.upper, np.inf), axis=-1))
+    # A fit expects no more failures among the survivors than were seen in all. The rest is a
+    # margin of several standard deviations.
+    failures = _largest_total(np.sum(count * np.less(data.upper, np.inf), axis=-1))
     return min(units, 3 * failures + 8 * math.isqrt(failures) + 64)
 
 
@@ -154,21 +166,22 @@ def unit_sampler(data: LifeData, row_for_each_failure: bool = False) -> Sampler:
     """For the nonparametric bootstrap. Some methods of fitting need spare rows."""
     _require_units(data, "Use kind='parametric'")
     if row_for_each_failure and not is_traced(data.count):
-        data = data._padded(max(data.count.shape[-1], _room_for_failures(data)))
-    slots = None
+        data = data._padded(max(data.count.shape[-1], _failure_bound(data)))
+    max_units = None
     if not is_traced(data.count):
-        slots = _most(np.sum(np.asarray(data.count), axis=-1))
+        max_units = _largest_total(np.sum(np.asarray(data.count), axis=-1))
     elif type(data.design) in _DESIGNS_OF_N_UNITS:
-        slots = data.design.n  # type: ignore[union-attr]
-    modest = slots and slots <= _UNITS_DRAWN_FOR_A_BINOMIAL * data.count.shape[-1]
-    return _Units(data._table(), slots if modest else None)
+        max_units = data.design.n  # type: ignore[union-attr]
+    one_by_one = max_units and max_units <= _UNITS_DRAWN_FOR_A_BINOMIAL * data.count.shape[-1]
+    return _Units(data._table(), max_units if one_by_one else None)
 
 
-def _most(totals: Any) -> int:
+def _largest_total(totals: np.ndarray) -> int:
     return math.ceil(np.max(totals, where=np.isfinite(totals), initial=1))
 
 
 def _require_units(data: LifeData, advice: str) -> None:
+    """Raise unless the rows stand for whole units, which a test with replacement does not."""
     reason = f"the rows of a test with replacement are not units that can be resampled. {advice}"
     if data._scheme is Scheme.POISSON:
         raise ValueError(reason)
@@ -181,8 +194,8 @@ def _require_units(data: LifeData, advice: str) -> None:
         raise ValueError(f"a unit fails at the moment that it enters, and {reason}")
 
 
-def _countable(table: LifeData) -> LifeData:
-    """With NaN times if `_require_units` would have refused it, could it have looked."""
+def _nan_unless_units(table: LifeData) -> LifeData:
+    """The check of `_require_units` for traced data, which gives NaN times in place of an error."""
     table = jax.tree.map(lambda column: jnp.asarray(column, float_dtype()), table)
     good = table.count == jnp.round(table.count)
     if (entry := entry_times(table, "resampling")) is not None:
