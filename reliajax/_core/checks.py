@@ -7,9 +7,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from reliajax._core.arrays import float_dtype, is_traced
+from reliajax._core.types import AnyArray, Shape
 
+# A longer value would bury the rest of an error message.
+_LONGEST_SHOWN = 200
+# What NumPy's kinds of dtype hold, for those that must not be converted to floats.
 _NOT_REAL = {
     "c": "complex numbers",
     "m": "durations: divide by a unit, such as np.timedelta64(1, 'h')",
@@ -19,13 +24,14 @@ _NOT_REAL = {
 }
 
 
-def brief(value: Any) -> str:
+def brief(value: object) -> str:
     """For an error message: the value, or its type if it prints as a table or at length."""
     text = repr(value)
-    return f"a value of type {type(value).__name__}" if "\n" in text or len(text) > 200 else text
+    is_long = "\n" in text or len(text) > _LONGEST_SHOWN
+    return f"a value of type {type(value).__name__}" if is_long else text
 
 
-def as_floats(name: str, value: Any) -> Any:
+def as_floats(name: str, value: object) -> AnyArray:
     """`value` as a float64 NumPy array, or as a JAX array if it is traced."""
     if isinstance(value, jax.core.Tracer):
         return jnp.asarray(value, dtype=float_dtype())
@@ -50,13 +56,13 @@ def as_whole(name: str, value: Any, minimum: int = 1) -> int:
     if is_traced(value):
         raise ValueError(f"{name} sets the size of an array, so it cannot be traced")
     number = value.item() if getattr(value, "shape", None) == () else value
-    whole = isinstance(number, numbers.Real) and float(number).is_integer()
-    if not whole or isinstance(number, bool) or number < minimum:
+    is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
+    if not (is_number and float(number).is_integer() and number >= minimum):
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
     return int(number)
 
 
-def require(name: str, holds: Any, requirement: str, values: Any = None) -> None:
+def require(name: str, holds: ArrayLike, requirement: str, values: ArrayLike | None = None) -> None:
     """Raise a ValueError at the first index where `holds` is false. Traced checks pass."""
     if isinstance(holds, jax.core.Tracer) or np.all(holds):
         return
@@ -67,25 +73,28 @@ def require(name: str, holds: Any, requirement: str, values: Any = None) -> None
         value = np.broadcast_to(values, holds.shape)[index]
         found = ": got " + ("NaN" if np.isnan(value) else f"{value:.10g}")
     position = tuple(map(int, index))
-    place = f" at index {position[0] if len(position) == 1 else position}" if position else ""
-    raise ValueError(f"{name} {requirement}{found}{place}")
+    where = f" at index {position[0] if len(position) == 1 else position}" if position else ""
+    raise ValueError(f"{name} {requirement}{found}{where}")
 
 
-def require_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+def require_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Raise a ValueError, which lists the choices, unless `value` is one of them."""
     if value not in tuple(choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
 
 
-def as_key(key: Any) -> jax.Array:
+def as_key(key: jax.Array | None) -> jax.Array:
     """One typed random key, from a typed or a raw one."""
     dtype, shape = getattr(key, "dtype", None), getattr(key, "shape", None)
-    if dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key) and shape == ():
-        return key
-    if dtype == np.uint32 and shape == (2,):
-        return jax.random.wrap_key_data(key)
+    if key is not None and dtype is not None:
+        if jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key) and shape == ():
+            return key
+        if dtype == np.uint32 and shape == (2,):
+            return jax.random.wrap_key_data(key)
     raise ValueError(f"key must be one JAX random key, such as jax.random.key(0); got {brief(key)}")
 
 
-def as_shape(shape: int | Collection[int]) -> tuple[int, ...]:
+def as_shape(shape: int | Collection[int]) -> Shape:
+    """The shape of a sample, from one size or several."""
     sizes = shape if isinstance(shape, Collection) else (shape,)
     return tuple(as_whole("shape", size, minimum=0) for size in sizes)

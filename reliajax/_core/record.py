@@ -1,12 +1,19 @@
 """Frozen dataclasses that are pytrees."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
 
-UNROUNDED = "_unrounded"  # where a record that was rounded to float32 keeps its original
+from reliajax._core.types import PyTree
+
+# The attribute in which a record that was rounded to float32 keeps its original.
+UNROUNDED = "_unrounded"
+# A longer vector prints as its shape.
+_LONGEST_SHOWN = 8
+
+_Structure = tuple[Hashable, ...]
 
 
 def static(**options: Any) -> Any:
@@ -35,46 +42,47 @@ class Record:
             cls, cls._flatten_with_keys, cls._unflatten, cls._flatten
         )
 
-    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+    def _flatten(self) -> tuple[list[PyTree], _Structure]:
         values = self.__dict__
         return [values[n] for n in self._leaf_names], tuple(values[n] for n in self._static_names)
 
-    def _flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+    def _flatten_with_keys(self) -> tuple[list[tuple[Hashable, PyTree]], _Structure]:
         leaves, structure = self._flatten()
         keys = map(jax.tree_util.GetAttrKey, self._leaf_names)
         return list(zip(keys, leaves, strict=True)), structure
 
     @classmethod
-    def _unflatten(cls, structure: Any, leaves: Iterable[Any]) -> Self:
+    def _unflatten(cls, structure: _Structure, leaves: Iterable[PyTree]) -> Self:
         record = object.__new__(cls)
         record.__dict__.update(zip(cls._leaf_names, leaves, strict=True))
         record.__dict__.update(zip(cls._static_names, structure, strict=True))
         return record
 
-    def _replace(self, **changes: Any) -> Self:
+    def _replace(self, **changes: PyTree) -> Self:
+        """A copy with these fields changed, and not validated."""
         record = object.__new__(type(self))
         record.__dict__.update(self.__dict__, **changes)
         record.__dict__.pop(UNROUNDED, None)
         return record
 
-    def _set(self, **values: Any) -> None:
+    def _set(self, **values: PyTree) -> None:
         """Store cleaned values. For `__post_init__` only."""
         self.__dict__.update(values)
 
     def __repr__(self) -> str:
         shown = (
-            f"{field.name}={_brief(value)}"
+            f"{field.name}={field_text(value)}"
             for field in dataclasses.fields(self)
             if not field.name.startswith("_") and (value := getattr(self, field.name)) is not None
         )
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def _brief(value: Any) -> str:
+def field_text(value: PyTree) -> str:
     if isinstance(value, jax.core.Tracer) or not hasattr(value, "ndim"):
         return repr(value)
     if value.ndim == 0:
         return f"{float(value):.6g}"
-    if value.ndim == 1 and value.size <= 8:
+    if value.ndim == 1 and value.size <= _LONGEST_SHOWN:
         return "[" + ", ".join(f"{item:.6g}" for item in value.tolist()) + "]"
     return f"<array of shape {value.shape}>"

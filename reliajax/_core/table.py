@@ -7,7 +7,13 @@ import math
 import numbers
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas
+
+# A value with its error is written out up to this many decimals, and beyond that with an exponent.
+_MOST_DECIMALS = 8
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -34,7 +40,7 @@ class Table:
     """Cells are numbers, text, or None for a blank. Text is always escaped."""
 
     header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
     title: str = ""
     notes: Sequence[str] = ()
 
@@ -69,22 +75,22 @@ class Table:
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *body, r"\hline"]
         return "\n".join([*lines, r"\end{tabular}"])
 
-    def frame(self) -> Any:
-        pandas = import_extra("pandas", "tables")
-        return pandas.DataFrame([list(row) for row in self.rows], columns=list(self.header))
+    def frame(self) -> "pandas.DataFrame":
+        rows = [list(row) for row in self.rows]
+        return import_extra("pandas", "tables").DataFrame(rows, columns=list(self.header))
 
     def _cells(self) -> list[list[str]]:
         return [list(self.header), *([_format(cell) for cell in row] for row in self.rows)]
 
     def _left_aligned(self) -> list[bool]:
-        def is_words(cell: Any) -> bool:
+        def is_words(cell: object) -> bool:
             return isinstance(cell, str) and cell[:1].isalpha() and cell not in ("nan", "inf")
 
         columns = range(len(self.header))
         return [c == 0 or any(is_words(row[c]) for row in self.rows) for c in columns]
 
 
-def _format(cell: Any) -> str:
+def _format(cell: object) -> str:
     if cell is None:
         return ""
     if isinstance(cell, numbers.Integral) or not isinstance(cell, numbers.Real):
@@ -97,7 +103,7 @@ def with_error(value: float, error: float) -> str:
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
         return f"{value:.4g}"
     decimals = 1 - math.floor(math.log10(error))
-    if 0 <= decimals <= 8:
+    if 0 <= decimals <= _MOST_DECIMALS:
         return f"{value:.{decimals}f} ± {error:.{decimals}f}"
     digits = max(math.floor(math.log10(max(abs(value), error))) + decimals, 1)
-    return f"{value:.{min(digits, 8)}e} ± {error:.1e}"
+    return f"{value:.{min(digits, _MOST_DECIMALS)}e} ± {error:.1e}"

@@ -4,7 +4,8 @@ import functools
 import inspect
 import os
 import warnings
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,14 +16,30 @@ from jax.interpreters import batching, mlir
 from jax.typing import ArrayLike
 
 from reliajax._core.arrays import is_traced
+from reliajax._core.types import Tree
 
-Tree = TypeVar("Tree")
+Flag = TypeVar("Flag", bound=ArrayLike)
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class AccuracyWarning(RuntimeWarning):
-    """A number could not be computed reliably, or does not fit JAX's floating-point type."""
+    """A number could not be computed reliably, or does not fit JAX's floating-point type.
+
+    The library returns NaN, with this warning, rather than a number that may be wrong. It also
+    warns when a result that was computed in float64 overflows float32, and when a call had to
+    fall back to float32. Where precision is the cause, `rj.enable_x64()` is the cure.
+
+    Example:
+        Turn the warning into an error:
+
+        >>> import warnings
+        >>> with warnings.catch_warnings(), jax.enable_x64(False):
+        ...     warnings.simplefilter("error", rj.AccuracyWarning)
+        ...     rj.Exponential(1e-40).mean()
+        Traceback (most recent call last):
+        reliajax.AccuracyWarning: 1e+40 is too large for float32, and is returned as infinite; ...
+    """
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
@@ -34,10 +51,12 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
 
 
 def _is_internal(filename: str) -> bool:
-    return filename.startswith(_PACKAGE) or filename == "<string>"  # a dataclass's __init__
+    return (
+        filename.startswith(_PACKAGE) or filename == "<string>"
+    )  # That is a dataclass's __init__.
 
 
-def warn_if(flag: ArrayLike, message: str, category: type[Warning] = AccuracyWarning) -> Any:
+def warn_if(flag: Flag, message: str, category: type[Warning] = AccuracyWarning) -> Flag:
     """Warn once if any entry of `flag` is true, and return `flag`.
 
     Compiled code warns when it runs, provided that its result depends on the returned flag.
@@ -69,10 +88,13 @@ def _call_back(flag: Array, *, message: str, category: type[Warning]) -> Array:
     return flag & jax.lax.cond(jnp.any(flag), on_host, lambda: jnp.asarray(False))
 
 
-def _lower(context: Any, flag: Any, **options: Any) -> Any:
+def _lower(
+    context: mlir.LoweringRuleContext, flag: mlir.ir.Value, *, message: str, category: type[Warning]
+) -> Sequence[mlir.ir.Value]:
     if context.module_context.lowering_parameters.for_export:
-        return [flag]  # an exported program has no Python to call
-    return mlir.lower_fun(_call_back, multiple_results=False)(context, flag, **options)
+        return [flag]  # An exported program has no Python to call.
+    lower = mlir.lower_fun(_call_back, multiple_results=False)
+    return lower(context, flag, message=message, category=category)
 
 
 # A primitive of its own, so that a whole batch makes one test and at most one call to the host.

@@ -1,6 +1,5 @@
 """`loglik`: the log-likelihood of data at given parameters."""
 
-import functools
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +18,7 @@ def _is_batch(dist: ModelLike, data: DataLike) -> bool:
     return has_batch(data, data)
 
 
-@functools.partial(in_float64, batched=_is_batch)
+@in_float64(batched=_is_batch)
 def loglik(dist: ModelLike, data: DataLike) -> Array:
     """The log-likelihood of each sample, with no combinatorial constant.
 

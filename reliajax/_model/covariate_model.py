@@ -9,7 +9,7 @@ from jax import Array
 
 from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require, require_choice
-from reliajax._core.record import Record, _brief
+from reliajax._core.record import Record, field_text
 from reliajax._core.types import AnyArray, Shape
 from reliajax._model.domains import REAL
 from reliajax._model.fields import Declaration, Value
@@ -132,7 +132,9 @@ class CovariateModel(Record):
     def __repr__(self) -> str:
         values = {name: getattr(self, name) for name in self._leaf_names}
         shown = list(map(repr, self._covariate_names()))
-        shown += [f"{name}={_brief(value)}" for name, value in values.items() if value is not None]
+        shown += [
+            f"{name}={field_text(value)}" for name, value in values.items() if value is not None
+        ]
         units = {term.covariate: term.unit for term in self._terms if term.unit}
         if len(self._covariate_names()) == 1:
             shown += [f"unit={unit!r}" for unit in units.values()]

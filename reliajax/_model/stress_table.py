@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 
 from reliajax._core.arrays import namespace
 from reliajax._core.checks import as_floats, require
-from reliajax._core.record import _brief
+from reliajax._core.record import field_text
 from reliajax._core.types import AnyArray
 from reliajax._model.domains import Domain
 
@@ -52,4 +52,4 @@ def described(names: tuple[str, ...], table: AnyArray) -> str:
     """For a repr. Inside JAX's own messages the table may be a placeholder."""
     if getattr(table, "ndim", 0) < 2:
         return repr(names)
-    return "{" + ", ".join(f"{n!r}: {_brief(v)}" for n, v in by_name(names, table).items()) + "}"
+    return "{" + ", ".join(f"{n!r}: {field_text(v)}" for n, v in by_name(names, table).items()) + "}"

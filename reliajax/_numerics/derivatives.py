@@ -2,25 +2,31 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax._core.types import PyTree
+
+# Unrolled code grows with the square of the number of variables, and soon compiles too slowly.
 _MOST_VARIABLES_UNROLLED = 3
+# A float32 sum longer than this is taken in blocks, so that no run of additions is long.
 _LONGEST_PLAIN_SUM, _BLOCK = 256, 64
 
-Terms = Callable[[list[Array]], Any]
+Terms = Callable[[list[Array]], PyTree]
 
 
 class Quadratic(NamedTuple):
+    """The expansion of a function to second order about a point."""
+
     value: Array
     gradient: Array
-    neg_hessian: Array  # minus the Hessian
+    neg_hessian: Array
 
 
-def total(terms: Any) -> Array:
+def total(terms: PyTree) -> Array:
     """The sum of every entry of a pytree."""
     return functools.reduce(jnp.add, map(_sum, jax.tree.leaves(terms)))
 
@@ -60,7 +66,7 @@ def quadratic_model(terms: Terms, point: Array) -> Quadratic:
         return _by_directions(terms, point)
     variables = list(point)
 
-    def with_slopes(*variables: Array) -> list[Any]:
+    def with_slopes(*variables: Array) -> list[PyTree]:
         value, linear = jax.linearize(lambda *v: terms(list(v)), *variables)
         return [value, *_columns(linear, variables)]
 
@@ -72,15 +78,16 @@ def quadratic_model(terms: Terms, point: Array) -> Quadratic:
     return Quadratic(value, jnp.stack(gradient), jnp.array(neg_hessian))
 
 
-def _columns(linear: Callable[..., Any], variables: Sequence[Array]) -> list[Any]:
+def _columns(linear: Callable[..., PyTree], variables: Sequence[Array]) -> list[PyTree]:
     """A linear map at each unit vector.
 
-    As a derivative, which drops the terms that are 0. XLA must keep a product with a plain 0.
+    Each is taken as a derivative, so that JAX drops the terms that are 0. XLA could not, as a
+    product with 0 may be NaN.
     """
     zeros = [jnp.zeros_like(variable) for variable in variables]
 
-    def column(index: int) -> Any:
-        def along(step: Array) -> Any:
+    def column(index: int) -> PyTree:
+        def along(step: Array) -> PyTree:
             return linear(*zeros[:index], step, *zeros[index + 1 :])
 
         return jax.jvp(along, (zeros[index],), (zeros[index] + 1.0,))[1]
@@ -89,7 +96,7 @@ def _columns(linear: Callable[..., Any], variables: Sequence[Array]) -> list[Any
 
 
 def _by_directions(terms: Terms, point: Array) -> Quadratic:
-    """Compiles as fast for many variables as for few."""
+    """The expansion with directions vectorised, which compiles as fast for many as for few."""
 
     def value_twice(point: Array) -> tuple[Array, Array]:
         value = total(terms(list(point)))

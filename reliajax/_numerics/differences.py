@@ -1,7 +1,6 @@
 """Differences between large sums, taken term by term so that the totals do not cancel."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,25 +8,28 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
-from reliajax._numerics.derivatives import total
+from reliajax._core.types import PyTree
+from reliajax._numerics.derivatives import Terms, total
 
 # Where the trapezoid rule is this close to Simpson's, the latter is right to float32's last digit.
-_SMOOTH = 1e-3
+_SMOOTHNESS_TOLERANCE = 1e-3
 # No subtraction is off by this share of its terms, so a slope that says so has missed a jump.
-_JUMP = 1e-4
+_JUMP_TOLERANCE = 1e-4
 
 
 class Difference(NamedTuple):
+    """A difference, and a bound on its rounding error."""
+
     value: Array
-    error: Array  # the size of the rounding error, if that of every term has the same sign
+    error: Array  # It is reached if every term is rounded in the same direction.
 
 
-def difference(before: Any, after: Any) -> Difference:
+def difference(before: PyTree, after: PyTree) -> Difference:
     """The sum of `after` less the sum of `before`, two pytrees of terms with the same shapes."""
     return _summed(jax.tree.map(_by_subtraction, before, after))
 
 
-def change(terms: Callable[[list[Array]], Any], start: Array, end: Array) -> Difference:
+def change(terms: Terms, start: Array, end: Array) -> Difference:
     """How much the sum of all entries of `terms(list of scalars)` rises from `start` to `end`.
 
     In float32, even one row that stands for a million units is rounded by more than the change
@@ -37,7 +39,7 @@ def change(terms: Callable[[list[Array]], Any], start: Array, end: Array) -> Dif
         return difference(terms(list(start)), terms(list(end)))
     step = end - start
 
-    def with_slope(point: Array) -> tuple[Any, Any]:
+    def with_slope(point: Array) -> tuple[PyTree, PyTree]:
         return jax.jvp(lambda point: terms(list(point)), (point,), (step,))
 
     values, slopes = jax.vmap(with_slope)(jnp.stack([start, start + 0.5 * step, end]))
@@ -49,8 +51,12 @@ def change(terms: Callable[[list[Array]], Any], start: Array, end: Array) -> Dif
         simpson = (trapezoid + 2.0 * slope[1]) / 3.0
         # A term near 0 is itself a difference, of parts about as large as its gradient.
         size = jnp.abs(value[0]) + jnp.abs(value[2]) + jnp.abs(slope[1]) / length
-        smooth = jnp.abs(simpson - trapezoid) <= _SMOOTH * jnp.abs(simpson) + epsilon() * size
-        usable = smooth & jnp.isfinite(size) & (jnp.abs(simpson - subtracted.value) <= _JUMP * size)
+        smooth = (
+            jnp.abs(simpson - trapezoid)
+            <= _SMOOTHNESS_TOLERANCE * jnp.abs(simpson) + epsilon() * size
+        )
+        has_no_jump = jnp.abs(simpson - subtracted.value) <= _JUMP_TOLERANCE * size
+        usable = smooth & jnp.isfinite(size) & has_no_jump
         return Difference(
             jnp.where(usable, simpson, subtracted.value),
             jnp.where(usable, epsilon() * size * jnp.minimum(length, 1.0), subtracted.error),
@@ -63,7 +69,7 @@ def _by_subtraction(before: Array, after: Array) -> Difference:
     return Difference(after - before, 0.5 * epsilon() * (jnp.abs(before) + jnp.abs(after)))
 
 
-def _summed(tree: Any) -> Difference:
+def _summed(tree: PyTree) -> Difference:
     parts = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Difference))
     error = jax.lax.stop_gradient(total([part.error for part in parts]))
     return Difference(total([part.value for part in parts]), error)

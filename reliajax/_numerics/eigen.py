@@ -1,4 +1,4 @@
-"""Eigenvalues of tiny symmetric matrices, in arithmetic that vectorises over a batch."""
+"""Eigenvalues, products and inverses of tiny matrices, in code that vectorises over a batch."""
 
 import itertools
 
@@ -6,8 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-_LARGEST_BY_ROTATION = 4
-_SWEEPS = {3: 4, 4: 5}  # by size: enough for float64
+# Unrolled code grows with the cube of the size, so a larger matrix goes to the library routines.
+_LARGEST_UNROLLED = 4
+# For each size, this many sweeps of Jacobi's method reach the precision of float64.
+_SWEEPS = {3: 4, 4: 5}
 
 Matrix = list[list[Array]]
 
@@ -18,8 +20,9 @@ def symmetric_eigen(matrix: Array) -> tuple[Array, Array]:
     A LAPACK call for each member of a batch would cost more than the rest of a Newton step.
     """
     size = len(matrix)
-    if size > _LARGEST_BY_ROTATION:
-        return tuple(jnp.linalg.eigh(matrix))  # type: ignore[return-value]
+    if size > _LARGEST_UNROLLED:
+        eigenvalues, eigenvectors = jnp.linalg.eigh(matrix)
+        return eigenvalues, eigenvectors
     identity = jnp.eye(size, dtype=matrix.dtype)
     state = tuple([[m[i, j] for j in range(size)] for i in range(size)] for m in (matrix, identity))
     if size <= 2:
@@ -53,7 +56,7 @@ def _sweep(matrix: Matrix, vectors: Matrix) -> tuple[Matrix, Matrix]:
 
 def times_vector(matrix: Array, vector: Array) -> Array:
     """matrix @ vector, as sums that fuse with their neighbours where the matrix is tiny."""
-    if not 0 < len(vector) <= _LARGEST_BY_ROTATION:
+    if not 0 < len(vector) <= _LARGEST_UNROLLED:
         return jnp.matmul(matrix, vector, precision="highest")
     return sum((matrix[:, j] * vector[j] for j in range(1, len(vector))), matrix[:, 0] * vector[0])
 
@@ -73,7 +76,7 @@ def length(vectors: Array) -> Array:
 def inverse_factor(matrix: Array) -> Array:
     """An upper triangular R with R Rᵀ = matrix⁻¹. NaN unless the matrix is positive definite."""
     size = len(matrix)
-    if size > _LARGEST_BY_ROTATION:
+    if size > _LARGEST_UNROLLED:
         lower = jnp.linalg.cholesky(matrix)
         return jax.scipy.linalg.solve_triangular(lower, jnp.eye(size), lower=True).T
     # Gram-Schmidt in the inner product that the matrix defines.

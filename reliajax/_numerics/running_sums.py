@@ -29,6 +29,7 @@ class TailSums(NamedTuple):
         return cls(rounded, jnp.append(sum_from((added - own) + lost), 0.0))
 
     def take(self, start: ArrayLike | slice) -> Self:
+        """The sums that begin at these indices."""
         return type(self)(self.rounded[start], self.correction[start])
 
     @property
@@ -36,6 +37,7 @@ class TailSums(NamedTuple):
         return self.rounded + self.correction
 
     def less(self, other: Self) -> Array:
+        """These sums minus the others, without the cancellation of their rounded parts."""
         return (self.rounded - other.rounded) + (self.correction - other.correction)
 
     def between(self, start: ArrayLike, stop: ArrayLike) -> Array:

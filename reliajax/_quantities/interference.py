@@ -70,7 +70,7 @@ def common_support(first: Support, second: Support) -> Support:
         return start, end
     if is_fixed(start) and is_fixed(end):
         return start, end if end > start else math.inf
-    return start, jnp.where(end > start, end, start + 1.0 + abs(start))
+    return start, jnp.where(end > start, end, start + 1.0 + jnp.abs(start))
 
 
 def _inner_end(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,10 @@ from jax import Array
 
 
 class Link(NamedTuple):
-    forward: Callable[[Any], Array]
-    inverse: Callable[[Any], Array]
+    """A map onto the line, its inverse, and the interval that it maps."""
+
+    forward: Callable[..., Array]
+    inverse: Callable[[Array], Array]
     range: tuple[float, float]
 
 

@@ -1,20 +1,32 @@
 """Mapping over batch axes, and the sizes that suit the platform."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from types import EllipsisType
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from reliajax._core.arrays import namespace
-from reliajax._core.types import PyTree, Shape, Tree
+from reliajax._core.types import AnyArray, PyTree, Shape, Tree
 
-_CACHED_ELEMENTS = 2**13  # in each array, for a step's arrays to stay in a CPU's cache
-_CHUNKS_A_BLOCK = 48  # enough to hide the cost of a call, and for a queue to group its stragglers
-_BYTES_AN_ELEMENT = 1024  # a kernel holds many arrays at once
+_AxisIndex: TypeAlias = ArrayLike | slice | Sequence[int] | EllipsisType | None
+# What NumPy takes between square brackets.
+Index: TypeAlias = _AxisIndex | tuple[_AxisIndex, ...]
+
+# With this many elements in each array, a step's arrays stay in a CPU's cache.
+_CACHED_ELEMENTS = 2**13
+# This many chunks hide the cost of a call, and let a queue group its slow members.
+_CHUNKS_A_BLOCK = 48
+# On an accelerator each element is allowed this much memory, as a kernel holds many arrays at once.
+_BYTES_AN_ELEMENT = 1024
+# A device that does not report its memory is taken to have 8 GiB.
 _ASSUMED_MEMORY = 2**33
+# Up to this size, padding to a power of 2 costs little. Beyond it, each doubling has several sizes.
+_LARGEST_COARSE_BUCKET, _FINE_BUCKETS = 4096, 16
 
 
 def chunk_width(elements_per_member: int) -> int:
@@ -39,7 +51,7 @@ def _element_budget() -> int:
 def bucket(size: int, smallest: int = 64) -> int:
     """The next of a few sizes, so that inputs of many lengths share compiled code."""
     power = 2 ** math.ceil(math.log2(max(size, smallest)))
-    step = power if power <= 4096 else power // 16
+    step = power if power <= _LARGEST_COARSE_BUCKET else power // _FINE_BUCKETS
     return -(-size // step) * step
 
 
@@ -87,35 +99,35 @@ def member_keys(key: Array, batch_shape: Shape) -> Array:
     return jax.random.split(key, math.prod(batch_shape)).reshape(batch_shape)
 
 
-def take_members(tree: Any, batch_shape: tuple[int, ...], index: Any) -> Any:
+def take_members(tree: Tree, batch_shape: Shape, index: Index) -> Tree:
     """Index the batch axes of every leaf."""
     xp, size = namespace(index), math.prod(batch_shape)
     chosen = xp.arange(size).reshape(batch_shape)[index]
 
-    def take(leaf: Any) -> Any:
-        leaf = namespace(leaf, index).asarray(leaf)
-        return leaf.reshape(size, *leaf.shape[len(batch_shape) :])[chosen]
+    def take(leaf: ArrayLike) -> AnyArray:
+        array = namespace(leaf, index).asarray(leaf)
+        return array.reshape(size, *array.shape[len(batch_shape) :])[chosen]
 
     return jax.tree.map(take, tree)
 
 
-def gate_gradient(open_: jax.Array, tree: Any) -> Any:
-    """`tree` unchanged, with no derivative (not even NaN) passing where `open_` is false."""
+def gate_gradient(is_open: ArrayLike, tree: Tree) -> Tree:
+    """`tree` unchanged, with no derivative (not even NaN) passing where `is_open` is false."""
 
-    def gate(leaf: jax.Array) -> jax.Array:
+    def gate(leaf: Array) -> Array:
         if not jnp.issubdtype(jnp.result_type(leaf), jnp.floating):
             return leaf
-        return jnp.where(open_, leaf, jax.lax.stop_gradient(leaf))
+        return jnp.where(is_open, leaf, jax.lax.stop_gradient(leaf))
 
     return jax.tree.map(gate, tree)
 
 
-def select(condition: jax.Array, if_true: Any, if_false: Any) -> Any:
+def select(condition: ArrayLike, if_true: Tree, if_false: Tree) -> Tree:
     """`jnp.where` over pytrees, for one condition."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
 
-def fusion_barrier(value: jax.Array) -> jax.Array:
+def fusion_barrier(value: Array) -> Array:
     """`value` unchanged, but computed once. For floats, flags and small integers.
 
     On a CPU, XLA copies all arithmetic but a quotient into every kernel that uses its result,
@@ -127,5 +139,6 @@ def fusion_barrier(value: jax.Array) -> jax.Array:
     return (real / jnp.where(jnp.isnan(real), real, 1.0)).astype(value.dtype)
 
 
-def nan_unless(condition: jax.Array, tree: Any) -> Any:
+def nan_unless(condition: ArrayLike, tree: Tree) -> Tree:
+    """`tree`, with NaN in every leaf where `condition` is false."""
     return jax.tree.map(lambda leaf: jnp.where(condition, leaf, jnp.nan), tree)

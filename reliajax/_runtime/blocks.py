@@ -10,15 +10,23 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
 
 from reliajax._core.arrays import float_dtype
+from reliajax._core.types import PyTree, Shape, Tree
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Each worker has this many tasks in hand, which keeps it busy and bounds the waiting results.
+_TASKS_A_WORKER = 2
 
 
 def core_count() -> int:
+    """How many threads should call kernels at once. One keeps an accelerator busy."""
     if jax.default_backend() != "cpu":
         return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -29,18 +37,20 @@ def even_block(size: int, workers: int, largest: int) -> int:
     return math.ceil(size / (workers * math.ceil(size / (workers * largest))))
 
 
-def map_on_threads(work: Callable[[Any], Any], items: Iterable[Any], workers: int) -> Iterator[Any]:
+def map_on_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], workers: int
+) -> Iterator[Result]:
     """`map`, on threads. Only a few results wait at a time, and an interrupt stops it soon."""
-    x64 = float_dtype() == np.float64  # a thread does not inherit a context manager's setting
+    x64 = float_dtype() == np.float64  # A thread does not inherit a context manager's setting.
 
-    def run(item: Any) -> Any:
+    def run(item: Item) -> Result:
         with jax.enable_x64(x64):
             return work(item)
 
-    pending: deque[Future[Any]] = deque()
+    pending: deque[Future[Result]] = deque()
     for item in items:
         pending.append(_pool(workers).submit(run, item))
-        if len(pending) > 2 * workers:
+        if len(pending) > _TASKS_A_WORKER * workers:
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
@@ -52,15 +62,15 @@ def _pool(workers: int) -> ThreadPoolExecutor:
 
 
 def map_blocks(
-    kernel: Callable[..., Any], batch_shape: tuple[int, ...], largest: int, *trees: Any
-) -> Any:
+    kernel: Callable[..., Tree], batch_shape: Shape, largest: int, *trees: PyTree
+) -> Tree:
     """kernel((block,), *trees) over concrete pytrees whose leaves all start with `batch_shape`."""
     size, cores = math.prod(batch_shape), core_count()
     block = even_block(size, cores, largest)
     flat = jax.tree.map(lambda a: np.asarray(a).reshape(size, *a.shape[len(batch_shape) :]), trees)
 
-    def run(first: int) -> Any:
-        start = min(first, size - block)  # the last block overlaps, to have the same shape
+    def run(first: int) -> Tree:
+        start = min(first, size - block)  # The last block overlaps, to have the same shape.
         own = jax.tree.map(lambda leaf: np.ascontiguousarray(leaf[start : start + block]), flat)
         return jax.tree.map(lambda leaf: np.asarray(leaf)[first - start :], kernel((block,), *own))
 

@@ -34,8 +34,8 @@ class Workload(enum.Enum):
 
 _OPTIONS: dict[Workload, dict[str, Option]] = {
     Workload.TINY: {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
-    Workload.LIGHT: {"xla_cpu_use_fusion_emitters": False},  # compiles twice as fast
-    Workload.HEAVY: {"xla_cpu_prefer_vector_width": 512},  # where the processor has it
+    Workload.LIGHT: {"xla_cpu_use_fusion_emitters": False},  # This compiles twice as fast.
+    Workload.HEAVY: {"xla_cpu_prefer_vector_width": 512},  # If the processor has it.
 }
 
 
@@ -61,7 +61,7 @@ def _safeguards() -> dict[str, Option]:
 def _is_known(name: str, value: Option) -> bool:
     """XLA adds and removes options between releases, and refuses one that it does not have."""
     try:
-        jax.jit(lambda: None).lower().compile({name: value})
+        jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
     except (RuntimeError, ValueError):
         return False
     return True

@@ -1,6 +1,7 @@
 """Tracing a user's function, which may run in both precisions in one process."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 
 import jax
 import numpy as np
@@ -25,3 +26,15 @@ def with_own_constants(evaluate: Callable[[], Array]) -> Array:
         )
     ]
     return jax.core.eval_jaxpr(program.jaxpr, constants)[0]
+
+
+@contextlib.contextmanager
+def needing_jax(label: str) -> Iterator[None]:
+    """Give a plain message if the user's function `label` does what a trace cannot follow."""
+    try:
+        yield
+    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+        raise TypeError(
+            f"{label} must be written with jax.numpy and jax.scipy, not with numpy, scipy or "
+            "math, and with jnp.where in place of `if`"
+        ) from error

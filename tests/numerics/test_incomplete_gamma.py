@@ -11,9 +11,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from reliajax._numerics.special.incomplete_gamma import (
+    _tails_of_x,
     log_gamma_quantile,
     log_gamma_tails,
-    log_gammainc,
     log_gammaincc,
 )
 
@@ -34,7 +34,7 @@ def test_values():
     a, x = np.array([point for point in points if point[1] > 0]).T
     with mp.workdps(40):
         expected = np.array([exact(*point) for point in zip(a, x, strict=True)], float).T
-    assert_allclose([log_gammainc(a, x), log_gammaincc(a, x)], expected, rtol=1e-12, atol=1e-300)
+    assert_allclose([_tails_of_x(a, x)[0], log_gammaincc(a, x)], expected, rtol=1e-12, atol=1e-300)
 
 
 def test_x_may_underflow():
@@ -102,14 +102,14 @@ def test_third_derivative_at_a_tiny_shape():
 
 
 def test_ends_and_bad_input():
-    assert_allclose(log_gammainc(2.0, np.array([0, np.inf])), [-np.inf, 0])
+    assert_allclose(_tails_of_x(2.0, np.array([0, np.inf]))[0], [-np.inf, 0])
     assert_allclose(log_gammaincc(2.0, np.array([0, np.inf])), [0, -np.inf])
     points = np.array([[2, -np.inf], [2, np.inf], [2, 800], [2, 300], [0.5, -1e5]])
     assert np.isfinite(jax.jit(jax.vmap(jax.hessian(stacked)))(points)).all()
     gradient = jax.vmap(jax.grad(lambda v: log_gammaincc(*v)))(np.array([[2, 0], [2, np.inf]]))
     assert np.isfinite(gradient).all()
     a, x = np.array([[np.nan, 1], [1, np.nan], [-1, 1], [0, 0], [1, -1]]).T
-    assert np.isnan(log_gammainc(a, x)).all()
+    assert np.isnan(_tails_of_x(a, x)).all()
     log_p, log_q = np.array([[-np.inf, 0], [0, -np.inf], [np.nan, np.nan]]).T
     assert_allclose(log_gamma_quantile(2.0, log_p, log_q), [-np.inf, np.inf, np.nan])
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from reliajax._numerics.special.normal import log_erfcx, log_ndtr, ndtri_exp
+from reliajax._numerics.special.normal import log_mills_ratio, log_ndtr, ndtri_exp
 
 POINTS = np.array([-1e5, -1e4, -40, -7, -4.1, -3.9, -1, -1e-9, 0, 0.25, 1, 3, 7, 30])
 
@@ -34,10 +34,11 @@ def test_log_ndtr_at_random_points():
         assert_allclose(log_ndtr(z), [float(exact(mp.mpf(v))) for v in z], rtol=1e-13)
 
 
-def test_log_erfcx():
+def test_the_mills_ratio_gives_the_scaled_error_function():
     with mp.workdps(50):
         expected = [float(mp.log(mp.erfc(x)) + mp.mpf(x) ** 2) for x in POINTS]
-    assert_allclose(log_erfcx(POINTS), expected, rtol=1e-14, atol=1e-15)
+    found = log_mills_ratio(np.sqrt(2.0) * POINTS) + 0.5 * np.log(2.0 / np.pi)
+    assert_allclose(found, expected, rtol=1e-14, atol=1e-15)
 
 
 def test_ndtri_exp_inverts():

@@ -19,8 +19,8 @@ from reliajax._core.arrays import epsilon
 from reliajax._numerics.quadrature.subdivision import along_first_axis, subdivide
 
 _NODES = 21
-# Refinement aims at a relative error of epsilon to the first power. A result is accepted up to
-# the second, which leaves largest_excess for the integrand's own rounding. Both values are empirical.
+# Refinement aims at a relative error of epsilon to the target power. A result is accepted at a
+# looser one, which leaves room for the integrand's own rounding. Both values are empirical.
 _TARGET_POWER, _ACCEPTED_POWER = 0.68, 0.4
 # End nodes move inwards by epsilon to this power, relative to their position, so that rounding
 # cannot put them across a known jump. In a narrow panel they move by at most this share of it.

@@ -33,7 +33,7 @@ _LEAST_END = 9
 _KNOTS = (-3.0, -1.5, 0.0, 1.5, 3.0)
 # A kink may be a singularity, which takes further panels to resolve. The number is empirical.
 _PANELS_A_POINT = 8
-# A panel narrower than epsilon to this power was closing in on a jump, as no smooth piece needs one.
+# Only a jump draws the refinement down to a panel narrower than epsilon to this power.
 _JUMP_WIDTH_POWER = 0.5
 # A probe matters unless its mass is below epsilon times the largest, by this much more in the log.
 _NEGLIGIBLE_MARGIN = 3.0

@@ -8,8 +8,13 @@ from jax import Array
 
 from reliajax._numerics.special.elementary import expm1, log1p
 
+# Past this, tanh is 1 in any precision, and sinh × sech would in the end be inf × 0.
+_TANH_SATURATES = 20.0
+
 
 class Hyperbolic(NamedTuple):
+    """The hyperbolic functions at one argument."""
+
     sinh: Array
     cosh: Array
     tanh: Array
@@ -23,7 +28,7 @@ def hyperbolic(x: Array) -> Hyperbolic:
     growth = expm1(size)
     decay = 1.0 / (1.0 + growth)
     sinh, sech = 0.5 * growth * (1.0 + decay), 2.0 * decay / (1.0 + decay * decay)
-    tanh = jnp.where(size > 20.0, 1.0, sinh * sech)
+    tanh = jnp.where(size > _TANH_SATURATES, 1.0, sinh * sech)
     return Hyperbolic(sign * sinh, sinh + decay, sign * tanh, sech, size + log1p(decay * decay))
 
 

@@ -19,14 +19,20 @@ from reliajax._numerics.special.tail_inverse import root_tangent, solve_concave
 
 __all__ = ["log_beta", "log_beta_quantile", "log_beta_tails", "log_betainc"]
 
+# The fraction needs more terms as the shapes grow. Past this many, the result is NaN.
 _MAX_TERMS = 5000
+# The sum stops when a term is below this share of epsilon, which allows for the terms left out.
+_TERM_TOLERANCE = 0.1
+# Within this share of the shape, the gap holds the digits of the log ratio, and log1p is safe.
+_NEAR_PEAK = 0.9
+
 _State = tuple[Array, Array, Array, Array, Array]
 
 
 def _fraction(arguments: Array) -> Array:
     """xᵃ(1 − x)ᵇ/(B(a, b) I), from the stack (a, b, x, λ), by Steed's method. Forward mode only."""
     a, b, x, lam = arguments
-    tolerance = 0.1 * float(jnp.finfo(x.dtype).eps)
+    tolerance = _TERM_TOLERANCE * float(jnp.finfo(x.dtype).eps)
 
     def coefficients(m: Array) -> tuple[Array, Array]:
         """The m-th numerator without its factor b − m, and the m-th denominator."""
@@ -93,7 +99,7 @@ def _fraction_derivatives_jvp(
 def _side_deviance(shape: Array, total: Array, log_x: Array, gap: Array) -> Array:
     """The deviance of total·x from shape, where gap is their difference."""
     log_mean = jnp.log(total) + log_x
-    near = jnp.abs(gap) < 0.9 * shape
+    near = jnp.abs(gap) < _NEAR_PEAK * shape
     log_ratio = jnp.where(
         near, jnp.log1p(jnp.where(near, gap, 0.0) / shape), jnp.log(total / shape) + log_x
     )
@@ -134,7 +140,7 @@ def log_beta_tails(
 
 @jax.jit
 def log_betainc(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> Array:
-    """log Iₓ(a, b), the log CDF of a beta law."""
+    """log Iₓ(a, b), the log CDF of a beta distribution."""
     a, b, x = common_floats(a, b, x)
     inner = jnp.where((x == 0) | (x == 1), 0.5, x)
     log_x = jnp.where(x == 0, -jnp.inf, jnp.log(inner))

@@ -28,7 +28,16 @@ from reliajax._numerics.special.logspace import log1mexp
 from reliajax._numerics.special.normal import ndtri_exp
 from reliajax._numerics.special.tail_inverse import root_tangent, solve_concave
 
+# The series alternates, so it would cancel at a larger x.
 _SERIES_END = 2.0
+# This many terms or nodes reach the precision of float64, and of float32.
+_TERMS_IN_FLOAT64, _TERMS_IN_FLOAT32 = 24, 16
+# Crowding the nodes towards 0, where the integrand bends, saves a quarter of them.
+_CROWDING = 0.8
+# Below this |s|, eˢ − 1 − s cancels, and ten terms of its Taylor series are enough.
+_TAYLOR_END = 0.2
+# Below this shape, the Wilson-Hilferty approximation is a poor start in the upper tail.
+_SMALL_SHAPE = 0.5
 
 # Partial derivatives, by their order in a and in log x.
 _Partials = dict[tuple[int, int], Array]
@@ -41,15 +50,13 @@ def _depth(x: Array) -> float:
 
 def _rule(x: Array) -> tuple[np.ndarray, ...]:
     """Nodes and weights on (0, 1), and the powers and coefficients of the series."""
-    size = 24 if x.dtype == np.float64 else 16
+    size = _TERMS_IN_FLOAT64 if x.dtype == np.float64 else _TERMS_IN_FLOAT32
     nodes, weights = np.polynomial.legendre.leggauss(size)
-    # Crowding the nodes toward 0, where the integrand bends, saves a quarter of them.
-    crowding = 0.8
-    squeeze = 1.0 + crowding * (1.0 - nodes) / 2.0
+    squeeze = 1.0 + _CROWDING * (1.0 - nodes) / 2.0
     powers = np.arange(1.0, size + 1.0)
     columns = (
         (nodes + 1.0) / (2.0 * squeeze),
-        _depth(x) * weights * (1.0 + crowding) / (2.0 * squeeze**2),
+        _depth(x) * weights * (1.0 + _CROWDING) / (2.0 * squeeze**2),
         powers,
         np.cumprod(-1.0 / powers),
     )
@@ -71,7 +78,7 @@ def _reach(a: Array, x: Array) -> Array:
 def _exp_remainder(s: Array) -> Array:
     """eˢ − 1 − s. A large a multiplies it, and s is then small."""
     taylor = s * s * polynomial([1 / math.factorial(k) for k in range(2, 12)], s)
-    return jnp.where(jnp.abs(s) < 0.2, taylor, jnp.exp(s) - 1.0 - s)
+    return jnp.where(jnp.abs(s) < _TAYLOR_END, taylor, jnp.exp(s) - 1.0 - s)
 
 
 def _stirling_number(n: int, k: int) -> int:
@@ -86,10 +93,10 @@ def _sums(order: int, a: Array, log_x: Array, x: Array, reach: Array) -> _Partia
     nodes, weights, powers, coefficients = _rule(x)
     a, log_x, x, reach, in_series = (v[..., None] for v in (a, log_x, x, reach, series))
     s = reach * nodes
-    bend = _exp_remainder(s)
-    w = -x * (s + bend)
+    remainder = _exp_remainder(s)
+    w = -x * (s + remainder)
     inverse = 1.0 / (a + powers)
-    terms = jnp.exp(jnp.where(in_series, powers * log_x, (a - x) * s - x * bend))
+    terms = jnp.exp(jnp.where(in_series, powers * log_x, (a - x) * s - x * remainder))
     terms *= jnp.where(in_series, coefficients * inverse, weights)
     by_a, by_x = jnp.where(in_series, -inverse, s), jnp.where(in_series, powers, w)
 
@@ -159,13 +166,8 @@ def _tails_of_x(a: ArrayLike, x: ArrayLike) -> tuple[Array, Array]:
     return _tails(a, jnp.where(x == 0, -jnp.inf, jnp.log(jnp.where(x == 0, 1.0, x))), x)
 
 
-def log_gammainc(a: ArrayLike, x: ArrayLike) -> Array:
-    """log P(a, x), the log CDF of a gamma law of shape a."""
-    return _tails_of_x(a, x)[0]
-
-
 def log_gammaincc(a: ArrayLike, x: ArrayLike) -> Array:
-    """log Q(a, x), the log survival function of a gamma law of shape a."""
+    """log Q(a, x), the log survival function of a gamma distribution of shape a."""
     return _tails_of_x(a, x)[1]
 
 
@@ -182,7 +184,7 @@ def _quantile(a: Array, target: Array, upper: Array) -> Array:
     high = jnp.log(jnp.where(upper, a - target + jnp.sqrt(-2.0 * target) * jnp.sqrt(a), a))
     z = jnp.where(upper, -1.0, 1.0) * ndtri_exp(target)
     wilson_hilferty = a * (1.0 - 1.0 / (9.0 * a) + z / (3.0 * jnp.sqrt(a))) ** 3
-    guess = jnp.where(upper & (a < 0.5), jnp.log(a) - target, wilson_hilferty)
+    guess = jnp.where(upper & (a < _SMALL_SHAPE), jnp.log(a) - target, wilson_hilferty)
     start = jnp.clip(jnp.log(jnp.maximum(guess, 0.0)), low, high)
     start = jnp.where(target == -jnp.inf, jnp.where(upper, jnp.inf, -jnp.inf), start)
     start = jnp.where(a > 0, start, jnp.nan)

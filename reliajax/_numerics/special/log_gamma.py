@@ -19,6 +19,10 @@ _STIRLING_START = 12
 _HALF_LOG_2PI = 0.5 * math.log(2.0 * math.pi)
 # log Γ(1 + a)/a = −γ + ζ(2)a/2 − ζ(3)a²/3 + …
 _TAYLOR = (-np.euler_gamma, math.pi**2 / 12, -0.40068563438653143, math.pi**4 / 360)
+# Below this, those four terms are as accurate as float64.
+_TAYLOR_END = 2e-4
+# Below this |u|, the deviance's two terms cancel, and a series in u takes their place.
+_DEVIANCE_SERIES_END = 0.3
 
 
 def common_floats(*values: ArrayLike) -> tuple[Array, ...]:
@@ -69,11 +73,12 @@ def _small_log_gamma1p(a: Array) -> Array:
     shifted = (a + (start - 0.5)) * jnp.log1p(a / start) + a * (math.log(start) - 1.0)
     value = shifted - jnp.log1p(a * polynomial(list(rising[1:]), a))
     value += _stirling_remainder(0, a + start) - at_start
-    return jnp.where(a < 2e-4, a * polynomial(_TAYLOR, a), value)
+    return jnp.where(a < _TAYLOR_END, a * polynomial(_TAYLOR, a), value)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _pair(order: int, a: Array) -> tuple[Array, Array]:
+def _derivatives(order: int, a: Array) -> tuple[Array, Array]:
+    """The derivatives of this order of log Γ(1 + a) and of the peak."""
     large = a >= _STIRLING_START
     shifted = jnp.where(large | (order == 0), a, a + _STIRLING_START)
     peak = _large_peak(order, shifted)
@@ -89,19 +94,19 @@ def _pair(order: int, a: Array) -> tuple[Array, Array]:
     )
 
 
-@_pair.defjvp
-def _pair_jvp(
+@_derivatives.defjvp
+def _derivatives_jvp(
     order: int, primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     (a,), (da,) = primals, tangents
-    first, second = _pair(order + 1, a)
-    return _pair(order, a), (first * da, second * da)
+    first, second = _derivatives(order + 1, a)
+    return _derivatives(order, a), (first * da, second * da)
 
 
 @jax.jit
 def log_gamma1p_and_peak(a: Array) -> tuple[Array, Array]:
     """log Γ(1 + a), and the peak a log a − a − log Γ(a) of log(xᵃe⁻ˣ/Γ(a)), for a > 0."""
-    return _pair(0, a)
+    return _derivatives(0, a)
 
 
 @jax.jit
@@ -119,7 +124,8 @@ def deviance(a: Array, log_x: Array, log_ratio: Array, gap: Array) -> Array:
     """
     u = gap / (gap + 2.0 * a)
     atanh_rest = u**3 * polynomial([1 / (2 * k + 3) for k in range(14)], u * u)
-    return jnp.where(jnp.abs(u) < 0.3, gap * u - 2.0 * a * atanh_rest, gap - a * log_ratio)
+    near_peak = jnp.abs(u) < _DEVIANCE_SERIES_END
+    return jnp.where(near_peak, gap * u - 2.0 * a * atanh_rest, gap - a * log_ratio)
 
 
 @deviance.defjvp

@@ -5,7 +5,6 @@ not taken would still poison reverse-mode derivatives.
 """
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +13,10 @@ from jax import Array
 from reliajax._numerics.special.elementary import expm1, log, log1p, log_of_either
 
 LOG_2 = math.log(2.0)
+# Past this, exp(−eˣ) is 0 in any precision. Capping x there keeps inf out of derivatives.
+_LARGEST_LOG_CUMHAZARD = 7.0
+
+_Pair = tuple[Array, Array]
 
 
 def negligible_log(x: Array) -> float:
@@ -45,7 +48,7 @@ def softplus_pair(x: Array) -> tuple[Array, Array]:
 
 
 @softplus_pair.defjvp
-def _softplus_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+def _softplus_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[_Pair, _Pair]:
     (x,), (dx,) = primals, tangents
     share, rest = _sigmoid_pair(x)
     return softplus_pair(x), (share * dx, -rest * dx)
@@ -59,7 +62,7 @@ def _sigmoid_pair(x: Array) -> tuple[Array, Array]:
 
 
 @_sigmoid_pair.defjvp
-def _sigmoid_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+def _sigmoid_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[_Pair, _Pair]:
     (x,), (dx,) = primals, tangents
     share, rest = _sigmoid_pair(x)
     change = share * rest * dx
@@ -98,8 +101,7 @@ def log_softplus(x: Array) -> Array:
 def log1mexp_neg_exp(x: Array) -> Array:
     """log(1 − exp(−eˣ)): a log CDF from a log cumulative hazard, also where eˣ underflows."""
     tiny = x < negligible_log(x)
-    # Past 7 the value is 0 in any precision, and the cap keeps inf out of the derivative.
-    size = jnp.exp(jnp.where(x > 7.0, 7.0, x))
+    size = jnp.exp(jnp.where(x > _LARGEST_LOG_CUMHAZARD, _LARGEST_LOG_CUMHAZARD, x))
     return jnp.where(tiny, x - 0.5 * size, log1mexp(-jnp.where(tiny, 1.0, size)))
 
 

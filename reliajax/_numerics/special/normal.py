@@ -16,6 +16,10 @@ from reliajax._numerics.special.logspace import LOG_2
 from reliajax._runtime.batching import fusion_barrier
 
 _SQRT_2PI = math.sqrt(2.0 * math.pi)
+# This stands in for an infinite z. The density there is 0 in any precision.
+_FAR = 1e4
+# Below minus this, 1 − r(r + z) starts to cancel, and the polynomial's own derivative does not.
+_LEFT_TAIL = 4.0
 
 # From tests/reference/make_normal_coefficients.py, highest power first.
 _EXCESS_SCALE = 5.0
@@ -76,7 +80,7 @@ def _tail_parts(z: Array) -> tuple[Array, Array, Array]:
 @jax.custom_jvp
 def _log_ndtr(z: Array) -> Array:
     hazard, _, density = _tail_parts(_finite(z))
-    # Both signs share one logarithm, the dearest step.
+    # Both signs share one logarithm, which is the costliest step.
     log = log1p(jnp.where(z < 0, _SQRT_2PI * hazard - 1.0, -density / hazard))
     return jnp.where(z < 0, -0.5 * z * z - log, log)
 
@@ -89,7 +93,7 @@ def _log_ndtr_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
 
 def _finite(z: Array) -> Array:
     """Zero times an infinite slope would be NaN, so slopes at ±∞ are taken at a finite point."""
-    return fusion_barrier(jnp.where(jnp.isinf(z), jnp.sign(z) * 1e4, z))
+    return fusion_barrier(jnp.where(jnp.isinf(z), jnp.sign(z) * _FAR, z))
 
 
 @jax.custom_jvp
@@ -110,7 +114,7 @@ def _slope_and_excess_jvp(
 
 @jax.custom_jvp
 def _curvature(z: Array) -> Array:
-    """r′. Only its own derivative needs the dearer form below, so a Hessian goes without."""
+    """r′. Only its own derivative needs the costlier form below, so a Hessian goes without."""
     slope, excess = _slope_and_excess(z)
     return -slope * excess
 
@@ -121,9 +125,8 @@ _curvature.defjvps(lambda dz, _, z: jax.jvp(_change_and_curvature, (z,), (dz,))[
 def _change_and_curvature(z: Array) -> tuple[Array, Array]:
     """(r + z)′ and r′."""
     slope, excess = _slope_and_excess(z)
-    # 1 − r(r + z) cancels on the far left, where the polynomial's own derivative does not.
-    far = z < -4.0
-    _, far_change = jax.jvp(hazard_excess, (jnp.where(far, -z, 4.0),), (-jnp.ones_like(z),))
+    far = z < -_LEFT_TAIL
+    _, far_change = jax.jvp(hazard_excess, (jnp.where(far, -z, _LEFT_TAIL),), (-jnp.ones_like(z),))
     change = jnp.where(far, far_change, 1.0 - slope * excess)
     return change, jnp.where(far, far_change - 1.0, -slope * excess)
 
@@ -144,11 +147,6 @@ def log_mills_ratio(z: ArrayLike) -> Array:
         -jnp.log(right + hazard_excess(right)),
         _log_ndtr(-left) + 0.5 * left * left + math.log(_SQRT_2PI),
     )
-
-
-def log_erfcx(x: ArrayLike) -> Array:
-    """log(exp(x²) erfc(x))."""
-    return log_mills_ratio(math.sqrt(2.0) * _as_float(x)) + 0.5 * math.log(2.0 / math.pi)
 
 
 @jax.custom_jvp

@@ -1,4 +1,4 @@
-"""Inverting the log of a tail probability, for laws whose density is log-concave."""
+"""Inverting the log of a tail probability, for distributions whose density is log-concave."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+# Newton's method needs only a few steps here, so this many mean that it has failed.
 _MAX_STEPS = 100
+# The last step squares the error, so the relative residual need only reach epsilon to this power.
+_RESIDUAL_POWER = 0.6
+# A move within this many epsilons of the point is rounding.
+_MOVE_EPSILONS = 4.0
+# A step longer than epsilon to this power is no rounding, so a bound that stops it hides the root.
+_LONG_STEP_POWER = 0.4
 
 
 def solve_concave(
@@ -24,12 +31,11 @@ def solve_concave(
         value, slope = jax.jvp(log_tail, (y,), (jnp.ones_like(y),))
         step = (target - value) / slope
         moved = jnp.clip(y + step, lower, upper)
-        # The step just taken squares the error, so the residual need not reach eps.
-        far = jnp.abs(target - value) > eps**0.6 * jnp.abs(target)
+        far = jnp.abs(target - value) > eps**_RESIDUAL_POWER * jnp.abs(target)
         size = jnp.maximum(jnp.abs(y), 1.0)
-        moving = jnp.abs(moved - y) > 4.0 * eps * size
+        moving = jnp.abs(moved - y) > _MOVE_EPSILONS * eps * size
         # A bound that holds back a long step, or an infinite slope, is no root.
-        stuck = far & ~moving & ((jnp.abs(step) > eps**0.4 * size) | jnp.isinf(slope))
+        stuck = far & ~moving & ((jnp.abs(step) > eps**_LONG_STEP_POWER * size) | jnp.isinf(slope))
         moved = jnp.where(stuck, jnp.nan, moved)
         return count + 1, jnp.where(active, moved, y), active & far & moving
 

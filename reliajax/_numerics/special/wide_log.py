@@ -6,6 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+# Near the ends of the range, tangents are flushed to zero, and a derivative would be wrong. It is
+# NaN unless 1/x times epsilon to this power is still a normal float, and likewise x.
+_HEADROOM_POWER = 0.75
+
 
 @jax.custom_jvp
 def wide_log(x: Array) -> Array:
@@ -16,7 +20,6 @@ def wide_log(x: Array) -> Array:
 @wide_log.defjvp
 def _wide_log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     value = wide_log(*primals)
-    # Nearer the ends than this, tangents are flushed to zero, and a derivative would be wrong.
     precision = jnp.finfo(value.dtype)
-    limit = -math.log(precision.tiny) + 0.75 * math.log(precision.eps)
+    limit = -math.log(precision.tiny) + _HEADROOM_POWER * math.log(precision.eps)
     return value, tangents[0] * jnp.where(jnp.abs(value) < limit, jnp.exp(-value), jnp.nan)
