@@ -96,6 +96,7 @@ from reliajax._inference.results import Interval, Test
 from reliajax._io.read import read
 from reliajax._likelihood.loglik import loglik
 from reliajax._model.fields import Shared, location, positive, probability, rate, real
+from reliajax._model.model import Model
 from reliajax._model.stress_laws import Arrhenius, Eyring, InversePower, LogLinear
 from reliajax._planning.allocation import best_allocation
 from reliajax._planning.changes import best_changes
@@ -183,6 +184,7 @@ __all__ = [
     "Lomax",
     "Mean",
     "Mixture",
+    "Model",
     "MultivariateNuBirnbaumSaunders",
     "Normal",
     "NuBirnbaumSaunders",

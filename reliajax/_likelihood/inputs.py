@@ -11,12 +11,14 @@ from reliajax._data.life_data import LifeData
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.family import Family
 from reliajax._distributions.multivariate import MultivariateNuBirnbaumSaunders
+from reliajax._likelihood.custom.likelihood import CustomLikelihood
 from reliajax._likelihood.joint import JointLikelihood
 from reliajax._likelihood.life.likelihood import LifeLikelihood
 from reliajax._likelihood.likelihood import Likelihood, Likelihoods
 from reliajax._likelihood.sharing import warn_of_lone_sharing
 from reliajax._likelihood.types import DataLike, Member, ModelLike
 from reliajax._model.holes import members
+from reliajax._model.model import Model
 
 
 def paired(model: ModelLike | list[Member], data: DataLike) -> tuple[ModelLike, Likelihoods]:
@@ -52,6 +54,8 @@ def _require_one_sample(data: DataLike) -> None:
 
 def likelihood_of(model: Member, data: PyTree) -> tuple[Member, Likelihood]:
     """The likelihood that suits this kind of model; and the model, which its data may complete."""
+    if isinstance(model, Model):
+        return model, CustomLikelihood.of(model, data)
     if isinstance(model, MultivariateNuBirnbaumSaunders):
         joint = JointData.of(data, model.dimension)
         return dataclasses.replace(model, dimension=joint.lives.shape[-1]), JointLikelihood(joint)

@@ -120,6 +120,10 @@ class Likelihood(Terms[ModelT]):
     def require_possible(self, model: ModelT) -> None:
         """Raise a ValueError that names the first row for which `is_possible` fails."""
 
+    def why_not_finite(self, model: ModelT) -> str:
+        """A hint, or "", for a concrete fit whose likelihood was not finite at any start."""
+        return ""
+
     def check_batch_axes(self, dist: ModelT) -> None:
         """Raise unless `loglik` can pair the batch axes of `dist` with those of the data."""
 

@@ -7,8 +7,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from jax import Array
 
+from reliajax._core.checks import as_whole
 from reliajax._core.record import Record, static
 from reliajax._model.domains import LOCATION, POSITIVE, PROBABILITY, REAL, Domain
+from reliajax._model.vector_domains import Vector
 
 # An array, or in a model a hole: None, `Shared` or a covariate model.
 Value: TypeAlias = Any
@@ -81,6 +83,10 @@ def parameter(domain: Domain) -> Value:
     return _field(Declaration(domain))
 
 
+def _number_or_vector(domain: Domain, size: int | None) -> Value:
+    return parameter(domain if size is None else Vector(domain, as_whole("size", size)))
+
+
 def constant(domain: Domain, *, optional: bool = False, **options: Value) -> Value:
     """An array that may be traced and batched, but is never estimated.
 
@@ -110,11 +116,14 @@ def scales_time(role: TimeRole, field: Value) -> Value:
 # ---- For users' classes too
 
 
-def positive() -> Value:
-    """Declare a positive parameter of a family. A field with no declaration is one too.
+def positive(*, size: int | None = None) -> Value:
+    """Declare a positive parameter. A field with no declaration is one too.
 
     A fit searches over its log, and a life-stress law gives its log. If it is named `rate`,
     a physical law such as `Arrhenius` takes it to shorten life as it grows.
+
+    Args:
+        size: For an `rj.Model`, the length of a vector of such numbers.
 
     Returns:
         A field, to be the parameter's default in the class body.
@@ -128,11 +137,16 @@ def positive() -> Value:
         >>> Pareto().params
         {'index': None}
     """
-    return parameter(POSITIVE)
+    return _number_or_vector(POSITIVE, size)
 
 
-def real() -> Value:
-    """Declare a parameter that may be any real number, and is of order one.
+def real(*, size: int | None = None) -> Value:
+    """Declare a parameter that may be any real number.
+
+    In a distribution it should be of order one; see `location`. In an `rj.Model` any size serves.
+
+    Args:
+        size: For an `rj.Model`, the length of a vector of such numbers.
 
     Returns:
         A field, to be the parameter's default in the class body.
@@ -146,7 +160,7 @@ def real() -> Value:
         >>> ConstantHazard(-2.0)
         ConstantHazard(log_hazard=-2)
     """
-    return parameter(REAL)
+    return _number_or_vector(REAL, size)
 
 
 def location() -> Value:
@@ -169,10 +183,13 @@ def location() -> Value:
     return parameter(LOCATION)
 
 
-def probability() -> Value:
+def probability(*, size: int | None = None) -> Value:
     """Declare a parameter that lies strictly between 0 and 1.
 
     A fit searches over its logit, and a life-stress law gives its logit.
+
+    Args:
+        size: For an `rj.Model`, the length of a vector of such numbers.
 
     Returns:
         A field, to be the parameter's default in the class body.
@@ -186,7 +203,7 @@ def probability() -> Value:
         >>> TwoHazards(0.25)
         TwoHazards(share=0.25)
     """
-    return parameter(PROBABILITY)
+    return _number_or_vector(PROBABILITY, size)
 
 
 def rate(power: Dependent = 1.0, *, gamma_shape: Dependent | None = None) -> Value:

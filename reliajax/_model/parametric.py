@@ -64,6 +64,19 @@ def is_open(value: object) -> bool:
 # ---- Defining a class
 
 
+def require_free_names(cls: type, base: type, settable: tuple[str, ...] = ()) -> None:
+    """A parameter would hide a member of `base` of its name. A class may set the `settable`."""
+    for name, annotation in inspect.get_annotations(cls).items():
+        if "ClassVar" in str(annotation) or name.startswith("_") or not hasattr(base, name):
+            continue
+        advice = "call it something else"
+        if name in settable:
+            advice = f"set it with no annotation, as `{name} = ...`"
+        raise TypeError(
+            f"{cls.__name__}'s parameter {name!r} hides {base.__name__}.{name}: {advice}"
+        )
+
+
 def declare_bare_fields(cls: type[Record]) -> None:
     """Make each field with no default a positive parameter, before `cls` becomes a dataclass."""
     for name, annotation in inspect.get_annotations(cls).items():

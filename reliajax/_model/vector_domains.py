@@ -19,6 +19,32 @@ _SUM_TOLERANCE = 1e-4
 _SYMMETRY_TOLERANCE = 1e-5
 
 
+class Vector(Domain):
+    """A fixed number of entries, each of which lies in a domain of numbers."""
+
+    ndim = 1
+
+    def __init__(self, entry: Domain, size: int) -> None:
+        self.entry, self.size = entry, size
+        self.requirement, self.link = entry.requirement, entry.link
+
+    def contains(self, value: AnyArray) -> AnyArray:
+        return self.entry.contains(value).all(axis=-1)
+
+    def require_size(self, label: str, value: AnyArray, owner: object) -> None:
+        if value.shape[-1] != self.size:
+            raise ValueError(f"{label} must have {self.size} entries, got {value.shape[-1]}")
+
+    def apply_link(self, value: Array) -> Array:
+        return self.entry.apply_link(value)
+
+    def invert_link(self, linked: Array) -> Array:
+        return self.entry.invert_link(linked)
+
+    def suffixes(self, owner: object) -> tuple[str, ...]:
+        return tuple(f".{index}" for index in range(self.size))
+
+
 class PositiveVector(Positive):
     ndim = 1
 

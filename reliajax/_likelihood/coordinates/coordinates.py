@@ -1,11 +1,12 @@
 """The holes of a model, as a vector of unconstrained coordinates of order one.
 
 A model is a tree, and each node is known by its prefix, such as "base.". The coordinate of a hole
-is of one of four kinds:
+is of one of five kinds:
 
 - a shared hole, and a plain one, go through the transform of their domain;
 - the coefficients of a covariate model are centred and scaled together;
-- an anchored parameter is filled last, as it depends on the other parameters of its node.
+- an anchored parameter is filled last, as it depends on the other parameters of its node;
+- a hole anywhere in an `rj.Model` is the link of its value, shifted and scaled.
 """
 
 import math
@@ -17,10 +18,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.record import Record
+from reliajax._core.types import PyTree
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.combinators.shifted import Shifted
-from reliajax._likelihood.coordinates import covariates, transforms
+from reliajax._likelihood.coordinates import covariates, rescaling, transforms
 from reliajax._likelihood.coordinates.anchors import Anchor, anchor_of
+from reliajax._likelihood.coordinates.rescaling import ModelSummary
 from reliajax._likelihood.coordinates.standardisations import (
     Standardisations,
     follow_threshold,
@@ -33,7 +36,8 @@ from reliajax._likelihood.types import ModelLike
 from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.domains import Location
 from reliajax._model.holes import Hole, holes, like, members
-from reliajax._model.parametric import Parametric, children, map_children, sites
+from reliajax._model.model import Model
+from reliajax._model.parametric import Parametric, children, map_children, map_sites, sites
 from reliajax._model.sample_summary import SampleSummary, Standardisation
 
 # The value and the ceiling of each estimated threshold above a node, outermost first.
@@ -48,7 +52,7 @@ class Coordinates(Record):
     conditions: dict[str, dict[str, Array]]  # the typical covariates, likewise
 
     @classmethod
-    def around(cls, model: ModelLike, summaries: Sequence[SampleSummary]) -> Self:
+    def around(cls, model: ModelLike, summaries: Sequence[PyTree]) -> Self:
         """Coordinates whose origin is near the data. `summaries` has one for each member."""
         standardisations: dict[str, Standardisations] = {}
         conditions: dict[str, dict[str, Array]] = {}
@@ -67,14 +71,17 @@ class Coordinates(Record):
                     visit(f"{prefix}{path}.", child, seen)
 
         for (prefix, member), summary in zip(members(model), summaries, strict=True):
-            visit(prefix, member, summary)
+            if isinstance(summary, ModelSummary):
+                standardisations[prefix] = summary.rescalings
+            else:
+                visit(prefix, member, summary)
         return cls(model, *jax.lax.stop_gradient((standardisations, conditions)))
 
     # ---- From coordinates to parameters
 
     def constrain(self, point: Array | Sequence[Array]) -> ModelLike:
         """The model with its holes filled from these coordinates."""
-        coordinates: dict[str, Array] = {}  # of the holes that are not shared, by path
+        coordinates: dict[str, Array] = {}  # of the holes that their nodes fill, by path
         shared: dict[str, Array] = {}  # the values of the others, by path
         position = 0
         for hole in holes(self.model):
@@ -82,16 +89,18 @@ class Coordinates(Record):
             entries = [point[index] for index in range(position, position + size)]
             coordinate = jnp.stack(entries) if hole.shape else entries[0]
             position += size
-            if hole.is_shared:
-                value = transforms.constrain(hole.domain, coordinate, self.standardisation_of(hole))
+            if self._stands_alone(hole):
+                value = rescaling.constrain(hole.domain, coordinate, self.standardisation_of(hole))
                 shared |= {site.path: value for site in hole.sites}
             else:
                 coordinates[hole.name] = coordinate
 
         def fill(prefix: str, node: Parametric, thresholds: _Thresholds) -> Parametric:
+            if isinstance(node, Model):
+                return map_sites(node, lambda site: shared.get(site.path, site.value), prefix)
             own, given = _own(coordinates, prefix, node), _own(shared, prefix, node)
             if isinstance(node, CovariateModel):
-                by_name = self._of_coefficients(prefix)
+                by_name = self._by_name(prefix)
                 return covariates.constrain_coefficients(node._replace(**given), own, by_name)
             standardisations = self._of_node(prefix, node, thresholds)
             anchor = _open_anchor(node)
@@ -130,7 +139,7 @@ class Coordinates(Record):
         if (covariate_model := getattr(node, anchor.field)) is None:
             return value
         linked = transforms.unconstrain(node._declared[anchor.field].domain, value, UNSTANDARDISED)
-        by_name = self._of_coefficients(f"{prefix}{anchor.field}.")
+        by_name = self._by_name(f"{prefix}{anchor.field}.")
         return covariates.with_typical_predictor(covariate_model, linked, by_name)
 
     # ---- From parameters to coordinates
@@ -141,7 +150,7 @@ class Coordinates(Record):
 
         def read(prefix: str, node: Parametric, filled: Parametric, above: _Thresholds) -> None:
             if isinstance(filled, CovariateModel):
-                own = covariates.unconstrain_coefficients(filled, self._of_coefficients(prefix))
+                own = covariates.unconstrain_coefficients(filled, self._by_name(prefix))
                 found.update({prefix + name: coordinate for name, coordinate in own.items()})
                 return
             standardisations = self._of_node(prefix, node, above)
@@ -160,11 +169,12 @@ class Coordinates(Record):
                     )
 
         for (prefix, member), (_, filled) in zip(members(self.model), members(dist), strict=True):
-            read(prefix, member, filled, ())
+            if not isinstance(member, Model):
+                read(prefix, member, filled, ())
         values = self.estimates(dist)
         coordinates = [
-            transforms.unconstrain(hole.domain, values[hole.name], self.standardisation_of(hole))
-            if hole.is_shared
+            rescaling.unconstrain(hole.domain, values[hole.name], self.standardisation_of(hole))
+            if self._stands_alone(hole)
             else found[hole.name]
             for hole in holes(self.model)
         ]
@@ -201,16 +211,33 @@ class Coordinates(Record):
 
     def standardisation_of(self, hole: Hole) -> Standardisation:
         """For a hole whose coordinate must not depend on any other, such as a shared one."""
-        first = hole.sites[0]
+        rescalings = self._rescalings()
+        others = [site for site in hole.sites if site.path not in rescalings]
+        if not others:
+            return rescalings[hole.sites[0].path]
+        first = others[0]
         if isinstance(first.owner, CovariateModel):
-            by_name = self._of_coefficients(first.prefix)
+            by_name = self._by_name(first.prefix)
             return covariates.standardise_shared_coefficient(first.owner, first.field, by_name)
         each = [
             for_field(self.standardisations[site.prefix], site.field)
-            for site in hole.sites
+            for site in others
             if not isinstance(site.owner, CovariateModel)
         ]
         return transforms.common_standardisation(hole.domain, each)
+
+    def _stands_alone(self, hole: Hole) -> bool:
+        """Whether the hole's value depends on its own coordinates only."""
+        return hole.is_shared or hole.sites[0].path in self._rescalings()
+
+    def _rescalings(self) -> dict[str, Standardisation]:
+        """By the path of each open site in an `rj.Model`."""
+        return {
+            prefix + path: own
+            for prefix, member in members(self.model)
+            if isinstance(member, Model)
+            for path, own in self._by_name(prefix).items()
+        }
 
     def _of_node(self, prefix: str, node: Parametric, above: _Thresholds) -> Standardisations:
         own = self.standardisations[prefix]
@@ -219,7 +246,7 @@ class Coordinates(Record):
             own = follow_threshold(own, node._on_log_scale, threshold, ceiling)
         return own
 
-    def _of_coefficients(self, prefix: str) -> covariates.ByCoefficient:
+    def _by_name(self, prefix: str) -> covariates.ByCoefficient:
         by_name = self.standardisations[prefix]
         assert isinstance(by_name, dict)
         return by_name

@@ -29,8 +29,8 @@ def feature_spreads(features: Array, summary: SampleSummary, estimated: list[int
     if len(estimated) > 1:
         slopes = jnp.array(estimated)
         scores = deviations / jnp.where(varies, spreads, jnp.inf)[:, None]
-        inflation = _variance_inflation(scores[slopes], weights) / _HARMLESS_INFLATION
-        spreads = spreads.at[slopes].divide(jnp.sqrt(jnp.maximum(inflation, 1.0)))
+        correlation = jnp.matmul(scores[slopes] * weights, scores[slopes].T, precision="highest")
+        spreads = spreads.at[slopes].divide(excess_inflation(correlation))
 
     # Where all failures share one value, the survivors at other values set the unit.
     apart = jnp.where(jnp.abs(offsets) > rounding[:, None], summary.count, 0.0)
@@ -41,9 +41,12 @@ def feature_spreads(features: Array, summary: SampleSummary, estimated: list[int
     return jnp.where(varies, spreads, jnp.where(units_apart > 0, typical_offset, size))
 
 
-def _variance_inflation(scores: Array, weights: Array) -> Array:
-    """The diagonal of the inverse correlation matrix, leaving out any exact collinearity."""
-    correlation = jnp.matmul(scores * weights, scores.T, precision="highest")
+def excess_inflation(correlation: Array) -> Array:
+    """The factor, at least 1, by which to lengthen the unit of each of some correlated slopes.
+
+    It comes from the variance inflation factors, leaving out any exact collinearity.
+    """
     eigenvalues, eigenvectors = symmetric_eigen(correlation)
-    resolved = eigenvalues > epsilon() ** 0.75
-    return jnp.sum(eigenvectors**2 / jnp.where(resolved, eigenvalues, jnp.inf), axis=1)
+    resolved = eigenvalues > epsilon() ** 0.75  # the others are within rounding error of 0
+    inflation = jnp.sum(eigenvectors**2 / jnp.where(resolved, eigenvalues, jnp.inf), axis=1)
+    return jnp.sqrt(jnp.maximum(inflation / _HARMLESS_INFLATION, 1.0))

@@ -1,0 +1,1 @@
+"""The likelihood of an `rj.Model`, which the user wrote."""
