@@ -6,7 +6,7 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 from jax import Array
-from numpy.typing import ArrayLike
+from jax.typing import ArrayLike
 
 from reliajax._core.checks import brief
 from reliajax._core.record import static
@@ -16,6 +16,7 @@ from reliajax._data.truncation import aligned_truncations
 from reliajax._designs.base import Design
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_filled
+from reliajax._model.components import at_covariates, covariate_models_of, profile_names_of
 from reliajax._model.fields import Value, component, constant
 from reliajax._model.parametric import add_batch_axis
 from reliajax._model.stress_table import STRESS_TABLE, as_stress_table, by_name, described
@@ -42,7 +43,9 @@ class ConstantStress(Design):
     _stress_names: tuple[str, ...] = static(default=())
 
     def __init__(
-        self, designs: Design | Sequence[Design], stresses: Mapping[str, ArrayLike]
+        self,
+        designs: Design | Sequence[Design],
+        stresses: Mapping[str, ArrayLike | Sequence[float]],
     ) -> None:
         names, levels = as_stress_table(stresses)
         designs = tuple(designs) if isinstance(designs, list) else designs
@@ -63,7 +66,7 @@ class ConstantStress(Design):
         return f"ConstantStress({self.designs!r}, stresses={stresses})"
 
     @property
-    def stresses(self) -> dict[str, Array]:
+    def stresses(self) -> dict[str, AnyArray]:
         """The levels of each covariate."""
         return by_name(self._stress_names, self._levels)
 
@@ -95,14 +98,19 @@ class ConstantStress(Design):
         """
         with jax.ensure_compile_time_eval():
             if isinstance(self.designs, tuple):
-                return [(design, dist._at(covariates)) for design, covariates in self._subtests()]
-            return [(add_batch_axis(self.designs), add_batch_axis(dist)._at(self.stresses))]
+                return [
+                    (design, at_covariates(dist, covariates))
+                    for design, covariates in self._subtests()
+                ]
+            return [
+                (add_batch_axis(self.designs), at_covariates(add_batch_axis(dist), self.stresses))
+            ]
 
     def _check(self, dist: Distribution) -> None:
         require_filled(dist)
-        if varied := sorted((dist._profile_names() - {"step"}) & set(self._stress_names)):
+        if varied := sorted((profile_names_of(dist) - {"step"}) & set(self._stress_names)):
             raise ValueError(f"{varied[0]!r} cannot be held constant and also change in steps")
-        for covariate_model in dist._covariate_models():
+        for covariate_model in covariate_models_of(dist):
             covariate_model._check_units(self.stresses)
         for design, life in self._designs_with_dists(dist):
             design._check(life)
@@ -119,7 +127,7 @@ class ConstantStress(Design):
         keys = jax.random.split(key, self._levels.shape[-1])
 
         def draw(design: Design, key: Array, covariates: dict[str, Array]) -> Columns:
-            columns = design._draw(key, dist._at(covariates))
+            columns = design._draw(key, at_covariates(dist, covariates))
             table = columns._replace(covariates=covariates)
             return jax.tree.map(lambda column: jnp.broadcast_to(column, columns.lower.shape), table)
 

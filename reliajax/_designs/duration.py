@@ -13,7 +13,9 @@ from reliajax._core.types import AnyArray
 from reliajax._designs.expected_state import ExpectedState, cumhazard_at
 from reliajax._designs.time_quadrature import time_quadrature, time_range
 from reliajax._distributions.base import Distribution
-from reliajax._model.parametric import in_domain
+from reliajax._distributions.support import is_on_log_scale
+from reliajax._model.components import at_covariates
+from reliajax._model.parametric import Parametric, in_domain
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import log1mexp
 from reliajax._runtime.batching import gate_gradient
@@ -25,7 +27,7 @@ _ROUNDINGS_IN_A_FLAT_TAIL = 4096
 _LARGEST_ROUNDING = 1e-4
 
 
-class _TimedDesign(Protocol):
+class _TimedDesign(Parametric, Protocol):
     """The hooks of `Design`, which imports this module."""
 
     def _subtests(self) -> Sequence[tuple["_TimedDesign", dict[str, Array]]]: ...
@@ -39,9 +41,9 @@ def mean_duration(design: _TimedDesign, dist: Distribution) -> Array:
     """The expected duration, for a design and a distribution with no batch axes."""
     valid = in_domain((design, dist))
     design, dist = gate_gradient(valid, (design, dist))
-    tests = [(test, dist._at(covariates)) for test, covariates in design._subtests()]
+    tests = [(test, at_covariates(dist, covariates)) for test, covariates in design._subtests()]
     dists = [each for test, life in tests for each in (life, *test._other_distributions())]
-    support = (0.0 if all(each._on_log_scale for each in dists) else -math.inf, math.inf)
+    support = (0.0 if all(is_on_log_scale(each) for each in dists) else -math.inf, math.inf)
 
     def log_running(t: Point) -> Array:
         logs = [

@@ -15,6 +15,7 @@ from reliajax._designs.base import Design, require_after_start, right_censored_c
 from reliajax._designs.expected_state import ENDED, ExpectedState, cumhazard_at, independent_state
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution
+from reliajax._distributions.support import is_on_log_scale
 from reliajax._model.domains import FINITE_VECTOR, REAL
 from reliajax._model.fields import Value, component, constant
 from reliajax._model.point import Point
@@ -168,7 +169,7 @@ class Inspection(_UnitCountDesign):
     def _draw(self, key: Array, dist: Distribution) -> Columns:
         life = dist._sample(key, (self.n,))
         failed_by = jnp.sum(life <= self.times[:, None], axis=-1)
-        start = 0.0 if dist._on_log_scale else -jnp.inf
+        start = 0.0 if is_on_log_scale(dist) else -jnp.inf
         return Columns(
             lower=jnp.append(start, self.times),
             upper=jnp.append(self.times, jnp.inf),

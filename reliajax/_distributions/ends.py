@@ -12,8 +12,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from reliajax._core.arrays import constant, epsilon, float_dtype
+from reliajax._distributions.gating import gate_parameters
 from reliajax._distributions.protocol import DistributionLike, Scalar
-from reliajax._distributions.support import inner_point, is_fixed
+from reliajax._distributions.support import inner_point, is_fixed, is_unbounded
 from reliajax._model.point import Point
 
 # Powers this many roundings apart are equal, as 49 × (1/49) and 1 are.
@@ -29,6 +30,10 @@ _NOISE_POWER = 0.5
 _NEAR_DEPTH, _FAR_DEPTH = 0.9, 0.6
 # The probes of any other end lie these multiples of the spacing of the floats from it.
 _PROBE_SPACINGS = np.outer([2.0, 64.0], [512.0, 64.0, 8.0, 1.0])
+# The survival function is probed for a final level at the largest float to these powers.
+_CURE_PROBE_POWERS = (0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.6, 0.9)
+# Its log has come to rest once it is within this many roundings of the last probe's.
+_CURE_ROUNDINGS = 8
 
 
 class PowerTail(NamedTuple):
@@ -54,6 +59,51 @@ class PowerTail(NamedTuple):
 
 
 VANISHING = PowerTail(math.inf, 0.0)  # thinner than every power, as a lognormal tail is at 0
+
+
+def start_tail_of(dist: DistributionLike) -> PowerTail:
+    """How the CDF rises from the start of the support, which must be finite."""
+    stated = dist._start_tail()
+    return probed_tail(dist, 1) if stated is None else PowerTail(*stated)
+
+
+def end_tail_of(dist: DistributionLike) -> PowerTail:
+    """How the survival function falls to the end of the support, which must be finite."""
+    stated = dist._end_tail()
+    return probed_tail(dist, -1) if stated is None else PowerTail(*stated)
+
+
+def end_limits(dist: DistributionLike) -> list[tuple[Scalar, Array]]:
+    """Each finite end of the support, with the limit of the log density there."""
+    pairs = zip(dist.support, (start_tail_of, end_tail_of), strict=True)
+    return [(end, tail(dist).log_density()) for end, tail in pairs if not is_unbounded(end)]
+
+
+def poles_of(dist: DistributionLike) -> list[tuple[Scalar, Array]]:
+    """The hook `_poles`, with the ends of the support too."""
+    return [*dist._poles(), *((end, limit == jnp.inf) for end, limit in end_limits(dist))]
+
+
+def landmarks(dist: DistributionLike) -> tuple[Scalar, ...]:
+    """The times at which a function of the CDF may not be smooth: the kinks and the ends."""
+    return (*dist._breakpoints(), *(end for end in dist.support if not is_unbounded(end)))
+
+
+def probed_log_cure(dist: DistributionLike) -> Array:
+    """log P(X = inf): the level, if any, at which the log survival function comes to rest."""
+    if not is_unbounded(dist.support[1]):
+        return jnp.asarray(-jnp.inf)
+    largest = float(jnp.finfo(float_dtype()).max)
+    times = jnp.asarray([largest**power for power in _CURE_PROBE_POWERS])
+    column = Point.at(times.reshape(-1, *(1,) * len(dist.batch_shape)))
+    levels = jax.lax.stop_gradient(dist)._logsf_anywhere(column)
+    final = levels[-1]
+    arrived = levels - final <= -_CURE_ROUNDINGS * epsilon() * final
+    rests = arrived[-2] & (final < 0) & (final > -jnp.inf)
+    # The earliest time that has arrived gives the derivative, as less can overflow there.
+    time = Point.at(times[jnp.argmax(arrived, axis=0)])
+    gated = gate_parameters(rests, dist)
+    return jnp.where(rests, gated._logsf_anywhere(time), -jnp.inf)
 
 
 def sum_of_tails(tails: Sequence[PowerTail]) -> PowerTail:

@@ -7,8 +7,10 @@ from jax import Array
 
 from reliajax._core.arrays import constant, epsilon
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.guards import in_working_precision, require_distribution
+from reliajax._distributions.guards import require_distribution
+from reliajax._distributions.methods import in_working_precision
 from reliajax._distributions.protocol import Scalar
+from reliajax._distributions.rates import log_rate_of, with_log_rate
 from reliajax._distributions.support import point_from_line
 from reliajax._model.point import Point
 from reliajax._runtime.precision import in_float64
@@ -97,8 +99,8 @@ def _findings(dist: Distribution) -> dict[tuple[int, str], tuple[Array, Array]]:
         "a derivative in the parameters is not finite": (at_an_end | finite, x),
     }
     if dist._rate_field is not None and dist._gamma_shape() is None:
-        product = jnp.exp(dist._log_rate() + dist._log_exposure(t))
-        doubled = dist._with_log_rate(dist._log_rate() + np.log(2.0))
+        product = jnp.exp(log_rate_of(dist) + dist._log_exposure(t))
+        doubled = with_log_rate(dist, log_rate_of(dist) + np.log(2.0))
         holds = close(product, -dist._logsf(t)) & close(doubled._logsf(t), 2 * dist._logsf(t))
         findings[f"{dist._rate_field} is declared a rate, but S is not exp(−θ A(x))"] = (holds, x)
     return {(order, problem): found for order, (problem, found) in enumerate(findings.items())}

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +10,19 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.checks import as_floats, as_key, as_shape, as_whole
-from reliajax._core.record import static
+from reliajax._core.record import Record, static
+from reliajax._core.types import Shape
 from reliajax._distributions.families.birnbaum_saunders import NuBirnbaumSaunders
-from reliajax._distributions.family import Family
-from reliajax._distributions.guards import compiled_method, require_filled
-from reliajax._model.fields import Value, parameter
-from reliajax._model.parametric import is_open
+from reliajax._distributions.methods import compiled_method, require_no_holes
+from reliajax._model.fields import Declaration, Value, parameter
+from reliajax._model.parametric import (
+    batch_shape,
+    check_parameters,
+    declarations,
+    declare_bare_fields,
+    is_open,
+    params,
+)
 from reliajax._model.vector_domains import Correlation, PositiveVector
 from reliajax._numerics.special.logspace import softplus
 from reliajax._numerics.special.orthant import log_orthant_probability
@@ -24,7 +31,7 @@ _VECTORS = ("alpha", "beta", "nu")
 _dimension_of = operator.attrgetter("dimension")
 
 
-class MultivariateNuBirnbaumSaunders(Family):
+class MultivariateNuBirnbaumSaunders(Record):
     """Several dependent lives, each of them ν-Birnbaum-Saunders.
 
     `alpha`, `beta` and `nu` have a last axis over the lives, or are one number for all; `nu=0.5`
@@ -39,7 +46,13 @@ class MultivariateNuBirnbaumSaunders(Family):
     corr: Value = parameter(Correlation(_dimension_of))
     dimension: int | None = static(default=None)  # needed only where no parameter shows it
 
+    _declared: ClassVar[dict[str, Declaration]]
     _event_axes = 1  # an observation is a vector, so a matrix of data is one sample
+
+    def __init_subclass__(cls) -> None:
+        declare_bare_fields(cls)
+        super().__init_subclass__()
+        cls._declared = declarations(cls)
 
     def __post_init__(self) -> None:
         known = {n: as_floats(n, v) for n in self._declared if not is_open(v := getattr(self, n))}
@@ -62,7 +75,27 @@ class MultivariateNuBirnbaumSaunders(Family):
                 unit = np.eye(size) if name == "corr" else np.zeros(size)
                 known[name] = unit + (1.0 - unit) * value
         self._set(dimension=size, **known)
-        super().__post_init__()
+        check_parameters(self)
+
+    @property
+    def params(self) -> dict[str, Value]:
+        """The parameters by name. A hole's value is None."""
+        return params(self)
+
+    @property
+    def batch_shape(self) -> Shape:
+        """The shape to which the parameters broadcast, less their axes over the lives."""
+        return batch_shape(self)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The ends of the support of each life."""
+        return 0.0, math.inf
+
+    @property
+    def includes_start(self) -> bool:
+        """False, as no life may be exactly 0."""
+        return False
 
     @compiled_method
     def logpdf(self, x: Array) -> Array:
@@ -98,14 +131,14 @@ class MultivariateNuBirnbaumSaunders(Family):
 
     def sample(self, key: Array, shape: int | tuple[int, ...] = ()) -> Array:
         """Draws of shape `shape + batch_shape + (dimension,)`."""
-        require_filled(self)
+        require_no_holes(self)
         normal = jax.random.normal(as_key(key), (*as_shape(shape), *self.batch_shape, self._size))
         z = jnp.sum(jnp.linalg.cholesky(self.corr) * normal[..., None, :], axis=-1)
         return self.beta * jnp.exp(jnp.arcsinh(0.5 * self.alpha * z) / self.nu)
 
     def marginal(self, index: int | list[int]) -> Any:
         """The law of one life, or the joint law of several."""
-        require_filled(self)
+        require_no_holes(self)
         chosen = np.arange(self._size)[np.asarray(index)]
         if len(np.unique(chosen)) < chosen.size:
             raise ValueError(f"the lives of a marginal must differ, got {index}")
@@ -145,3 +178,6 @@ class MultivariateNuBirnbaumSaunders(Family):
     @property
     def _multimodal(self) -> bool:
         return is_open(self.nu)
+
+
+MultivariateNuBirnbaumSaunders._declared = declarations(MultivariateNuBirnbaumSaunders)

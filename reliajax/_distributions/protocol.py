@@ -3,11 +3,12 @@
 Those routines cannot import the class, which imports them. `base.py` says what each hook means.
 """
 
-from typing import Protocol, Self, TypeAlias
+from typing import Protocol, TypeAlias
 
 from jax import Array
 
 from reliajax._core.types import Shape
+from reliajax._model.parametric import Parametric
 from reliajax._model.point import Point
 
 # A Python float if it is the same for all parameters, and otherwise an array.
@@ -18,7 +19,7 @@ Range: TypeAlias = tuple[Scalar, Scalar]
 Tail: TypeAlias = tuple[Scalar, Scalar]
 
 
-class DistributionLike(Protocol):
+class DistributionLike(Parametric, Protocol):
     """The members of `Distribution` that those routines read."""
 
     @property
@@ -31,7 +32,6 @@ class DistributionLike(Protocol):
     def _rate_field(self) -> str | None: ...
     @property
     def _given_formulas(self) -> frozenset[str]: ...
-    def _replace(self, **changes: Scalar | None) -> Self: ...
 
     def _logpdf(self, t: Point) -> Array: ...
     def _logcdf(self, t: Point) -> Array: ...

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon
-from reliajax._distributions.closed_forms import gate_parameters
+from reliajax._distributions.gating import gate_parameters
 from reliajax._distributions.protocol import DistributionLike
 from reliajax._distributions.support import is_unbounded
 from reliajax._model.point import Point

@@ -9,7 +9,6 @@ from reliajax._core.types import PyTree, Shape
 from reliajax._data.joint_data import JointData
 from reliajax._data.life_data import LifeData
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.family import Family
 from reliajax._distributions.multivariate import MultivariateNuBirnbaumSaunders
 from reliajax._likelihood.custom.likelihood import CustomLikelihood
 from reliajax._likelihood.joint import JointLikelihood
@@ -26,9 +25,9 @@ def paired(model: ModelLike | list[Member], data: DataLike) -> tuple[ModelLike, 
     several = isinstance(model, tuple | list)
     models = tuple(model) if isinstance(model, tuple | list) else (model,)
     for member in models:
-        if isinstance(member, type) and issubclass(member, Family):
+        if isinstance(member, type) and issubclass(member, Member):
             raise ValueError(f"the model must be an instance: write {member.__name__}()")
-        if not isinstance(member, Family):
+        if not isinstance(member, Member):
             raise ValueError(
                 f"the model comes first, as in (rj.Weibull(), data); got {brief(member)}"
             )

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 from reliajax._core.warnings import warn
-from reliajax._distributions.family import Family
 from reliajax._likelihood.likelihood import Likelihoods
+from reliajax._likelihood.types import Member
 from reliajax._model.fields import Shared
 from reliajax._model.parametric import sites
 
 
-def warn_of_lone_sharing(models: Sequence[Family], samples: Likelihoods) -> None:
+def warn_of_lone_sharing(models: Sequence[Member], samples: Likelihoods) -> None:
     """One model on one sample is exempt, as the model of a joint fit is often fitted alone too."""
     if len(models) > 1:
         advice = "Write the same name in each model that is to share it"

@@ -15,6 +15,9 @@ from reliajax._core.table import Table
 from reliajax._core.types import AnyArray
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution
+from reliajax._distributions.rates import with_log_rate
+from reliajax._distributions.support import is_on_log_scale
+from reliajax._model.components import covariate_models_of
 from reliajax._model.parametric import hole_names, in_domain, map_sites, sites
 from reliajax._model.point import Point
 from reliajax._numerics.optimize.roots import increasing_root
@@ -162,7 +165,7 @@ def demonstration(
 def _check_model(model: Distribution) -> None:
     if (
         not isinstance(model, Distribution)
-        or model._covariate_models()
+        or covariate_models_of(model)
         or len(hole_names(model)) != 1
     ):
         raise ValueError(
@@ -278,9 +281,9 @@ def _with_log_cumhazard(model: Distribution, time: Array, log_cumhazard: Array) 
     t = Point.at(time)
     holes = [site for site in sites(model) if not site.known]
     if [site.path for site in holes] == [model._rate_field] and model._gamma_shape() is None:
-        return model._with_log_rate(log_cumhazard - model._log_exposure(t))
+        return with_log_rate(model, log_cumhazard - model._log_exposure(t))
     link = LINKS[holes[0].declared.domain.link]
-    location = t.log if model._on_log_scale else t.x
+    location = t.log if is_on_log_scale(model) else t.x
 
     def member(linked: Array) -> Distribution:
         return map_sites(model, lambda site: site.value if site.known else link.inverse(linked))

@@ -19,6 +19,7 @@ from reliajax._designs.expected_state import cumhazard_at
 from reliajax._designs.independent import Inspection
 from reliajax._designs.time_quadrature import time_quadrature
 from reliajax._distributions.base import Distribution
+from reliajax._model.components import at_covariates
 from reliajax._model.holes import members
 from reliajax._model.parametric import in_domain
 from reliajax._model.point import Point
@@ -67,7 +68,7 @@ def scores_by_subtest(
 
     def member_at(index: int, covariates: dict[str, Array], step: Array) -> Distribution:
         _, member = members(perturbed(model, truth, step))[index]
-        return member._at(covariates)
+        return at_covariates(member, covariates)
 
     found = []
     for index, design in enumerate(designs):

@@ -12,6 +12,7 @@ from reliajax._core.checks import as_floats
 from reliajax._core.record import Record, static
 from reliajax._core.types import AnyArray, LinkName
 from reliajax._distributions.base import Distribution
+from reliajax._model.components import covariate_models_of, profile_names_of
 from reliajax._model.covariate_model import require_condition
 from reliajax._model.parametric import ParametricTree
 from reliajax._quantities.links import LINKS
@@ -142,8 +143,8 @@ class QuantityAtCondition(DerivedQuantity):
 
 def _covariate_names(dist: Distribution) -> set[str]:
     """The names that `dist.at` takes."""
-    models = dist._covariate_models()
-    return {name for model in models for name in model._covariate_names()} | dist._profile_names()
+    models = covariate_models_of(dist)
+    return {name for model in models for name in model._covariate_names()} | profile_names_of(dist)
 
 
 class FunctionQuantity(Quantity):

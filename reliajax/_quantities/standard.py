@@ -13,7 +13,7 @@ from reliajax._core.record import static
 from reliajax._core.types import AnyArray, LinkName
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution
-from reliajax._distributions.support import is_fixed
+from reliajax._distributions.support import evaluate_anywhere, is_fixed, is_on_log_scale
 from reliajax._model.parametric import ParametricTree, Site, sites
 from reliajax._model.point import Point
 from reliajax._quantities.base import FunctionQuantity, Quantity, QuantityLike
@@ -134,7 +134,9 @@ class Reliability(_AtTime):
 
     def _linked(self, dist: ParametricTree) -> Array:
         dist = self._only(dist)
-        return -dist._anywhere(dist._log_cumhazard, Point.at(cast(Array, self.t)), -np.inf, np.inf)
+        return -evaluate_anywhere(
+            dist, dist._log_cumhazard, Point.at(cast(Array, self.t)), -np.inf, np.inf
+        )
 
 
 class Hazard(_AtTime):
@@ -183,7 +185,7 @@ class _OnSupport(UnivariateQuantity):
         dist = self._only(dist)
         if all(map(is_fixed, dist.support)) and tuple(dist.support) == (0, 1):
             return "logit"
-        return "log" if dist._on_log_scale else "identity"
+        return "log" if is_on_log_scale(dist) else "identity"
 
 
 class Quantile(_OnSupport):

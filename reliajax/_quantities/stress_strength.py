@@ -24,6 +24,7 @@ from reliajax._distributions.families.gamma import Gamma
 from reliajax._distributions.families.lognormal import LogNormal
 from reliajax._distributions.families.normal import Normal
 from reliajax._distributions.guards import require_distribution
+from reliajax._distributions.rates import log_rate_of
 from reliajax._distributions.support import inner_point
 from reliajax._model.fields import Shared
 from reliajax._model.parametric import ParametricTree, Site, broadcast, in_domain, sites
@@ -247,7 +248,9 @@ def _log_odds(
     shapes = strength._gamma_shape(), stress._gamma_shape()
     both_exponential = all(shape is None for shape in shapes)
     if same_exposure and (both_exponential or k == 1):
-        log_ratio = stress._log_rate() - strength._log_rate() + log_exposure_ratio(strength, stress)
+        log_ratio = (
+            log_rate_of(stress) - log_rate_of(strength) + log_exposure_ratio(strength, stress)
+        )
         value = (
             log_odds_from_ratio(log_ratio, s, k)
             if both_exponential

@@ -14,6 +14,7 @@ from reliajax._inference.nonparametric.curve import SurvivalCurve
 from reliajax._inference.nonparametric.positions import plotting_positions
 from reliajax._inference.nonparametric.product_limit import kaplan_meier
 from reliajax._inference.nonparametric.turnbull import turnbull
+from reliajax._model.components import at_covariates, covariate_models_of
 from reliajax._model.holes import members
 from reliajax._quantities.base import Quantity
 from reliajax.plot._axes import plain, require_single
@@ -75,13 +76,18 @@ def groups(source: Any, data: Any = None, split: bool = True) -> list[Group]:
             )
         sample = as_life_data(sample)
         parts = (
-            _by_condition(dist, sample) if split and dist._covariate_models() else [({}, sample)]
+            _by_condition(dist, sample) if split and covariate_models_of(dist) else [({}, sample)]
         )
         for condition, part in parts:
             words = [f"sample {index}"] * several + [f"{n} = {v:g}" for n, v in condition.items()]
             bounds = _bounds_of(fit, index if several else None, condition)
             found.append(
-                Group(", ".join(words), dist._at(condition) if condition else dist, part, bounds)
+                Group(
+                    ", ".join(words),
+                    at_covariates(dist, condition) if condition else dist,
+                    part,
+                    bounds,
+                )
             )
     return found
 
@@ -96,7 +102,7 @@ def _bounds_of(fit: Fit, member: int | None, condition: dict[str, float]) -> Any
 
 def _by_condition(dist: Distribution, data: LifeData) -> list[tuple[dict[str, float], LifeData]]:
     names = list(
-        dict.fromkeys(name for law in dist._covariate_models() for name in law._covariate_names())
+        dict.fromkeys(name for law in covariate_models_of(dist) for name in law._covariate_names())
     )
     rows = np.column_stack([data.covariates[name] for name in names])
     conditions = np.unique(rows[np.asarray(data.count) > 0], axis=0)

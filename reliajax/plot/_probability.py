@@ -6,6 +6,7 @@ import numpy as np
 
 from reliajax._core.arrays import constant
 from reliajax._distributions.properties.paper import paper_for
+from reliajax._distributions.support import is_on_log_scale
 from reliajax._quantities.standard import Reliability
 from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import BAND, POINTS, Axes, axes, finish, logarithmic
@@ -25,7 +26,7 @@ def probability(fit: Any, data: Any = None, *, level: float | None = 0.95, ax: A
     ax, parts = axes(ax), groups(fit, data)
     if any(part.data is None for part in parts):
         raise ValueError("probability paper needs a fit, or a distribution with data")
-    paper, on_logs = paper_for(parts[0].dist), parts[0].dist._on_log_scale
+    paper, on_logs = paper_for(parts[0].dist), is_on_log_scale(parts[0].dist)
     points = [plotted_points(part) for part in parts]
     failures, shares = map(np.concatenate, zip(*points, strict=True))
     if not len(failures):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliajax._inference.fit.result import Fit
+from reliajax._model.components import covariate_models_of, profile_names_of
 from reliajax._quantities.standard import Quantile
 from reliajax._quantities.stress_strength import stress_strength_failure
 from reliajax._runtime.precision import in_float64
@@ -65,8 +66,8 @@ def life_stress(
     fit, at = checked_fit(fit), at or {}
     if isinstance(fit.dist, tuple):
         raise ValueError("life_stress takes a fit of one sample")
-    needed = {n for law in fit.dist._covariate_models() for n in law._covariate_names()}
-    free = sorted((needed | (fit.dist._profile_names() - {"step"})) - set(at))
+    needed = {n for law in covariate_models_of(fit.dist) for n in law._covariate_names()}
+    free = sorted((needed | (profile_names_of(fit.dist) - {"step"})) - set(at))
     if len(free) != 1 or covariate not in (None, *free):
         raise ValueError(
             f"one covariate must vary, and at= must hold the rest; not held are {free}"

@@ -10,12 +10,11 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import reliajax as rj
-from reliajax._distributions.closed_forms import ClosedForms
 from reliajax._distributions.properties.expectation import expectation, log_expectation
 
-HOOKS = {
-    name: hook for name, hook in vars(ClosedForms).items() if callable(hook) and "__" not in name
-}
+CLOSED_FORMS = """_log_moment _mean _variance _skewness _kurtosis _mode _mean_residual_life _entropy
+_gini _lorenz _cgf _cf _moment_range _cgf_range _start_tail _end_tail"""
+HOOKS = {name: getattr(rj.Distribution, name) for name in CLOSED_FORMS.split()}
 
 
 def without_closed_forms(family):

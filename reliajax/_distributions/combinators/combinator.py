@@ -11,8 +11,8 @@ from jax import Array
 
 from reliajax._core.checks import brief
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.closed_forms import gate_parameters
-from reliajax._distributions.support import is_fixed
+from reliajax._distributions.gating import gate_parameters
+from reliajax._distributions.support import evaluate_anywhere, is_fixed
 from reliajax._model.fields import is_component
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import log1mexp
@@ -75,18 +75,18 @@ class Combinator(Distribution):
     def _guarded(self, inner: Callable[[Point], Array], t: Point, below: Any, above: Any) -> Array:
         if all(map(is_fixed, self.support)):
             return inner(t)
-        return self._anywhere(inner, t, below, above)
+        return evaluate_anywhere(self, inner, t, below, above)
 
     # ---- Units that never fail
 
     def _logpdf_anywhere(self, t: Point) -> Array:
-        return self._anywhere(self._inner_logpdf, t, -jnp.inf, -jnp.inf)
+        return evaluate_anywhere(self, self._inner_logpdf, t, -jnp.inf, -jnp.inf)
 
     def _logcdf_anywhere(self, t: Point) -> Array:
-        return self._anywhere(self._inner_logcdf, t, -jnp.inf, log1mexp(log_cure(self)))
+        return evaluate_anywhere(self, self._inner_logcdf, t, -jnp.inf, log1mexp(log_cure(self)))
 
     def _logsf_anywhere(self, t: Point) -> Array:
-        return self._anywhere(self._inner_logsf, t, 0.0, log_cure(self))
+        return evaluate_anywhere(self, self._inner_logsf, t, 0.0, log_cure(self))
 
     def _quantile(self, log_h: Array) -> Array:
         if not self._may_be_defective:

@@ -13,9 +13,9 @@ from reliajax._distributions.combinators.combinator import log_cure
 from reliajax._distributions.combinators.incidence import cumulative_incidence
 from reliajax._distributions.combinators.multi_component import MultiComponent, extreme
 from reliajax._distributions.combinators.tails import log_sum
-from reliajax._distributions.ends import PowerTail, shares_of_sum, sum_of_tails
-from reliajax._distributions.guards import compiled_method
-from reliajax._distributions.support import is_unbounded
+from reliajax._distributions.ends import PowerTail, end_tail_of, shares_of_sum, sum_of_tails
+from reliajax._distributions.methods import compiled_method
+from reliajax._distributions.support import evaluate_anywhere, is_on_log_scale, is_unbounded
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import log1mexp_neg_exp
 from reliajax._runtime.batching import gate_gradient
@@ -51,7 +51,7 @@ class CompetingRisks(MultiComponent):
 
     def _log_cumhazard(self, t: Point) -> Array:
         return log_sum(
-            self._each(lambda d, t: d._anywhere(d._log_cumhazard, t, -jnp.inf, jnp.inf), t)
+            self._each(lambda d, t: evaluate_anywhere(d, d._log_cumhazard, t, -jnp.inf, jnp.inf), t)
         )
 
     def _inner_logcdf(self, t: Point) -> Array:
@@ -74,13 +74,13 @@ class CompetingRisks(MultiComponent):
             surviving = PowerTail(0.0, member._logsf_anywhere(Point.at(end)))
             if is_unbounded(member.support[1]):
                 return surviving
-            return member._end_tail().where(member.support[1] == end, surviving)
+            return end_tail_of(member).where(member.support[1] == end, surviving)
 
         powers, logs = zip(*map(factor, self.components), strict=True)
         return PowerTail(sum(powers), sum(logs))
 
     def _moment_range(self) -> tuple[Any, Any] | None:
-        return self._of_the_first("_moment_range") if self._on_log_scale else None
+        return self._of_the_first("_moment_range") if is_on_log_scale(self) else None
 
     def _cgf_range(self) -> tuple[Any, Any] | None:
         return self._of_the_first("_cgf_range")

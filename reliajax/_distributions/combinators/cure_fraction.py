@@ -6,10 +6,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.closed_forms import poles_of
 from reliajax._distributions.combinators.combinator import Combinator, log_cure, without_overflow
 from reliajax._distributions.combinators.tails import Tails, log_average
-from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.ends import PowerTail, poles_of, start_tail_of
 from reliajax._model.fields import Value, component, probability
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import log1mexp
@@ -61,7 +60,7 @@ class CureFraction(Combinator):
         return self.base._quantile(base.log_cumhazard())
 
     def _start_tail(self) -> PowerTail:
-        return self.base._start_tail().times(jnp.log1p(-self.cured))
+        return start_tail_of(self.base).times(jnp.log1p(-self.cured))
 
     def _poles(self) -> list[tuple[Any, Array]]:
         return poles_of(self.base)

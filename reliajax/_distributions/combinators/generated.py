@@ -7,7 +7,8 @@ from jax import Array
 
 from reliajax._distributions.combinators.combinator import Combinator, log_cure
 from reliajax._distributions.combinators.tails import Tails
-from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.ends import PowerTail, end_tail_of, start_tail_of
+from reliajax._distributions.support import is_on_log_scale
 from reliajax._model.fields import component
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import log1mexp
@@ -70,16 +71,16 @@ class Generated(Combinator):
         return self._forward(Tails(log1mexp(never), never)).log_sf
 
     def _start_tail(self) -> PowerTail:
-        tail = self.base._start_tail().raised_to(self._tail_powers()[0])
+        tail = start_tail_of(self.base).raised_to(self._tail_powers()[0])
         return tail.times(self._log_tail_factors()[0])
 
     def _end_tail(self) -> PowerTail:
-        tail = self.base._end_tail().raised_to(self._tail_powers()[1])
+        tail = end_tail_of(self.base).raised_to(self._tail_powers()[1])
         return tail.times(self._log_tail_factors()[1])
 
     def _moment_range(self) -> tuple[Any, Any] | None:
         # On the whole line either tail may set the limit, and the range does not say which.
-        return self._stretched(self.base._moment_range()) if self._on_log_scale else None
+        return self._stretched(self.base._moment_range()) if is_on_log_scale(self) else None
 
     def _cgf_range(self) -> tuple[Any, Any] | None:
         return self._stretched(self.base._cgf_range())

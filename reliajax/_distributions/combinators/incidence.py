@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._distributions.combinators.combinator import log_cure
+from reliajax._distributions.support import evaluate_anywhere
 from reliajax._model.point import Point
 
 # Log cumulative hazards of each cause at which panels end. Past the last, all have failed.
@@ -55,7 +56,7 @@ def _of_cause(causes: Sequence[Any], index: int, x: Array, landmarks: Array) -> 
 
 def _log_cumhazard(cause: Any, x: Array) -> Array:
     limit = jnp.log(-log_cure(cause)) if cause._may_be_defective else jnp.inf
-    return cause._anywhere(cause._log_cumhazard, Point.at(x), -jnp.inf, limit)
+    return evaluate_anywhere(cause, cause._log_cumhazard, Point.at(x), -jnp.inf, limit)
 
 
 def _column(values: np.ndarray, like: Array) -> Array:

@@ -10,7 +10,7 @@ from jax import Array
 from reliajax._distributions.combinators.combinator import log_cure
 from reliajax._distributions.combinators.multi_component import MultiComponent, extreme
 from reliajax._distributions.combinators.tails import log_average, log_sum
-from reliajax._distributions.ends import VANISHING, PowerTail, sum_of_tails
+from reliajax._distributions.ends import VANISHING, PowerTail, end_tail_of, sum_of_tails
 from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.fields import Value, parameter
 from reliajax._model.point import Point
@@ -71,7 +71,7 @@ class Mixture(MultiComponent):
     def _end_tail(self) -> PowerTail:
         end = self.support[1]
         return self._mixed(
-            [m._end_tail().where(m.support[1] == end, VANISHING) for m in self.components]
+            [end_tail_of(m).where(m.support[1] == end, VANISHING) for m in self.components]
         )
 
     def _mixed(self, tails: list[PowerTail]) -> PowerTail:

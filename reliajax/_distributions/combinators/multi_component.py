@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.arrays import namespace
-from reliajax._distributions.closed_forms import poles_of
 from reliajax._distributions.combinators.combinator import Combinator, without_overflow
-from reliajax._distributions.ends import VANISHING, PowerTail
-from reliajax._distributions.support import is_fixed, is_unbounded
+from reliajax._distributions.ends import VANISHING, PowerTail, poles_of, start_tail_of
+from reliajax._distributions.support import evaluate_anywhere, is_fixed, is_unbounded
+from reliajax._model.components import components_of
 from reliajax._model.fields import component
 from reliajax._model.point import Point
 
@@ -29,12 +29,14 @@ class MultiComponent(Combinator):
         return [without_overflow(primitive, member, t) for member in self.components]
 
     def _log_hazards(self, t: Point) -> list[Array]:
-        return self._each(lambda d, t: d._anywhere(d._log_hazard, t, -jnp.inf, -jnp.inf), t)
+        return self._each(
+            lambda d, t: evaluate_anywhere(d, d._log_hazard, t, -jnp.inf, -jnp.inf), t
+        )
 
     def _start_tails(self) -> list[PowerTail]:
         """Of each component, at the start that comes first."""
         start = self.support[0]
-        return [m._start_tail().where(m.support[0] == start, VANISHING) for m in self.components]
+        return [start_tail_of(m).where(m.support[0] == start, VANISHING) for m in self.components]
 
     def _poles(self) -> list[tuple[Any, Array]]:
         poles = (pole for member in self.components for pole in poles_of(member))
@@ -58,7 +60,7 @@ class MultiComponent(Combinator):
 
 def has_multiple_components(model: Any) -> bool:
     return isinstance(model, MultiComponent) or any(
-        has_multiple_components(m) for _, m in model._components()
+        has_multiple_components(m) for _, m in components_of(model)
     )
 
 

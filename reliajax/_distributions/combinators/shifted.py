@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.combinators.combinator import Combinator, log_cure
-from reliajax._distributions.ends import PowerTail
-from reliajax._distributions.support import is_unbounded
+from reliajax._distributions.ends import PowerTail, end_tail_of, start_tail_of
+from reliajax._distributions.support import evaluate_anywhere, is_unbounded
 from reliajax._model.domains import THRESHOLD
 from reliajax._model.fields import Value, component, parameter
 from reliajax._model.parametric import is_open
@@ -50,13 +50,15 @@ class Shifted(Combinator):
         return self.base._logsf_anywhere(self._unshifted(t))
 
     def _inner_log_hazard(self, t: Point) -> Array:
-        return self.base._anywhere(self.base._log_hazard, self._unshifted(t), -jnp.inf, jnp.inf)
+        return evaluate_anywhere(
+            self.base, self.base._log_hazard, self._unshifted(t), -jnp.inf, jnp.inf
+        )
 
     def _start_tail(self) -> PowerTail:
-        return self.base._start_tail()
+        return start_tail_of(self.base)
 
     def _end_tail(self) -> PowerTail:
-        return self.base._end_tail()
+        return end_tail_of(self.base)
 
     def _quantile(self, log_h: Array) -> Array:
         return self.threshold + self.base._quantile(log_h)

@@ -5,11 +5,12 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import VANISHING, PowerTail
+from reliajax._distributions.families.guesses import given_value, known_or
 from reliajax._distributions.families.standard_laws import NORMAL
 from reliajax._distributions.families.summaries import EVERYWHERE, stretched_tail
 from reliajax._distributions.families.transformed import Transformed
+from reliajax._distributions.protocol import Range
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -105,7 +106,7 @@ class BirnbaumSaunders(_SinhNormal):
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         medians = jnp.stack([self._guess_line(summary)[0], self._middle_of_range(summary)])
-        beta = self._known_or("beta", jnp.exp(medians))
+        beta = known_or(self, "beta", jnp.exp(medians))
         return {"alpha": self._matching_alpha(summary, beta, 0.5), "beta": beta}
 
 
@@ -143,9 +144,9 @@ class NuBirnbaumSaunders(_SinhNormal):
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         mu, sigma = self._guess_line(summary)
         middle, spread = self._middle_of_range(summary), summary.log_standardisation.spread
-        beta = self._known_or("beta", jnp.exp(jnp.stack([mu, middle, mu])))
+        beta = known_or(self, "beta", jnp.exp(jnp.stack([mu, middle, mu])))
         nu = jnp.stack([0.6 / sigma, 2.0 / spread, 2.0 / sigma])
-        if (alpha := self._given("alpha")) is not None:
+        if (alpha := given_value(self, "alpha")) is not None:
             nu = jnp.arcsinh(0.5 * alpha) / jnp.stack([sigma, spread, 2.0 * sigma])
-        nu = self._known_or("nu", nu)
+        nu = known_or(self, "nu", nu)
         return {"alpha": self._matching_alpha(summary, beta, nu), "beta": beta, "nu": nu}

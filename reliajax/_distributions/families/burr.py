@@ -5,8 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import HazardDistribution
-from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import (
     HEAVY_TAIL,
@@ -14,6 +13,7 @@ from reliajax._distributions.families.summaries import (
     log_rising,
     root_of_positive,
 )
+from reliajax._distributions.protocol import Range
 from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -21,7 +21,7 @@ from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus, sof
 from reliajax._numerics.special.wide_log import wide_log
 
 
-class BurrXII(HazardDistribution):
+class BurrXII(Distribution):
     """Burr's distribution of type XII.
 
     S(x) = (1 + (x/scale)^c)^−k.

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import HazardDistribution
-from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import EVERYWHERE
+from reliajax._distributions.protocol import Range
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -19,7 +19,7 @@ from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus
 from reliajax._numerics.special.wide_log import wide_log
 
 
-class Chen(HazardDistribution):
+class Chen(Distribution):
     """Chen's distribution, whose hazard may have the shape of a bathtub.
 
     S(x) = exp(−lam·(e^(x^beta) − 1)).

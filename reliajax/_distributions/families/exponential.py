@@ -5,16 +5,16 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import HazardDistribution
-from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import log_factorial
+from reliajax._distributions.protocol import Range
 from reliajax._model import fields as declare
 from reliajax._model.fields import Value, scales_time
 from reliajax._model.point import Point
 
 
-class Exponential(HazardDistribution):
+class Exponential(Distribution):
     """The exponential distribution, whose hazard is constant.
 
     S(x) = exp(−rate·x).

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution, unit_exponentials
-from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.draws import differentiable_draws
 from reliajax._distributions.families.summaries import log_factorial
+from reliajax._distributions.protocol import Range
 from reliajax._model.fields import Value, positive, shortens_life
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary

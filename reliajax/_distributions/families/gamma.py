@@ -6,9 +6,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.families.gamma_type import GammaType, shape_for_spread
 from reliajax._distributions.families.summaries import log_rising
+from reliajax._distributions.protocol import Range
 from reliajax._model import fields as declare
 from reliajax._model.fields import Value, scales_time
 from reliajax._model.sample_summary import SampleSummary

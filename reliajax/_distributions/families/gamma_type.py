@@ -8,10 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.draws import log_gamma_draws
 from reliajax._distributions.families.summaries import log_rising, stretched_tail
+from reliajax._distributions.protocol import Range
+from reliajax._distributions.rates import log_rate_of
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.incomplete_gamma import log_gamma_quantile, log_gamma_tails
@@ -35,7 +36,7 @@ class GammaType(Distribution):
         return self._exponent * t.log
 
     def _log_z(self, t: Point) -> Array:
-        return self._log_rate() + self._log_exposure(t)
+        return log_rate_of(self) + self._log_exposure(t)
 
     def _log_time_at(self, log_z: Any) -> Array:
         return (log_z - self._log_z(Point(jnp.ones(()), jnp.zeros(())))) / self._exponent

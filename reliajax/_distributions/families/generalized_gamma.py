@@ -5,6 +5,7 @@ from typing import Any
 from jax import Array
 
 from reliajax._distributions.families.gamma_type import FreePower
+from reliajax._distributions.families.guesses import given_value
 from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -50,5 +51,7 @@ class GeneralizedGamma(FreePower):
         return self.power * (t.log - self._log_of("scale", wide_log))
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        shape, power = self._guess_pair(summary, self._given("shape"), self._given("power"))
+        shape, power = self._guess_pair(
+            summary, given_value(self, "shape"), given_value(self, "power")
+        )
         return {"shape": shape, "power": power}

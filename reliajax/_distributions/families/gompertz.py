@@ -6,10 +6,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import HazardDistribution
-from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.families.guesses import given_value
 from reliajax._distributions.families.summaries import EVERYWHERE
+from reliajax._distributions.protocol import Range
 from reliajax._model import fields as declare
 from reliajax._model.fields import Value, scales_time
 from reliajax._model.point import Point
@@ -18,7 +19,7 @@ from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus
 from reliajax._numerics.special.wide_log import wide_log
 
 
-class Gompertz(HazardDistribution):
+class Gompertz(Distribution):
     """The Gompertz distribution, whose hazard grows exponentially.
 
     S(x) = exp(−shape·(e^(rate·x) − 1)).
@@ -68,7 +69,7 @@ class Gompertz(HazardDistribution):
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
         mean, deviation = summary.standardisation
-        if (shape := self._given("shape")) is not None:
+        if (shape := given_value(self, "shape")) is not None:
             return {
                 "rate": jnp.log1p(jnp.exp(-summary.log_units_per_failure) / shape)
                 / (mean + deviation)

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.families.gamma_type import FreePower
+from reliajax._distributions.families.guesses import given_value, known_or
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -55,7 +56,7 @@ class GPEF(_PositiveExponential):
         return self.nu
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        nu, alpha = self._guess_pair(summary, self._given("nu"), self._given("alpha"))
+        nu, alpha = self._guess_pair(summary, given_value(self, "nu"), given_value(self, "alpha"))
         return {"alpha": alpha, "nu": nu}
 
 
@@ -91,8 +92,8 @@ class WeightedGPEF(_PositiveExponential):
         return self.nu + self.c / self.alpha
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        shape, alpha = self._guess_pair(summary, None, self._given("alpha"))
-        c = self._known_or("c", alpha * _rest(shape, self._known_or("nu", 0.5 * shape)))
+        shape, alpha = self._guess_pair(summary, None, given_value(self, "alpha"))
+        c = known_or(self, "c", alpha * _rest(shape, known_or(self, "nu", 0.5 * shape)))
         return {"alpha": alpha, "nu": _rest(shape, c / alpha), "c": c}
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax._distributions.families.guesses import given_value
 from reliajax._distributions.families.standard_laws import LARGEST_EXTREME
 from reliajax._distributions.families.transformed import LogLocationScale
 from reliajax._model.fields import Value, positive
@@ -55,8 +56,8 @@ class GumbelII(LogLocationScale):
         return self._time_at(-jnp.log1p(1.0 / self.beta))
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        mu, sigma = self._guess_line(summary, sigma=self._given("beta", jnp.reciprocal))
-        if (log_theta := self._given("theta", jnp.log)) is not None:
+        mu, sigma = self._guess_line(summary, sigma=given_value(self, "beta", jnp.reciprocal))
+        if (log_theta := given_value(self, "theta", jnp.log)) is not None:
             # No steeper than leaves z moderate at the centre of the data.
             sigma = jnp.maximum(sigma, jnp.abs(mu) / (1.0 + jnp.abs(log_theta)))
         return {"beta": 1.0 / sigma, "theta": jnp.exp(mu / sigma)}

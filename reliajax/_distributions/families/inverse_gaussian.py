@@ -12,11 +12,12 @@ import numpy as np
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import VANISHING, PowerTail
 from reliajax._distributions.families.draws import differentiable_draws
+from reliajax._distributions.families.guesses import known_or
 from reliajax._distributions.families.standard_laws import NORMAL
 from reliajax._distributions.families.summaries import EVERYWHERE
+from reliajax._distributions.protocol import Range
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -132,7 +133,7 @@ class InverseGaussian(Distribution):
         # The estimates from a complete sample, moved up and widened for the survivors.
         mean, deviation = NORMAL.failures(summary.log_units_per_failure)
         shift = jnp.minimum(-mean / deviation * summary.log_standardisation.spread, 2.0)
-        mu = self._known_or("mu", summary.standardisation.centre * jnp.exp(shift))
+        mu = known_or(self, "mu", summary.standardisation.centre * jnp.exp(shift))
         ratio = summary.time.x / mu
         weight = jnp.where(ratio > 1.0, summary.count, summary.failures)
         square = jnp.sum(weight * (ratio - 1.0) * (1.0 - 1.0 / ratio)) / summary.failure_count

@@ -6,11 +6,12 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import HazardDistribution
-from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import VANISHING, PowerTail
+from reliajax._distributions.families.guesses import given_value
 from reliajax._distributions.families.standard_laws import swap_tails
 from reliajax._distributions.families.summaries import HEAVY_TAIL
+from reliajax._distributions.protocol import Range
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import GUMBEL_SD, SampleSummary
@@ -24,7 +25,7 @@ from reliajax._numerics.special.logspace import (
 from reliajax._numerics.special.wide_log import wide_log
 
 
-class _InvertedExponentiated(HazardDistribution):
+class _InvertedExponentiated(Distribution):
     alpha: Value = rate()
     lam: Value = positive()
 
@@ -66,7 +67,7 @@ class _InvertedExponentiated(HazardDistribution):
         # vanishes before the time at which it is about 1.
         rising = -self._log_g(summary.time.log)
         slope = GUMBEL_SD / summary.standardisation_of(rising, logs=True).spread
-        if (alpha := self._given("alpha")) is not None:
+        if (alpha := given_value(self, "alpha")) is not None:
             slope = jnp.log1p(alpha * jnp.sum(summary.count))
         return {"lam": (1.0 + slope) * jnp.exp(summary.earliest(rising))}
 

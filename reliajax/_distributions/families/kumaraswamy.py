@@ -6,10 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import HazardDistribution
-from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import EVERYWHERE, log_factorial, log_rising
+from reliajax._distributions.protocol import Range
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -17,7 +17,7 @@ from reliajax._numerics.special.logspace import log1mexp, log1mexp_neg_exp, log_
 from reliajax._numerics.special.wide_log import wide_log
 
 
-class Kumaraswamy(HazardDistribution):
+class Kumaraswamy(Distribution):
     """Kumaraswamy's distribution of a proportion.
 
     S(x) = (1 − x^a)^b.

@@ -5,17 +5,17 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import HazardDistribution
-from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import HEAVY_TAIL, log_factorial, log_rising
+from reliajax._distributions.protocol import Range
 from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus, softplus
 
 
-class Lomax(HazardDistribution):
+class Lomax(Distribution):
     """The Lomax distribution, or Pareto's of the second kind, whose hazard falls.
 
     S(x) = (1 + x/scale)^−shape.

@@ -5,18 +5,18 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import HazardDistribution
-from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.standard_laws import EULER
 from reliajax._distributions.families.summaries import EVERYWHERE, log_factorial
+from reliajax._distributions.protocol import Range
 from reliajax._model.fields import Value, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import LOG_2
 from reliajax._numerics.special.normal import log_mills_ratio
 
 
-class Rayleigh(HazardDistribution):
+class Rayleigh(Distribution):
     """The Rayleigh distribution, whose hazard is in proportion to the age.
 
     S(x) = exp(−x²/(2 scale²)).

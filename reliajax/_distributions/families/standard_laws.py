@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import unit_exponentials
-from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.families.summaries import EVERYWHERE, log_factorial
+from reliajax._distributions.protocol import Range
 from reliajax._model.sample_summary import GUMBEL_SD
 from reliajax._numerics.special.logspace import (
     log1mexp_neg_exp,

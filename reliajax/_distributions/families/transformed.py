@@ -7,10 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.closed_forms import Range
 from reliajax._distributions.ends import VANISHING, PowerTail
+from reliajax._distributions.families.guesses import given_value
 from reliajax._distributions.families.standard_laws import LARGEST_EXTREME, StandardLaw
 from reliajax._distributions.families.summaries import HEAVY_TAIL
+from reliajax._distributions.protocol import Range
+from reliajax._distributions.support import is_on_log_scale
 from reliajax._model.fields import Value, location, positive, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -56,13 +58,15 @@ class Transformed(Distribution):
         self, summary: SampleSummary, mu: Any = None, sigma: Any = None
     ) -> tuple[Any, Any]:
         """Guess mu and sigma in z = (x − mu)/sigma, or in log x. Either may be known."""
-        centre, spread = summary.standardisation_on(self._on_log_scale)
+        centre, spread = summary.standardisation_on(is_on_log_scale(self))
         mean, deviation = self._standard.failures(summary.log_units_per_failure)
         if sigma is None:
             sigma = spread / deviation
             if self._standard is LARGEST_EXTREME:
                 # One very early failure would put the start far down a double exponential wall.
-                first = summary.earliest(summary.time.log if self._on_log_scale else summary.time.x)
+                first = summary.earliest(
+                    summary.time.log if is_on_log_scale(self) else summary.time.x
+                )
                 sigma = jnp.maximum(sigma, (centre - first) / jnp.log(summary.failure_count + 20.0))
             if mu is not None:
                 sigma = jnp.maximum(sigma, jnp.abs(centre - mu) / (1.0 + jnp.abs(mean)))
@@ -76,7 +80,7 @@ class MuSigma(Transformed):
     sigma: Value = positive()
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        mu, sigma = self._guess_line(summary, self._given("mu"), self._given("sigma"))
+        mu, sigma = self._guess_line(summary, given_value(self, "mu"), given_value(self, "sigma"))
         return {"mu": mu, "sigma": sigma}
 
 
@@ -168,6 +172,6 @@ class ShapeScale(LogLocationScale):
         return jnp.log(self.scale), 1.0 / self.shape
 
     def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        known = self._given("scale", jnp.log), self._given("shape", jnp.reciprocal)
+        known = given_value(self, "scale", jnp.log), given_value(self, "shape", jnp.reciprocal)
         mu, sigma = self._guess_line(summary, *known)
         return {"shape": 1.0 / sigma, "scale": jnp.exp(mu)}

@@ -6,8 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import HazardDistribution
-from reliajax._distributions.closed_forms import Range
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.standard_laws import EULER
 from reliajax._distributions.families.summaries import (
@@ -15,13 +14,14 @@ from reliajax._distributions.families.summaries import (
     root_of_positive,
     stretched_tail,
 )
+from reliajax._distributions.protocol import Range
 from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import LOG_2
 
 
-class Weibull(HazardDistribution):
+class Weibull(Distribution):
     """The Weibull distribution, whose hazard is a power of the age.
 
     S(x) = exp(−(x/scale)^shape).

@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.closed_forms import gate_parameters
+from reliajax._distributions.gating import gate_parameters
 from reliajax._distributions.protocol import DistributionLike, Scalar
-from reliajax._distributions.support import inner_point, is_fixed
+from reliajax._distributions.support import evaluate_anywhere, inner_point, is_fixed
 from reliajax._model.parametric import sites
 from reliajax._model.point import Point
 from reliajax._numerics.quadrature.adaptive import Scaled, no_derivative
@@ -197,8 +197,8 @@ def average(
 def log_cumhazard_anywhere(dist: DistributionLike, x: Array) -> Array:
     """The log cumulative hazard at any time, with a finite derivative even where it is infinite."""
     fixed = jax.lax.stop_gradient(dist)
-    plain = fixed._anywhere(
-        fixed._log_cumhazard, Point.at(jax.lax.stop_gradient(x)), -jnp.inf, jnp.inf
+    plain = evaluate_anywhere(
+        fixed, fixed._log_cumhazard, Point.at(jax.lax.stop_gradient(x)), -jnp.inf, jnp.inf
     )
     finite = jnp.isfinite(plain)
     t = Point.at(jnp.where(finite, x, inner_point(fixed.support).x))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.arrays import epsilon
-from reliajax._distributions.closed_forms import gate_parameters
+from reliajax._distributions.gating import gate_parameters
 from reliajax._distributions.protocol import DistributionLike, Range
 from reliajax._distributions.support import is_unbounded, point_from_line
 from reliajax._numerics.optimize.roots import search_root, with_implicit_derivative

@@ -6,9 +6,11 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import constant, epsilon
-from reliajax._distributions.closed_forms import gate_parameters
+from reliajax._distributions.ends import end_limits
+from reliajax._distributions.gating import gate_parameters
 from reliajax._distributions.protocol import DistributionLike
 from reliajax._distributions.support import inner_point, is_unbounded
+from reliajax._model.components import components_of
 from reliajax._model.point import Point
 from reliajax._numerics.optimize.roots import with_implicit_derivative
 from reliajax._numerics.special.logspace import log_softplus
@@ -27,7 +29,7 @@ _TIE_ROUNDINGS = 16
 _MISSED_PEAK_POWER = 0.4
 
 
-def mode(dist: DistributionLike) -> Array:
+def find_mode(dist: DistributionLike) -> Array:
     """The best of the ends of the support, the kinks, and the peaks between close quantiles."""
     value = dist._mode()
     if value is not None:
@@ -88,7 +90,7 @@ def _geometric_middle(low: Array, high: Array) -> Array:
 def _grid(dist: DistributionLike, shape: tuple[int, ...]) -> Array:
     """Quantiles of the distribution, and of each component, which may be light and narrow."""
     log_h = log_softplus(constant(_LOG_ODDS)).reshape(-1, *(1,) * len(shape))
-    parts = [part for _, part in dist._components()]
+    parts = [part for _, part in components_of(dist)]
     grids = [dist._quantile(log_h)]
     if len(parts) > 1 or dist._may_be_defective:
         grids += [part._quantile(log_h[::_COMPONENT_STRIDE]) for part in parts]
@@ -100,7 +102,7 @@ def _highest_corner(dist: DistributionLike) -> tuple[Array, Array]:
     """The time and log density of the highest of the support's ends, the poles and the kinks."""
     shape, fixed = dist.batch_shape, jax.lax.stop_gradient(dist)
     times = [end for end in dist.support if not is_unbounded(end)]
-    heights = [limit for _, limit in fixed._end_limits()]
+    heights = [limit for _, limit in end_limits(fixed)]
     for time, infinite in dist._poles():
         times.append(time)
         heights.append(jnp.where(infinite, jnp.inf, -jnp.inf))

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.closed_forms import gate_parameters
+from reliajax._distributions.gating import gate_parameters
 from reliajax._distributions.properties.expectation import expectation, scaled_expectation
 from reliajax._distributions.protocol import DistributionLike, Scalar
 from reliajax._distributions.support import inner_point, is_unbounded

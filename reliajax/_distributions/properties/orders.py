@@ -8,9 +8,11 @@ from jax import Array
 from reliajax._core.arrays import constant, epsilon
 from reliajax._core.record import Record
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.closed_forms import landmarks
-from reliajax._distributions.guards import in_working_precision, require_distribution
+from reliajax._distributions.ends import landmarks
+from reliajax._distributions.guards import require_distribution
+from reliajax._distributions.methods import in_working_precision
 from reliajax._distributions.properties.moments import mean_residual_life
+from reliajax._distributions.support import evaluate_anywhere
 from reliajax._model.parametric import in_domain
 from reliajax._model.point import Point
 from reliajax._runtime.precision import in_float64
@@ -117,8 +119,8 @@ def _orders(a: Distribution, b: Distribution) -> StochasticOrders:
 def _curves(dist: Distribution, t: Point) -> tuple[Array, Array, Array, Array]:
     """log H, log h and log f, which are NaN where they cannot be computed, and then H or 0."""
     x = t.x
-    log_h = dist._anywhere(dist._log_cumhazard, t, -jnp.inf, jnp.inf)
-    log_hazard = dist._anywhere(dist._log_hazard, t, -jnp.inf, jnp.inf)
+    log_h = evaluate_anywhere(dist, dist._log_cumhazard, t, -jnp.inf, jnp.inf)
+    log_hazard = evaluate_anywhere(dist, dist._log_hazard, t, -jnp.inf, jnp.inf)
     # Inside the support, an infinite cumulative hazard is only an overflow.
     overflow = (x > dist.support[0]) & (x < dist.support[1]) & (log_h == jnp.inf)
     underflow = (x > dist.support[0]) & (log_h == -jnp.inf)

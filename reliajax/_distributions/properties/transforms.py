@@ -18,6 +18,7 @@ from reliajax._distributions.properties.expectation import (
 from reliajax._distributions.properties.moments import median_of_failures
 from reliajax._distributions.protocol import DistributionLike, Scalar
 from reliajax._distributions.support import is_unbounded
+from reliajax._model.components import components_of
 from reliajax._model.point import Point
 from reliajax._numerics.quadrature.adaptive import Scaled, no_derivative
 from reliajax._numerics.special.logspace import log_neg_log
@@ -109,7 +110,7 @@ def cf(dist: DistributionLike, t: Array) -> Array:
         return value
     ndim = len(jnp.broadcast_shapes(t.shape, dist.batch_shape))
     # Waves over a smooth tail cancel, so fading them out slowly changes nothing.
-    unknown = dist._may_be_defective or dist._components()
+    unknown = dist._may_be_defective or components_of(dist)
     tail = _UNKNOWN_TAIL if unknown else _SMOOTH_TAIL
     levels = np.log([-math.log1p(-tail), math.log(2.0), -math.log(tail)]).reshape(3, *(1,) * ndim)
     early, centre, late = jax.lax.stop_gradient(dist)._quantile(jnp.asarray(levels))

@@ -6,6 +6,7 @@ import numpy as np
 
 from reliajax._core.checks import as_floats, brief, require
 from reliajax._distributions.base import Distribution
+from reliajax._model.components import covariate_models_of
 from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.domains import FiniteVector
 from reliajax._model.vector_domains import PositiveVector
@@ -80,7 +81,9 @@ def relative_law(
     """A law for the tampering factors. They are ratios, so its intercept plays no part."""
     if missing := [name for name in law._covariate_names() if name not in stresses]:
         raise ValueError(f"the law of factors needs the level of {missing[0]!r} in stresses=")
-    if any(name in stresses for own in base._covariate_models() for name in own._covariate_names()):
+    if any(
+        name in stresses for own in covariate_models_of(base) for name in own._covariate_names()
+    ):
         raise ValueError("in a tampered model the stresses act through factors= alone")
     if law._intercept is not None and not np.array_equal(law._intercept, 0.0):
         raise ValueError("factors are relative to the first step, so their law takes no intercept")

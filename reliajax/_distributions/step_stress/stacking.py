@@ -15,7 +15,7 @@ from jax import Array
 
 from reliajax._core.arrays import is_traced
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.support import is_fixed
+from reliajax._distributions.support import evaluate_anywhere, is_fixed
 from reliajax._model.domains import REAL
 from reliajax._model.fields import Value, component, constant
 from reliajax._model.parametric import (
@@ -82,7 +82,7 @@ def anywhere(dist: Distribution, primitive: str, t: Point, below: float, above: 
     """A primitive at an age that a step of bounded or shifted support may not reach."""
     if _fixed_support(dist) in ((0, math.inf), (-math.inf, math.inf)):
         return getattr(dist, primitive)(t)
-    return dist._anywhere(getattr(dist, primitive), t, below, above)
+    return evaluate_anywhere(dist, getattr(dist, primitive), t, below, above)
 
 
 def _fixed_support(dist: Distribution) -> tuple[float, float] | None:

@@ -12,13 +12,20 @@ from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require, require_choice
 from reliajax._core.record import static
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.ends import PowerTail, probed_tail, start_tail_of
 from reliajax._distributions.step_stress import arguments
 from reliajax._distributions.step_stress.stacking import pick, pick_step, poisoned, stacked
 from reliajax._distributions.step_stress.tampered import ScaledHazard, ScaledTime
 from reliajax._distributions.step_stress.timelines import AddedHazards, CarriedAges
 from reliajax._distributions.support import is_fixed, is_unbounded
-from reliajax._model.covariate_model import DEFERRED, CovariateModel
+from reliajax._model.components import (
+    at_covariates,
+    covariate_models_of,
+    covariates_seen_by,
+    held_at,
+    profile_names_of,
+)
+from reliajax._model.covariate_model import DEFERRED, CovariateModel, Covariates
 from reliajax._model.domains import POSITIVE
 from reliajax._model.fields import Declaration, Value, component
 from reliajax._model.parametric import add_batch_axis, hole_names, is_open
@@ -88,7 +95,7 @@ class StepStress(Distribution):
             )
         self._set(factors=self._checked_factors(factors))
         if names:
-            holder, laws = "steps", self.steps._covariate_models()
+            holder, laws = "steps", covariate_models_of(self.steps)
             if self._tampered:
                 holder, laws = (
                     "factors",
@@ -159,7 +166,7 @@ class StepStress(Distribution):
     def _stacked(self) -> Distribution:
         if isinstance(self.steps, tuple):
             return stacked(self.steps)
-        return add_batch_axis(self.steps)._at(self.stresses)
+        return at_covariates(add_batch_axis(self.steps), self.stresses)
 
     def _factors_at(self, stresses: Mapping[str, Any]) -> Array:
         """From the law of the factors, for stresses with a last axis of their own."""
@@ -181,7 +188,7 @@ class StepStress(Distribution):
         start = start if is_fixed(start) else jnp.minimum(start, self.changes[..., 0])
         if is_unbounded(end) or not self._carries_age:
             return start, end
-        if hole_names(self) or self._covariate_models():
+        if hole_names(self) or covariate_models_of(self):
             return start, math.inf
         timeline: Any = self._timeline()
         last = timeline.step_reaching(-math.log(np.finfo(np.float32).tiny))
@@ -212,10 +219,10 @@ class StepStress(Distribution):
     def _start_tail(self) -> PowerTail:
         first = pick_step(self._stacked(), 0)
         if is_fixed(self.support[0]):
-            return first._start_tail()
+            return start_tail_of(first)
         # If no unit can fail in the first step, the support starts with the second.
         early = first.support[0] < self.changes[..., 0]
-        return first._start_tail().where(early, super()._start_tail())
+        return start_tail_of(first).where(early, probed_tail(self, 1))
 
     def _breakpoints(self) -> tuple[Array, ...]:
         timeline = self._timeline()
@@ -227,37 +234,6 @@ class StepStress(Distribution):
         return tuple(points)
 
     # ---- Covariates and constant stress
-
-    def _covariate_models(self) -> list[CovariateModel]:
-        others = (
-            law._keeping(set(law._covariate_names()) - set(self._stress_names))
-            for law in super()._covariate_models()
-        )
-        return [law for law in others if law._terms]
-
-    def _at(self, covariates: Mapping[str, Any]) -> Self:
-        """The stresses come from the profile, even if the data has a column of that name."""
-        if not self._covariate_models():
-            return self
-        return super()._at({**covariates, **dict.fromkeys(self._stress_names, DEFERRED)})
-
-    def _profile_names(self) -> set[str]:
-        return {"step", *self._stress_names} | super()._profile_names()
-
-    def _held_at(self, condition: Mapping[str, Any]) -> Any:
-        given = [name for name in self._stress_names if name in condition]
-        if "step" in condition and given:
-            raise ValueError(f"give a step or a level of {given[0]!r}, not both")
-        if "step" in condition:
-            return self._at(condition)._in_step(condition["step"])
-        if not given:
-            return super()._held_at(condition)
-        if not self._tampered:
-            return self.steps
-        self.factors._check_covariates(condition)
-        self.factors._check_condition(condition)
-        levels = {name: jnp.expand_dims(condition[name], -1) for name in given}
-        return self._tampered_by(self._factors_at(levels)[..., 0])
 
     def _check_condition(self, condition: Mapping[str, Any]) -> None:
         if "step" in condition:
@@ -278,3 +254,42 @@ class StepStress(Distribution):
 
     def _tampered_by(self, factor: Array) -> Distribution:
         return (ScaledTime if self._carries_age else ScaledHazard)(self.steps, factor)
+
+
+@covariate_models_of.register
+def _other_covariate_models(model: StepStress) -> list[CovariateModel]:
+    others = (
+        law._keeping(set(law._covariate_names()) - set(model._stress_names))
+        for law in covariate_models_of.dispatch(Distribution)(model)
+    )
+    return [law for law in others if law._terms]
+
+
+@covariates_seen_by.register
+def _covariates_but_stresses(model: StepStress, covariates: Covariates) -> Covariates | None:
+    """The stresses come from the profile, even if the data has a column of that name."""
+    if not covariate_models_of(model):
+        return None
+    return {**covariates, **dict.fromkeys(model._stress_names, DEFERRED)}
+
+
+@profile_names_of.register
+def _profile_names(model: StepStress) -> set[str]:
+    return {"step", *model._stress_names} | profile_names_of.dispatch(Distribution)(model)
+
+
+@held_at.register
+def _held_at(model: StepStress, condition: Mapping[str, Any]) -> Any:
+    given = [name for name in model._stress_names if name in condition]
+    if "step" in condition and given:
+        raise ValueError(f"give a step or a level of {given[0]!r}, not both")
+    if "step" in condition:
+        return at_covariates(model, condition)._in_step(condition["step"])
+    if not given:
+        return held_at.dispatch(Distribution)(model, condition)
+    if not model._tampered:
+        return model.steps
+    model.factors._check_covariates(condition)
+    model.factors._check_condition(condition)
+    levels = {name: jnp.expand_dims(condition[name], -1) for name in given}
+    return model._tampered_by(model._factors_at(levels)[..., 0])

@@ -5,15 +5,15 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.base import HazardDistribution
-from reliajax._distributions.ends import PowerTail
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.ends import PowerTail, end_tail_of, start_tail_of
 from reliajax._distributions.support import is_fixed
 from reliajax._model.domains import POSITIVE
 from reliajax._model.fields import Value, component, constant
 from reliajax._model.point import Point
 
 
-class ScaledHazard(HazardDistribution):
+class ScaledHazard(Distribution):
     """The hazard of `base`, times `factor`."""
 
     base: Any = component()
@@ -33,13 +33,13 @@ class ScaledHazard(HazardDistribution):
         return self.base._quantile(log_h - jnp.log(self.factor))
 
     def _start_tail(self) -> PowerTail:
-        return self.base._start_tail().times(jnp.log(self.factor))
+        return start_tail_of(self.base).times(jnp.log(self.factor))
 
     def _end_tail(self) -> PowerTail:
-        return self.base._end_tail().raised_to(self.factor)
+        return end_tail_of(self.base).raised_to(self.factor)
 
 
-class ScaledTime(HazardDistribution):
+class ScaledTime(Distribution):
     """The life of `base`, divided by `factor`."""
 
     base: Any = component()
@@ -65,10 +65,10 @@ class ScaledTime(HazardDistribution):
         return self.base._quantile(log_h) / self.factor
 
     def _start_tail(self) -> PowerTail:
-        return self._hastened(self.base._start_tail())
+        return self._hastened(start_tail_of(self.base))
 
     def _end_tail(self) -> PowerTail:
-        return self._hastened(self.base._end_tail())
+        return self._hastened(end_tail_of(self.base))
 
     def _hastened(self, tail: PowerTail) -> PowerTail:
         power = jnp.where(jnp.isfinite(tail.power), tail.power, 0.0)

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
+from reliajax._distributions.rates import rate_power_of
 from reliajax._inference.bayes.quantile_table import NORMAL_SCORES, interpolate, mixture_table
 from reliajax._inference.bayes.rates import (
     GammaParameters,
@@ -163,7 +164,7 @@ class Conjugate(Representation):
         """Nodes and log weights for the log of a Gamma(a, 1) variable."""
         shape = self.laws[hole.name].shape
         size = jax.lax.stop_gradient(jnp.maximum(shape, 1.0))
-        power = jnp.abs(owner_of(hole, self.example_dist())._rate_power())
+        power = jnp.abs(rate_power_of(owner_of(hole, self.example_dist())))
         # As far as the fourth power of the rate, and of the parameter, stays in range.
         reach = -0.22 * math.log(np.finfo(float_dtype()).tiny) * jnp.minimum(power, 1.0)
         left, right = reach, jnp.minimum(reach, 12.0)

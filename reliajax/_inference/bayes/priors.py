@@ -15,6 +15,7 @@ from reliajax._core.record import Record
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution
 from reliajax._distributions.support import is_fixed
+from reliajax._model.components import covariate_models_of
 from reliajax._model.holes import Hole, holes
 from reliajax._model.parametric import broadcast, in_domain, params
 from reliajax._model.point import Point
@@ -137,7 +138,7 @@ def _check(hole: Hole, prior: Any) -> None:
         site: Any = hole.sites[0]
         if site.declared.rate_power is None:
             raise ValueError(f"{label} is OnRate, but that parameter is not its family's rate")
-        if callable(site.declared.rate_power) and site.owner._covariate_models():
+        if callable(site.declared.rate_power) and covariate_models_of(site.owner):
             raise ValueError(f"{label} is OnRate, but that rate varies with the covariates")
         if callable(site.declared.rate_power) and len(hole.sites) > 1:
             raise ValueError(f"{label} is OnRate, but the families that share it differ in rate")

@@ -11,10 +11,12 @@ from reliajax._data.truncation import entry_times
 from reliajax._distributions.combinators.mixture import Mixture
 from reliajax._distributions.families.generalized_gamma import GeneralizedGamma
 from reliajax._distributions.families.weibull import Weibull
+from reliajax._distributions.rates import log_gamma_shape_of, rate_power_of
 from reliajax._inference.bayes.priors import Flat, LogUniform, OnRate, PowerPrior, is_improper
 from reliajax._inference.bayes.rates import filled, owner_of
 from reliajax._inference.bayes.target import ParameterValues, Target
 from reliajax._inference.bayes.weighted_values import LOG_NEGLIGIBLE_MASS
+from reliajax._model.components import components_of, covariate_models_of
 from reliajax._model.holes import Hole, holes, members
 from reliajax._numerics.optimize.newton import Outcome
 
@@ -52,7 +54,7 @@ def _can_do_without(paths: list[str], prefix: str, node: Any) -> Any:
     inside = [path.removeprefix(prefix) for path in paths if path.startswith(prefix)]
     if not inside:
         return True
-    children = node._components()
+    children = components_of(node)
     if not all(any(path.startswith(f"{name}.") for name, _ in children) for path in inside):
         return False
     spared = [_can_do_without(paths, f"{prefix}{name}.", child) for name, child in children]
@@ -76,12 +78,12 @@ def has_improper_scale(target: Target, values: ParameterValues) -> Array:
         prior = target.priors[hole.name]
         flat = isinstance(prior, Flat) and prior.upper is None
         alone = (
-            len(hole.sites) == 1 and site.prefix in samples and not site.owner._covariate_models()
+            len(hole.sites) == 1 and site.prefix in samples and not covariate_models_of(site.owner)
         )
         if flat and alone and callable(site.declared.rate_power):
             family = owner_of(hole, filled(model, values))
-            events = samples[site.prefix].n_events * jnp.exp(family._log_gamma_shape())
-            found |= events + 1.0 / family._rate_power() <= 0
+            events = samples[site.prefix].n_events * jnp.exp(log_gamma_shape_of(family))
+            found |= events + 1.0 / rate_power_of(family) <= 0
     return found
 
 

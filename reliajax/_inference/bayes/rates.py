@@ -19,10 +19,12 @@ from reliajax._distributions.families.generalized_gamma import GeneralizedGamma
 from reliajax._distributions.families.inverse_weibull import InverseWeibull
 from reliajax._distributions.families.rayleigh import Rayleigh
 from reliajax._distributions.families.weibull import Weibull
+from reliajax._distributions.rates import log_gamma_shape_of, log_rate_of, rate_power_of
 from reliajax._inference.bayes.priors import OnRate, PowerPrior, unwrap_prior
 from reliajax._inference.exact.sufficient import log_total_exposure
 from reliajax._likelihood.life.likelihood import LifeLikelihood
 from reliajax._likelihood.likelihood import Likelihoods
+from reliajax._model.components import at_covariates, covariate_models_of
 from reliajax._model.holes import Hole, holes, members
 from reliajax._model.parametric import Site, map_sites, sites
 
@@ -51,7 +53,7 @@ def why_not_conjugate(model: Any, likelihoods: Likelihoods, hole: Hole, prior: A
         if site.prefix not in by_prefix or site.declared.rate_power is None:
             return "is not its family's rate"
         if callable(site.declared.rate_power) and (
-            family._covariate_models() or len(hole.sites) > 1
+            covariate_models_of(family) or len(hole.sites) > 1
         ):
             return "is not the same power of the rate in every row"
         if site.declared.rate_power != hole.sites[0].declared.rate_power:
@@ -71,8 +73,8 @@ def why_not_conjugate(model: Any, likelihoods: Likelihoods, hole: Hole, prior: A
 def _is_gamma_type(family: Any) -> bool:
     def gamma_shape(family: Any) -> Any:
         family = filled(family, {h.name: jnp.ones(h.shape) for h in holes(family)})
-        names = {name for law in family._covariate_models() for name in law._covariate_names()}
-        return family._at(dict.fromkeys(names, jnp.ones(())))._gamma_shape()
+        names = {name for law in covariate_models_of(family) for name in law._covariate_names()}
+        return at_covariates(family, dict.fromkeys(names, jnp.ones(())))._gamma_shape()
 
     return jax.eval_shape(gamma_shape, family) is not None
 
@@ -104,7 +106,7 @@ def _known_power(site: Site) -> Any:
         return site.declared.rate_power
     probe = filled(site.owner, {hole.name: np.float64(np.nan) for hole in holes(site.owner)})
     with jax.ensure_compile_time_eval():
-        power = probe._rate_power()
+        power = rate_power_of(probe)
     return None if is_traced(power) or np.any(np.isnan(power)) else power
 
 
@@ -126,13 +128,13 @@ def _gamma_prior(prior: Any, owner: Any) -> GammaParameters:
     shape: Any
     log_rate: Any
     if isinstance(law, PowerPrior):
-        power = 1.0 if isinstance(prior, OnRate) else owner._rate_power()
+        power = 1.0 if isinstance(prior, OnRate) else rate_power_of(owner)
         shape, log_rate = law._exponent / power, -math.inf
     elif isinstance(law, InverseWeibull):
         shape, log_rate = 1.0, law.shape * jnp.log(law.scale)
     else:
-        shape = jnp.exp(law._log_gamma_shape())
-        log_rate = law._log_rate() - (math.log(2.0) if isinstance(law, Rayleigh) else 0.0)
+        shape = jnp.exp(log_gamma_shape_of(law))
+        log_rate = log_rate_of(law) - (math.log(2.0) if isinstance(law, Rayleigh) else 0.0)
     return GammaParameters(jnp.asarray(shape, float_dtype()), jnp.asarray(log_rate, float_dtype()))
 
 
@@ -151,8 +153,8 @@ def gamma_posteriors(
         for (prefix, member), likelihood in zip(members(dist), likelihoods, strict=True):
             if any(site.prefix == prefix for site in hole.sites):
                 table = likelihood.data
-                member = member._at(table.covariates)
-                each = table.count * jnp.exp(member._log_gamma_shape())
+                member = at_covariates(member, table.covariates)
+                each = table.count * jnp.exp(log_gamma_shape_of(member))
                 shape += jnp.sum(jnp.where((table.count > 0) & (table.upper < jnp.inf), each, 0.0))
                 # Units that have not yet run say nothing, and leave the prior as it was.
                 start = member.support[0]
@@ -173,4 +175,4 @@ def are_proper(laws: dict[str, GammaParameters]) -> Array:
 def parameter_at(log_rate: Array, owner: Any) -> Array:
     """The parameter that gives this rate, held within the range of the floats."""
     limit = -0.9 * math.log(np.finfo(float_dtype()).tiny)
-    return jnp.exp(jnp.clip(log_rate / owner._rate_power(), -limit, limit))
+    return jnp.exp(jnp.clip(log_rate / rate_power_of(owner), -limit, limit))

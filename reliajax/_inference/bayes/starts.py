@@ -18,6 +18,7 @@ from reliajax._inference.bayes.rates import filled, owner_of, parameter_at
 from reliajax._inference.bayes.target import ParameterValues, Target
 from reliajax._likelihood.coordinates.coordinates import is_multimodal
 from reliajax._likelihood.coordinates.exchangeable import peers
+from reliajax._model.components import components_of
 from reliajax._model.holes import Hole, holes, members
 from reliajax._model.point import Point
 from reliajax._runtime.batching import map_batch
@@ -67,7 +68,7 @@ def _nodes_with_several(nodes: list[tuple[str, Any]]) -> Iterator[tuple[str, Mul
     for prefix, node in nodes:
         if isinstance(node, MultiComponent):
             yield prefix, node
-        yield from _nodes_with_several([(f"{prefix}{p}.", c) for p, c in node._components()])
+        yield from _nodes_with_several([(f"{prefix}{p}.", c) for p, c in components_of(node)])
 
 
 def _orders(count: int) -> list[tuple[int, ...]]:
@@ -137,7 +138,7 @@ def _has_one_peak(prior: Any) -> bool:
     """A family has a formula for its mode only if there is one mode."""
     if not isinstance(prior, Distribution):
         return True
-    return not prior._components() and type(prior)._mode is not Distribution._mode
+    return not components_of(prior) and type(prior)._mode is not Distribution._mode
 
 
 def _peaks(prior: Any) -> Array:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.record import Record, static
+from reliajax._distributions.rates import log_rate_of, rate_power_of
 from reliajax._inference.bayes.priors import (
     OnRate,
     is_improper,
@@ -48,7 +49,7 @@ def are_valid_inputs(model: Any, likelihoods: Likelihoods, priors: Mapping[str, 
 def log_prior(hole: Hole, prior: Any, value: Array, dist: Any) -> Array:
     """The log density of a hole's value, up to a constant. An array's entries each count."""
     if isinstance(prior, OnRate):
-        power = owner_of(hole, dist)._rate_power()
+        power = rate_power_of(owner_of(hole, dist))
         log_rate = power * jnp.log(value)
         stretch = jnp.log(jnp.abs(power)) + log_rate - jnp.log(value)
         return prior.prior._logpdf_anywhere(Point.from_log(log_rate)) + stretch
@@ -136,8 +137,8 @@ class Target(Record):
             value = values[hole.name]
             terms.append(log_prior(hole, self.priors[hole.name], value, dist))
             if hole.name in laws:
-                stretch = jnp.log(value) - jnp.log(jnp.abs(owner_of(hole, dist)._rate_power()))
-                exact = jnp.isclose(owner_of(hole, dist)._log_rate(), peaks[hole.name], atol=1e-3)
+                stretch = jnp.log(value) - jnp.log(jnp.abs(rate_power_of(owner_of(hole, dist))))
+                exact = jnp.isclose(log_rate_of(owner_of(hole, dist)), peaks[hole.name], atol=1e-3)
                 peak = log_gamma1p_and_peak(laws[hole.name].shape)[1]
                 terms.append(jnp.where(exact, stretch - peak, jnp.nan))
         return [*terms, *self.objective.terms_at(dist)]

@@ -21,7 +21,6 @@ from reliajax._distributions.families.lognormal import LogNormal
 from reliajax._distributions.families.normal import Normal
 from reliajax._distributions.families.smallest_extreme_value import SmallestExtremeValue
 from reliajax._distributions.families.weibull import Weibull
-from reliajax._distributions.family import Family
 from reliajax._inference.checking.comparison import CRITERIA, DISTANCES, Comparison, RankBy
 from reliajax._inference.checking.goodness import goodness_of_fit, is_univariate, sample_statistics
 from reliajax._inference.checking.ranking import Scores, rank_fits
@@ -29,7 +28,7 @@ from reliajax._inference.fit.fit import fit as fit_model
 from reliajax._inference.fit.result import Fit
 from reliajax._likelihood.inputs import require_possible_data
 from reliajax._likelihood.life.likelihood import life_tables
-from reliajax._likelihood.types import DataLike, ModelLike
+from reliajax._likelihood.types import DataLike, Member, ModelLike
 from reliajax._model.holes import members
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import run_batch
@@ -111,7 +110,7 @@ def _as_list(items: Any) -> list[Any]:
 
 
 def _is_model(item: ModelLike) -> bool:
-    return all(isinstance(member, Family) for _, member in members(item)) and item != ()
+    return all(isinstance(member, Member) for _, member in members(item)) and item != ()
 
 
 def _default_models(data: Any) -> dict[str, ModelLike]:

@@ -21,6 +21,7 @@ from reliajax._inference.nonparametric.curve import SurvivalCurve
 from reliajax._inference.nonparametric.product_limit import step_curve
 from reliajax._inference.nonparametric.total_time import total_times
 from reliajax._inference.nonparametric.turnbull import turnbull_curve
+from reliajax._model.components import at_covariates
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import log1mexp
 
@@ -45,7 +46,7 @@ def residuals(dist: Distribution, data: LifeData) -> LifeData:
     """The same rows, with the cumulative hazard since entry as their time."""
 
     def cumhazard(times: AnyArray) -> Array:
-        logsf = dist._at(data.covariates)._logsf_anywhere(Point.at(jnp.asarray(times)))
+        logsf = at_covariates(dist, data.covariates)._logsf_anywhere(Point.at(jnp.asarray(times)))
         return jnp.minimum(0.0 - logsf, _LARGEST_RESIDUAL)
 
     lower = cumhazard(data.lower)

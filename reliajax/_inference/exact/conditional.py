@@ -11,6 +11,7 @@ from jax import Array
 
 from reliajax._core.record import static
 from reliajax._distributions.base import Distribution
+from reliajax._distributions.rates import log_rate_of
 from reliajax._inference.exact.sufficient import SufficientStatistic
 from reliajax._model.domains import REAL
 from reliajax._model.fields import Value, component, constant
@@ -54,7 +55,7 @@ class ConditionalLife(Distribution):
 
     def log_exposure_share(self, t: Point) -> Array:
         """log A(t)/T."""
-        return self.base._log_exposure(t) + self.base._log_rate() - self.log_scaled_total
+        return self.base._log_exposure(t) + log_rate_of(self.base) - self.log_scaled_total
 
     def time_at_exposure_share(self, log_exposure_share: Array) -> Array:
         log_z = log_exposure_share + self.log_scaled_total

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import constant, epsilon
+from reliajax._distributions.rates import rate_power_of
 from reliajax._inference.exact.pivot import Pivot
 from reliajax._inference.exact.problem import (
     PAIR_QUANTITIES,
@@ -74,7 +75,7 @@ def direction_along(contrast: Contrast, problem: RateProblem, quantity: Any) -> 
         return _DIRECTIONS[type(quantity)], True
     if type(quantity) is Parameter:
         power = 1.0 if quantity.power is None else quantity.power
-        return jnp.where(power * problem.at()._rate_power() < 0, -1.0, 1.0), True
+        return jnp.where(power * rate_power_of(problem.at()) < 0, -1.0, 1.0), True
     if type(quantity) not in PAIR_QUANTITIES:
         return _direction_on_grid(contrast, *jax.lax.stop_gradient((problem, quantity)))
     if len(contrast.indices) == 1:

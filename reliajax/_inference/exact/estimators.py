@@ -8,6 +8,8 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon
+from reliajax._distributions.rates import log_rate_of, rate_power_of
+from reliajax._distributions.support import evaluate_anywhere, is_on_log_scale
 from reliajax._inference.exact.conditional import ConditionalLife, log_gamma_ratio
 from reliajax._inference.exact.pair_umvue import MOST_COMPONENTS, pair_umvue
 from reliajax._inference.exact.problem import PAIR_QUANTITIES, RateProblem, value_at
@@ -65,7 +67,7 @@ def estimate(
 
 
 def _matching_log_rate(sample: SufficientStatistic) -> Array:
-    scale = jnp.log if sample.family._on_log_scale else lambda mean: mean
+    scale = jnp.log if is_on_log_scale(sample.family) else lambda mean: mean
 
     def excess(log_rate: Array) -> Array:
         mean = sample.at(log_rate).mean()
@@ -83,7 +85,7 @@ def _umvue(problem: RateProblem, quantity: Any, scale_family: bool) -> tuple[Arr
     sample = problem.samples[0]
     if type(quantity) is Parameter:
         power = 1.0 if quantity.power is None else quantity.power
-        log_value, refusal = _log_power_umvue(sample, power / sample.family._rate_power())
+        log_value, refusal = _log_power_umvue(sample, power / rate_power_of(sample.family))
         return jnp.exp(log_value), refusal
     if type(quantity) is Hazard:
         conditional = ConditionalLife.of(sample)
@@ -96,8 +98,12 @@ def _umvue(problem: RateProblem, quantity: Any, scale_family: bool) -> tuple[Arr
     if type(quantity) in (Reliability, Density):
         conditional = ConditionalLife.of(sample)
         if sample.poisson:
-            log_exposure_share = conditional._anywhere(
-                conditional.log_exposure_share, Point.at(quantity.t), -jnp.inf, -jnp.inf
+            log_exposure_share = evaluate_anywhere(
+                conditional,
+                conditional.log_exposure_share,
+                Point.at(quantity.t),
+                -jnp.inf,
+                -jnp.inf,
             )
             return _at_the_exposure(conditional, quantity, log_exposure_share)
         exists = (type(quantity) is Reliability) | (conditional.remaining_shape > 0)
@@ -111,7 +117,7 @@ def _at_the_exposure(
     conditional: ConditionalLife, quantity: Any, log_exposure_share: Array
 ) -> tuple[Array, Array]:
     """Past A(t) = E the unbiased (1 − A/E)^N changes sign with N. At it, 0^0 is 1."""
-    slack = 64 * epsilon() * (1.0 + jnp.abs(conditional.base._log_rate()))
+    slack = 64 * epsilon() * (1.0 + jnp.abs(log_rate_of(conditional.base)))
     if type(quantity) is Density:
         return quantity(conditional), first_refusal(
             (log_exposure_share < -slack, Refusal.PAST_THE_EXPOSURE)
@@ -143,7 +149,7 @@ def _monomial_umvue(problem: RateProblem, quantity: Quantity) -> tuple[Array, Ar
     """For a constant times powers of the rates, such as a Weibull quantile or a ratio of rates."""
     size = len(problem.samples)
     # Steps that change each rate's own parameter by a factor of e at most.
-    steps = jnp.stack([jnp.minimum(jnp.abs(s.family._rate_power()), 1.0) for s in problem.samples])
+    steps = jnp.stack([jnp.minimum(jnp.abs(rate_power_of(s.family)), 1.0) for s in problem.samples])
     checks = np.array([-12.0, -5.0, -1.3, 0.4, 2.3, 6.0, 12.0])[:, None]
     checks = checks * np.cos(np.outer(np.arange(1.0, 8.0), np.arange(size)))
     checks *= 1.0 if steps.dtype == np.float64 else 0.4

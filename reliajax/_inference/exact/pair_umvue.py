@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
-from reliajax._distributions.support import point_from_line
+from reliajax._distributions.support import evaluate_anywhere, point_from_line
 from reliajax._inference.exact.conditional import ConditionalLife
 from reliajax._inference.exact.problem import RateProblem
 from reliajax._inference.exact.refusals import Refusal, first_refusal
@@ -119,8 +119,8 @@ def _integrated(x: ConditionalLife, y: Any, s: int, k: int) -> tuple[Array, Arra
     shares = jnp.exp(quadrature.log_node_masses(stress, log_weights))
     before, after = (quadrature.outer_ends(panels, tail) for tail in (stress.cdf, stress.sf))
     t = point_from_line(points, support)
-    plain = jax.lax.stop_gradient(x)._anywhere(
-        jax.lax.stop_gradient(x).log_exposure_share, t, -jnp.inf, 0.0
+    plain = evaluate_anywhere(
+        jax.lax.stop_gradient(x), jax.lax.stop_gradient(x).log_exposure_share, t, -jnp.inf, 0.0
     )
     live = (plain < 0) & (plain > log_zero())
     safe = jax.tree.map(lambda a: a.ravel()[jnp.argmax(live)], t)

@@ -11,7 +11,7 @@ from jax import Array
 from reliajax._core.arrays import constant, epsilon, float_dtype, is_traced
 from reliajax._core.record import Record, static
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.support import point_from_line
+from reliajax._distributions.support import is_on_log_scale, point_from_line
 from reliajax._inference.exact.sufficient import SufficientStatistic
 from reliajax._model.parametric import add_batch_axis, in_domain
 from reliajax._numerics.special.logspace import sigmoid
@@ -162,7 +162,7 @@ def _has_power_exposure(family: Distribution) -> Array:
 
 def is_scale_family(family: Distribution) -> bool:
     """Whether A is surely a power of x, so that the mean is a power of the rate."""
-    if is_traced(family) or not family._on_log_scale:
+    if is_traced(family) or not is_on_log_scale(family):
         return False
     with jax.ensure_compile_time_eval():
         return bool(np.all(_has_power_exposure(family)))

@@ -10,6 +10,7 @@ from jax import Array
 from reliajax._core.arrays import epsilon, float_dtype, is_traced
 from reliajax._core.checks import require
 from reliajax._core.record import Record, static
+from reliajax._core.types import AnyArray
 from reliajax._core.warnings import warn_if
 from reliajax._data.life_data import LifeData
 from reliajax._data.scheme import Scheme
@@ -17,7 +18,10 @@ from reliajax._data.truncation import entry_times
 from reliajax._designs.independent import Complete
 from reliajax._designs.progressive import TypeII
 from reliajax._distributions.base import Distribution
+from reliajax._distributions.rates import with_log_rate
+from reliajax._distributions.support import evaluate_anywhere
 from reliajax._likelihood.life.checks import is_possible, require_possible
+from reliajax._model.components import covariate_models_of
 from reliajax._model.parametric import broadcast, in_domain, sites
 from reliajax._model.point import Point
 from reliajax._numerics.derivatives import total
@@ -59,7 +63,7 @@ class SufficientStatistic(Record):
         return jnp.maximum(self.shape, 1.0) if self.poisson else self.shape
 
     def at(self, log_rate: Array) -> Distribution:
-        return self.family._with_log_rate(log_rate)
+        return with_log_rate(self.family, log_rate)
 
 
 def reduce_sample(
@@ -115,7 +119,7 @@ def known_gamma_shape(family: Distribution) -> float | None:
 
 
 def _require_only_rate_unknown(model: Distribution) -> None:
-    if model._covariate_models():
+    if covariate_models_of(model):
         raise ValueError(f"there is no exact inference with life-stress laws. {_USE_FIT}")
     if model._rate_field is None:
         raise ValueError(
@@ -186,9 +190,9 @@ def log_total_exposure(family: Distribution, data: Any) -> Array:
     """log Σ count·(A(lower) − A(entry)) of one sample. NaN unless it is finite."""
     live = data.count > 0
 
-    def log_exposure(x: Array) -> Array:
+    def log_exposure(x: AnyArray) -> Array:
         t = Point.at(jnp.where(live, x, -jnp.inf))
-        return family._anywhere(family._log_exposure, t, -jnp.inf, jnp.inf)
+        return evaluate_anywhere(family, family._log_exposure, t, -jnp.inf, jnp.inf)
 
     logs = log_exposure(data.lower)
     top = jax.lax.stop_gradient(jnp.max(logs))

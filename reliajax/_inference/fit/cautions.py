@@ -13,6 +13,7 @@ from reliajax._distributions.combinators.multi_component import (
 )
 from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._likelihood.starts.summaries import summary_for
+from reliajax._model.components import at_covariates, components_of
 from reliajax._model.holes import members
 from reliajax._model.parametric import hole_names
 from reliajax._model.sample_summary import SampleSummary
@@ -62,9 +63,9 @@ def _failures_by_component(dist: Any, likelihoods: Likelihoods) -> dict[str, Arr
     found: dict[str, Array] = {}
 
     def visit(prefix: str, law: Any, summary: SampleSummary) -> None:
-        children = law._components()
+        children = components_of(law)
         if isinstance(law, MultiComponent):
-            logs = law._at(summary.covariates)._log_failure_shares(summary.time)
+            logs = at_covariates(law, summary.covariates)._log_failure_shares(summary.time)
             shares = jax.nn.softmax(jnp.stack(jnp.broadcast_arrays(*logs)), axis=0)
             counts = jnp.where(summary.failures > 0, shares, 0.0) @ summary.failures
             found.update({prefix + p: n for (p, _), n in zip(children, counts, strict=True)})

@@ -8,6 +8,7 @@ from jax import Array
 from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.status import Status
 from reliajax._likelihood.coordinates.coordinates import Coordinates
+from reliajax._model.components import covariate_models_of
 from reliajax._model.holes import holes, members
 from reliajax._quantities.links import LINKS
 
@@ -85,7 +86,7 @@ def _ridge(estimation: Estimation) -> str:
     ]
     subject = names[0] if len(names) == 1 else f"{', '.join(names)} separately"
     advice = ""
-    if any(member._covariate_models() for _, member in members(estimation.coordinates.model)):
+    if any(covariate_models_of(member) for _, member in members(estimation.coordinates.model)):
         advice = ", and check that no covariate is constant or collinear with the others"
     return (
         f"the data does not determine {subject}: other values give the same likelihood. "

@@ -20,6 +20,7 @@ from reliajax._inference.fit.criteria.spacings import by_spacings
 from reliajax._inference.fit.estimation import Estimation
 from reliajax._likelihood.likelihood import Likelihood, Likelihoods
 from reliajax._likelihood.types import ModelLike
+from reliajax._model.components import covariate_models_of
 from reliajax._model.holes import members
 
 # A sample with more failures than this gets no row for each, and so ends as INVALID_DATA.
@@ -56,7 +57,7 @@ def require_suitable(method: MethodName, model: ModelLike, likelihoods: Likeliho
     if method == "mle":
         return
     for (_, member), likelihood in zip(members(model), likelihoods, strict=True):
-        if not isinstance(member, Distribution) or member._covariate_models():
+        if not isinstance(member, Distribution) or covariate_models_of(member):
             raise ValueError(
                 f"method={method!r} needs one law of one time for all units; use 'mle'"
             )

@@ -25,6 +25,8 @@ from reliajax._distributions.families.loglogistic import LogLogistic
 from reliajax._distributions.families.lognormal import LogNormal
 from reliajax._distributions.families.normal import Normal
 from reliajax._distributions.families.smallest_extreme_value import SmallestExtremeValue
+from reliajax._distributions.rates import log_gamma_shape_of, log_rate_of, with_log_rate
+from reliajax._distributions.support import is_on_log_scale
 from reliajax._model.parametric import Parametric, is_open
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import Standardisation
@@ -62,18 +64,18 @@ def _of_rate(model: Distribution) -> Anchor | None:
 
 
 def _rate_at(dist: Distribution, coordinate: Array, standardisation: Standardisation) -> Array:
-    filled = dist._with_log_rate(coordinate - _log_central_exposure(dist, standardisation))
+    filled = with_log_rate(dist, coordinate - _log_central_exposure(dist, standardisation))
     return getattr(filled, str(dist._rate_field))
 
 
 def _rate_coordinate(dist: Distribution, standardisation: Standardisation) -> Array:
-    return dist._log_rate() + _log_central_exposure(dist, standardisation)
+    return log_rate_of(dist) + _log_central_exposure(dist, standardisation)
 
 
 def _log_central_exposure(dist: Distribution, standardisation: Standardisation) -> Array:
     """log A at the centre of the data, less the log of any gamma shape."""
-    centre = (Point.from_log if dist._on_log_scale else Point.at)(standardisation.centre)
-    return dist._log_exposure(centre) - dist._log_gamma_shape()
+    centre = (Point.from_log if is_on_log_scale(dist) else Point.at)(standardisation.centre)
+    return dist._log_exposure(centre) - log_gamma_shape_of(dist)
 
 
 # ---- Location-scale families. The coordinate is the standardised time z at the centre.

@@ -21,6 +21,7 @@ from reliajax._core.record import Record
 from reliajax._core.types import PyTree
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.combinators.shifted import Shifted
+from reliajax._distributions.support import is_on_log_scale
 from reliajax._likelihood.coordinates import covariates, rescaling, transforms
 from reliajax._likelihood.coordinates.anchors import Anchor, anchor_of
 from reliajax._likelihood.coordinates.rescaling import ModelSummary
@@ -33,6 +34,7 @@ from reliajax._likelihood.coordinates.standardisations import (
 from reliajax._likelihood.coordinates.transforms import UNSTANDARDISED, Ceiling
 from reliajax._likelihood.starts.summaries import summary_for
 from reliajax._likelihood.types import ModelLike
+from reliajax._model.components import at_covariates, covariate_models_of
 from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.domains import Location
 from reliajax._model.holes import Hole, holes, like, members
@@ -59,7 +61,7 @@ class Coordinates(Record):
 
         def visit(prefix: str, node: Parametric, summary: SampleSummary) -> None:
             standardisations[prefix] = own = standardise(node, summary)
-            has_covariates = isinstance(node, Distribution) and node._covariate_models()
+            has_covariates = isinstance(node, Distribution) and covariate_models_of(node)
             conditions[prefix] = covariates.typical_condition(summary) if has_covariates else {}
             for path, child in children(node):
                 seen = summary_for(node, path, summary)
@@ -132,9 +134,9 @@ class Coordinates(Record):
     ) -> Array | CovariateModel:
         """If a covariate model fills the anchored parameter, the coordinate sets its intercept."""
         standardisation = for_field(standardisations, anchor.field)
-        if not node._covariate_models():
+        if not covariate_models_of(node):
             return anchor.constrain(node, coordinate, standardisation)
-        typical = node._replace(**{anchor.field: None})._at(self.conditions[prefix])
+        typical = at_covariates(node._replace(**{anchor.field: None}), self.conditions[prefix])
         value = anchor.constrain(typical, coordinate, standardisation)
         if (covariate_model := getattr(node, anchor.field)) is None:
             return value
@@ -181,8 +183,8 @@ class Coordinates(Record):
         return jnp.concatenate([jnp.atleast_1d(coordinate) for coordinate in coordinates])
 
     def _at_typical(self, prefix: str, node: Parametric) -> Parametric:
-        if isinstance(node, Distribution) and node._covariate_models():
-            return node._at(self.conditions[prefix])
+        if isinstance(node, Distribution) and covariate_models_of(node):
+            return at_covariates(node, self.conditions[prefix])
         return node
 
     # ---- The estimates by name
@@ -243,7 +245,7 @@ class Coordinates(Record):
         own = self.standardisations[prefix]
         for threshold, ceiling in above:
             assert isinstance(node, Distribution) and isinstance(own, Standardisation)
-            own = follow_threshold(own, node._on_log_scale, threshold, ceiling)
+            own = follow_threshold(own, is_on_log_scale(node), threshold, ceiling)
         return own
 
     def _by_name(self, prefix: str) -> covariates.ByCoefficient:

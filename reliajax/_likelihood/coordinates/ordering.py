@@ -14,6 +14,7 @@ from reliajax._distributions.combinators.multi_component import MultiComponent
 from reliajax._likelihood.coordinates.coordinates import Coordinates
 from reliajax._likelihood.coordinates.exchangeable import exchangeable_pairs, permuted
 from reliajax._likelihood.types import ModelLike
+from reliajax._model.components import at_covariates, covariate_models_of
 from reliajax._model.holes import like, members
 from reliajax._model.parametric import Node, Parametric, children, map_children
 
@@ -48,7 +49,11 @@ def ordered_by_median(coordinates: Coordinates, point: Array, wanted: Array) -> 
     def visit(prefix: str, model: Parametric, dist: Parametric) -> None:
         if isinstance(model, MultiComponent) and (pairs := exchangeable_pairs(model)) is not None:
             assert isinstance(dist, MultiComponent)
-            typical = dist._at(coordinates.conditions[prefix]) if dist._covariate_models() else dist
+            typical = (
+                at_covariates(dist, coordinates.conditions[prefix])
+                if covariate_models_of(dist)
+                else dist
+            )
             medians = jnp.stack([component.median() for component in typical.components])
             usable = wanted & ~jnp.any(jnp.isnan(medians))
             orders[prefix] = _sorting(jnp.where(usable, medians, 0.0), pairs)

@@ -10,7 +10,7 @@ from reliajax._distributions.base import Distribution
 from reliajax._distributions.combinators.shifted import Shifted
 from reliajax._distributions.families.gompertz import Gompertz
 from reliajax._distributions.multivariate import MultivariateNuBirnbaumSaunders
-from reliajax._distributions.support import is_unbounded
+from reliajax._distributions.support import is_on_log_scale, is_unbounded
 from reliajax._likelihood.coordinates.transforms import Ceiling
 from reliajax._likelihood.joint import LogLives
 from reliajax._model.covariate_model import CovariateModel
@@ -36,7 +36,7 @@ def for_field(standardisations: Standardisations, field: str) -> Standardisation
 
 @standardise.register
 def _of_distribution(node: Distribution, summary: SampleSummary) -> Standardisation:
-    return summary.standardisation_on(log_scale=node._on_log_scale)
+    return summary.standardisation_on(log_scale=is_on_log_scale(node))
 
 
 @standardise.register

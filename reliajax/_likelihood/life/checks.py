@@ -14,6 +14,7 @@ from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import observation_window
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.support import is_fixed
+from reliajax._model.components import covariate_models_of
 
 
 class RowCheck(NamedTuple):
@@ -56,7 +57,7 @@ def row_checks(model: Distribution, data: LifeData) -> Iterator[RowCheck]:
         yield RowCheck(
             live & ~in_time, "entry", "must lie between 0 and the unit's own time", entry
         )
-    for law in model._covariate_models():
+    for law in covariate_models_of(model):
         for column, allowed, requirement, values in law._requirements(data.covariates):
             yield RowCheck(live & ~allowed, column, requirement, values)
 

@@ -24,6 +24,7 @@ from reliajax._likelihood.life.rows import (
 )
 from reliajax._likelihood.likelihood import Likelihood, Likelihoods, Observations, Sampler, Terms
 from reliajax._likelihood.types import Sample
+from reliajax._model.components import covariate_models_of
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.derivatives import total
 from reliajax._runtime.batching import bucket
@@ -44,7 +45,7 @@ class LifeLikelihood(Likelihood[Distribution]):
     def of(cls, model: Distribution, data: Sample) -> Self:
         """From what the user gave, which must have the covariates that the model needs."""
         table = as_life_data(data)
-        for covariate_model in model._covariate_models():
+        for covariate_model in covariate_models_of(model):
             covariate_model._check_covariates(table.covariates)
             covariate_model._check_units(table.covariates)
         return cls(table)

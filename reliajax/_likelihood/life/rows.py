@@ -11,12 +11,14 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
+from reliajax._core.types import AnyArray
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import observation_window
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.support import inner_point, is_unbounded
 from reliajax._likelihood.life.checks import row_checks
 from reliajax._likelihood.life.interval_mass import UNDERFLOW, Intervals, log_mass, narrow_share
+from reliajax._model.components import at_covariates, covariate_models_of
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._runtime.batching import gate_gradient
@@ -47,8 +49,8 @@ class Rows(NamedTuple):
 
 def row_terms(dist: Distribution, rows: Rows) -> Array:
     """Each row's contribution to the log-likelihood."""
-    counted = _counted_with_covariates if dist._covariate_models() else _counted
-    dist = dist._at(rows.covariates)
+    counted = _counted_with_covariates if covariate_models_of(dist) else _counted
+    dist = at_covariates(dist, rows.covariates)
     logpdf = dist._logpdf(rows.time)
     plain = jnp.where(rows.failed, logpdf, dist._logsf(rows.time))
     if rows.intervals is None:
@@ -115,7 +117,7 @@ def sort_rows(model: Distribution, data: LifeData, live: Any = None) -> Rows:
         latest = jnp.where(used > -jnp.inf, used, latest)
     harmless = jnp.where((latest > start) & (latest < end), latest, inner_point(model.support).x)
 
-    def times(keep: Array, values: Array) -> Point:
+    def times(keep: Array, values: AnyArray) -> Point:
         return Point.at(jnp.where(keep, values, harmless))
 
     time, intervals, truncated = times(plain, lower), None, None
@@ -149,10 +151,10 @@ def differentiable_rows(model: Distribution, data: LifeData, dist: Distribution)
     probe = sort_rows(model, ones, live=allowed)
     terms = row_terms(fixed, probe)
     live = (data.count > 0) | (allowed & (jnp.abs(terms) < _MODERATE_TERM))
-    if model._covariate_models():
+    if covariate_models_of(model):
         live &= probe.failed | ~allowed | ~_is_certain(jnp.maximum(table.count, 1.0) * terms)
     if probe.intervals is not None:
-        logsf = fixed._at(probe.covariates)._logsf
+        logsf = at_covariates(fixed, probe.covariates)._logsf
         drop = logsf(probe.intervals.lower) * probe.intervals.closed - logsf(probe.intervals.upper)
         beyond = (probe.intervals.count > 0) & (drop > UNDERFLOW)
         upper = jnp.where(beyond, jnp.inf, data.upper)

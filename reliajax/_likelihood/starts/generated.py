@@ -11,10 +11,11 @@ from reliajax._distributions.combinators.generated import Generated
 from reliajax._distributions.combinators.kumaraswamy_g import KumaraswamyG
 from reliajax._distributions.combinators.pgdus import PGDUS
 from reliajax._distributions.combinators.shifted import Shifted
-from reliajax._distributions.support import is_fixed
+from reliajax._distributions.support import is_fixed, is_on_log_scale
 from reliajax._likelihood.starts.batches import starts_for_each
 from reliajax._likelihood.starts.families import starts, starts_if_open, with_guesses
 from reliajax._likelihood.starts.summaries import retimed
+from reliajax._model.components import components_of
 from reliajax._model.parametric import is_open
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import GUMBEL_SD, SampleSummary
@@ -60,7 +61,7 @@ def _seen_by_base(model: Generated, summary: SampleSummary) -> SampleSummary:
     unbounded = is_fixed(start) and is_fixed(end) and start in (0, -math.inf) and end == math.inf
     if not unbounded or _has_open_threshold(model):
         return summary
-    centre, spread = summary.standardisation_on(model._on_log_scale)
+    centre, spread = summary.standardisation_on(is_on_log_scale(model))
     failed = summary.failure_count / jnp.sum(summary.count)
     log_h = jnp.log(-jnp.log1p(-failed * jnp.array(_MATCHED_SHARES)))
     base_log_h = model._base_log_cumhazard(log_h)
@@ -78,4 +79,4 @@ def _seen_by_base(model: Generated, summary: SampleSummary) -> SampleSummary:
 def _has_open_threshold(model: Distribution) -> bool:
     """If so, the support will be narrower than the model reports."""
     own = isinstance(model, Shifted) and is_open(model.threshold)
-    return own or any(_has_open_threshold(child) for _, child in model._components())
+    return own or any(_has_open_threshold(child) for _, child in components_of(model))

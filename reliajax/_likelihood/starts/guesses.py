@@ -11,6 +11,8 @@ from jax.typing import ArrayLike
 
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.families.gpef import GPEF, WeightedGPEF
+from reliajax._distributions.families.guesses import known_or
+from reliajax._distributions.support import is_on_log_scale
 from reliajax._likelihood.coordinates.transforms import constrain
 from reliajax._likelihood.starts.rates import with_matching_rate
 from reliajax._model.domains import Domain
@@ -30,7 +32,7 @@ def guesses_for(model: Distribution, summary: SampleSummary) -> Mapping[str, Arr
         return own
     names = [name for name in open_fields(model) if name != model._rate_field]
     domains = {name: model._declared[name].domain for name in names}
-    log_scale = model._on_log_scale
+    log_scale = is_on_log_scale(model)
     return blind_guesses(domains, summary.standardisation_on(log_scale), log_scale)
 
 
@@ -40,7 +42,7 @@ def _of_gpef(model: GPEF | WeightedGPEF, summary: SampleSummary) -> Mapping[str,
     guesses = dict(model._guess(summary))
     if is_open(model.theta):
         return guesses | {"beta": 1.0}
-    shapes = {name: model._known_or(name, guess) for name, guess in guesses.items()}
+    shapes = {name: known_or(model, name, guess) for name, guess in guesses.items()}
     ratio = with_matching_rate(model._replace(beta=1.0, **shapes), summary).theta
     return guesses | {"beta": model.theta / ratio}
 

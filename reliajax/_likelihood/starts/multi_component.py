@@ -17,6 +17,7 @@ from reliajax._likelihood.starts.families import starts, starts_if_open
 from reliajax._likelihood.starts.initial_partitions import Runs, initial_partitions
 from reliajax._likelihood.starts.rates import Dist
 from reliajax._likelihood.starts.summaries import restricted, reweighted, summary_for
+from reliajax._model.components import at_covariates, components_of
 from reliajax._model.parametric import (
     add_batch_axis,
     batch_shape,
@@ -40,7 +41,7 @@ _CAUSE_RUNS = (Runs("last", (1,)), Runs("last", (2,)), Runs("last", (3,)), Runs(
 
 @summary_for.register
 def _summary_for(model: MultiComponent, path: str, summary: SampleSummary) -> SampleSummary:
-    index = [own for own, _ in model._components()].index(path)
+    index = [own for own, _ in components_of(model)].index(path)
     # Under covariates, the extreme times belong to extreme conditions.
     centring = "mean" if summary.covariates else _centring(model, index)
     return _seen_by(model.components[index], summary, centring)
@@ -118,7 +119,7 @@ def _likeliest_of(
 ) -> Dist:
     """The likeliest of a batch of starts; or of each group, given as a row of flags."""
     candidates = broadcast(candidates, batch_shape(candidates))
-    dist = add_batch_axis(candidates)._at(summary.covariates)
+    dist = at_covariates(add_batch_axis(candidates), summary.covariates)
     terms = [
         (summary.failures, dist._logpdf(summary.time)),
         (summary.count - summary.failures, dist._logsf(summary.time)),

@@ -9,6 +9,7 @@ from reliajax._likelihood.coordinates.standardisations import typical_gap
 from reliajax._likelihood.starts.batches import starts_for_each
 from reliajax._likelihood.starts.families import starts, starts_if_open, with_guesses
 from reliajax._likelihood.starts.summaries import restricted, retimed, summary_for
+from reliajax._model.components import at_covariates
 from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.parametric import hole_names, is_open
 from reliajax._model.point import Point
@@ -47,11 +48,11 @@ def _is_estimated(model: Shifted) -> bool:
 def _threshold_at(model: Shifted, gaps: Array | float, summary: SampleSummary) -> Array:
     """The threshold if it is known, else a guess this many typical gaps below the failures."""
     if not _is_estimated(model):
-        return model._replace(base=None)._at(summary.covariates).threshold
+        return at_covariates(model._replace(base=None), summary.covariates).threshold
     start, end = model.base.support
     times = summary.time.x
     if is_unbounded(start) and is_unbounded(end):
-        base = starts_if_open(model.base, summary)._at(summary.covariates)
+        base = at_covariates(starts_if_open(model.base, summary), summary.covariates)
         centre = summary.standardisation.centre
         return centre - jnp.mean(base._quantile(jnp.asarray(_CENTRAL_LOG_CUMHAZARD)))
     if is_unbounded(start):

@@ -12,6 +12,7 @@ from reliajax._likelihood.starts.batches import cycled
 from reliajax._likelihood.starts.covariates import with_zero_slopes
 from reliajax._likelihood.starts.families import starts
 from reliajax._likelihood.starts.summaries import summary_for
+from reliajax._model.components import components_of
 from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.parametric import (
     Parametric,
@@ -63,7 +64,7 @@ def _concatenated(candidates: Sequence[StepStress]) -> StepStress:
 
     def by_path(model: StepStress) -> dict[str, Array]:
         # Steps of different families may offer different numbers of starts.
-        length = max(max(batch_shape(step), default=1) for _, step in model._components())
+        length = max(max(batch_shape(step), default=1) for _, step in components_of(model))
         return {site.path: site.value for site in sites(cycled(model, length))}
 
     batches = [by_path(model) for model in candidates]
@@ -90,7 +91,7 @@ def _summary_for(model: StepStress, path: str, summary: SampleSummary) -> Sample
 
 def _on_positive_times(model: StepStress) -> bool:
     """Whether every step's support is (0, inf), which a change of speed maps to itself."""
-    supports = (step.support for _, step in model._components())
+    supports = (step.support for _, step in components_of(model))
     return all(is_fixed(start) and start == 0 and is_unbounded(end) for start, end in supports)
 
 

@@ -15,6 +15,7 @@ from reliajax._core.checks import require
 from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import not_yet_entered
 from reliajax._distributions.properties.paper import paper_for
+from reliajax._distributions.support import is_on_log_scale
 from reliajax._inference.fit.criteria.shared import sandwich_root
 from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.search import Search
@@ -127,7 +128,7 @@ def _cumhazard_misses(point: Any, arguments: Any) -> list[Array]:
 def _time_misses(point: Any, arguments: Any) -> list[Array]:
     def miss(dist: Any, plot: _Plot) -> Array:
         fitted = dist._quantile(plot.log_h)
-        return jnp.log(fitted) - plot.time.log if dist._on_log_scale else fitted - plot.time.x
+        return jnp.log(fitted) - plot.time.log if is_on_log_scale(dist) else fitted - plot.time.x
 
     coordinates = arguments[0]
     return _each(

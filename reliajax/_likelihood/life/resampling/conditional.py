@@ -16,11 +16,13 @@ from reliajax._data.life_data import LifeData
 from reliajax._data.risk_table import last_time
 from reliajax._data.truncation import entry_times
 from reliajax._distributions.base import Distribution, unit_exponentials
+from reliajax._distributions.support import is_on_log_scale
 from reliajax._likelihood.life.resampling.censoring import Censoring
 from reliajax._likelihood.life.resampling.counts import binomial
 from reliajax._likelihood.life.resampling.inspections import Inspections
 from reliajax._likelihood.life.resampling.strata import search_sorted
 from reliajax._likelihood.likelihood import Draw
+from reliajax._model.components import at_covariates
 from reliajax._model.point import Point
 
 
@@ -35,7 +37,7 @@ def conditional_draw(data: LifeData, dist: Distribution, max_units: int | None) 
     inspections = Inspections.of(data) if data._has_intervals else None
 
     def cumhazard(times: AnyArray) -> Array:
-        return 0.0 - dist._at(data.covariates)._logsf_anywhere(Point.at(times))
+        return 0.0 - at_covariates(dist, data.covariates)._logsf_anywhere(Point.at(times))
 
     entry = entry_times(data, "resampling")
     entry_cumhazard = jnp.zeros_like(last_seen) if entry is None else cumhazard(entry)
@@ -63,7 +65,9 @@ def conditional_draw(data: LifeData, dist: Distribution, max_units: int | None) 
             uniform = jnp.maximum(jax.random.uniform(life_key, (max_units,)), epsilon() / 2)
             added_cumhazard = -jnp.log1p(-uniform * chance[row])
 
-        life = dist._at(units.covariates)._quantile(jnp.log(entry_cumhazard[row] + added_cumhazard))
+        life = at_covariates(dist, units.covariates)._quantile(
+            jnp.log(entry_cumhazard[row] + added_cumhazard)
+        )
         earliest = entry_times(units, "resampling")
         life = life if earliest is None else jnp.maximum(life, earliest)
         censoring_time = censoring.draw(censor_key, row)
@@ -74,7 +78,7 @@ def conditional_draw(data: LifeData, dist: Distribution, max_units: int | None) 
             lower = jnp.minimum(life, censoring_time)
             upper = jnp.where(life > censoring_time, np.inf, life)
         else:
-            start = 0.0 if dist._on_log_scale else -np.inf
+            start = 0.0 if is_on_log_scale(dist) else -np.inf
             lower, upper = inspections.record(inspection_key, row, life, censoring_time, start)
         units = units._replace(lower=lower, upper=upper)
         if max_units is not None:

@@ -17,6 +17,7 @@ from reliajax._data.truncation import entry_times
 from reliajax._distributions.base import Distribution
 from reliajax._likelihood.life.resampling.counts import binomial
 from reliajax._likelihood.likelihood import Draw
+from reliajax._model.components import at_covariates
 from reliajax._model.point import Point
 
 
@@ -92,7 +93,7 @@ def _by_level(data: LifeData, origin: np.ndarray, features: list[np.ndarray]) ->
 def grouped_draw(stages: Stages, dist: Distribution) -> Draw:
     """The function from a key to a new sample."""
     table, withdrawn = jax.tree.map(lambda leaf: jnp.asarray(leaf, float_dtype()), stages)
-    at_levels, is_gap = dist._at(table.covariates), table.upper < np.inf
+    at_levels, is_gap = at_covariates(dist, table.covariates), table.upper < np.inf
     before, after = (at_levels._logsf_anywhere(Point.at(end)) for end in (table.lower, table.upper))
     log_survival = jnp.where(before == -np.inf, -np.inf, jnp.minimum(after - before, 0.0))
     end_chance = jnp.where(is_gap, -jnp.expm1(log_survival), withdrawn)

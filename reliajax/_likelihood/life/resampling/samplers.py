@@ -16,6 +16,7 @@ from reliajax._designs.base import Design
 from reliajax._designs.independent import Complete, Inspection, RandomCensoring, TypeI
 from reliajax._designs.progressive import RandomRemovals, TypeII
 from reliajax._distributions.base import Distribution
+from reliajax._distributions.support import is_on_log_scale
 from reliajax._likelihood.life.resampling.conditional import conditional_draw
 from reliajax._likelihood.life.resampling.counts import count_resampler
 from reliajax._likelihood.life.resampling.grouped import Stages, grouped_draw, stages_of
@@ -133,7 +134,7 @@ def _without_design(dist: Distribution, data: LifeData, max_units: int | None) -
 
 
 def _start_of_life(dist: Distribution) -> float:
-    return 0.0 if dist._on_log_scale else -np.inf
+    return 0.0 if is_on_log_scale(dist) else -np.inf
 
 
 def _are_many(lives: int, data: LifeData) -> bool:
