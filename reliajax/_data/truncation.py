@@ -74,11 +74,15 @@ def is_truncated(table: TruncatedTable) -> bool:
     return bool(truncation_of(table))
 
 
-def untruncated_rows(table: TruncatedTable) -> AnyArray | bool:
-    """Whether each row's units would have been observed whatever their positive lives."""
+def untruncated_rows(table: TruncatedTable, *, real_line: bool) -> AnyArray | bool:
+    """Whether each row's units would have been observed whatever their lives.
+
+    An entry at 0 truncates only a model on the `real_line`.
+    """
     rows: AnyArray | bool = True
     for name, column in truncation_of(table).items():
-        limits = (KINDS[name].no_limit, *KINDS[name].also_no_limit)
+        kind = KINDS[name]
+        limits = (kind.no_limit,) if real_line else (kind.no_limit, *kind.also_no_limit)
         rows = rows & functools.reduce(operator.or_, (column == limit for limit in limits))
     return rows
 

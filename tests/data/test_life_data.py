@@ -125,6 +125,13 @@ def test_stack_pads_and_keeps_only_a_common_design():
     assert LifeData.stack([short, [1.0, 2.0]]).design is None
 
 
+def test_a_constructor_whose_work_is_deferred_builds_the_class_it_was_called_on():
+    class Own(LifeData):
+        pass
+
+    assert type(Own.type_ii([1.0, 2.0], n=4)) is Own
+
+
 def test_concatenate_pools():
     records = LifeData.upper_records([3, 5])
     pooled = LifeData.concatenate([[1.0], records])

@@ -20,10 +20,14 @@ REFUSAL = r"cannot take right-truncated data \(until=\)"
 
 
 def reads_of_entry(source):
-    """The lines that read or replace an `entry`. A `summary` is not a table: it gives starts."""
+    """The lines that read or replace an `entry`.
+
+    A `summary` is not a table: it only gives starts. Nor is `self`, outside `LifeData`.
+    """
+    not_tables = ("summary",) if "class LifeData(" in source else ("summary", "self")
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Attribute) and node.attr == "entry":
-            if not ast.unparse(node.value).endswith("summary"):
+            if not ast.unparse(node.value).endswith(not_tables):
                 yield node.lineno
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(
             ("_replace", "getattr")
@@ -121,6 +125,13 @@ def test_each_other_estimator_refuses_it_for_itself(with_until, taught_likelihoo
 def test_the_method_of_moments_takes_it_for_truncation(with_until, taught_likelihood):
     with pytest.raises(ValueError, match="censored or truncated row at index 2"):
         fit_by("moments")(with_until(np.array([inf, inf, 5.0, inf])))
+
+
+def test_the_method_of_moments_takes_entry_at_0_for_truncation_only_on_the_real_line():
+    data = rj.LifeData.complete(TIMES, entry=0.0)
+    assert float(fit_by("moments")(data).params["rate"]) == pytest.approx(1 / TIMES.mean())
+    with pytest.raises(ValueError, match="censored or truncated row at index 0"):
+        rj.fit(rj.Normal(), data, method="moments")
 
 
 def test_resampling_and_goodness_of_fit_refuse_it(with_until, taught_likelihood):

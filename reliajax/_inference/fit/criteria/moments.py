@@ -37,12 +37,14 @@ def check_moments(model: Any, table: LifeData) -> None:
         raise ValueError("method='moments' cannot fit a Shared parameter; use method='mle'")
     if not table.batch_shape:
         reason = "needs a complete sample; use method='mle' for the censored or truncated row"
-        require("method='moments'", uncensored(table), reason)
+        require("method='moments'", uncensored(model, table), reason)
 
 
 def by_moments(search: Search) -> Estimation:
     tables = life_tables(search.likelihoods)
-    search = search.requiring(jnp.all(jnp.concatenate([uncensored(table) for table in tables])))
+    pairs = zip(members(search.model), tables, strict=True)
+    complete = [uncensored(member, table) for (_, member), table in pairs]
+    search = search.requiring(jnp.all(jnp.concatenate(complete)))
     solution = search.maximize(_mismatch, tuple(map(_summaries, tables)))
     # Where no law of the family has these moments, the closest one is not an answer.
     noise = 100 * epsilon() ** (2 / 3) * search.n_events
@@ -67,8 +69,9 @@ def _unknowns(model: Any) -> int:
 
 def _summaries(table: LifeData) -> tuple[Array, ...]:
     """n, the mean, a unit of length, the deviation, the skewness and the excess kurtosis."""
-    size = row_sum(table.count)
-    weights, times = table.count / size, jnp.where(table.count > 0, table.lower, 0.0)
+    count = jnp.asarray(table.count)
+    size = row_sum(count)
+    weights, times = count / size, jnp.where(table.count > 0, table.lower, 0.0)
     mean = row_sum(weights * times)
     unit = jax.lax.stop_gradient(row_sum(weights * jnp.abs(times - mean)))
     varies = unit > 4 * epsilon() * jnp.abs(mean)

@@ -7,18 +7,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax._core.types import AnyArray
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import is_truncated, untruncated_rows
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.support import is_unbounded
 from reliajax._numerics.derivatives import row_sum, total
 from reliajax._numerics.eigen import inverse_factor
 from reliajax._numerics.optimize.newton import Optimum, TermsFunction
 
 
-def uncensored(table: LifeData) -> Any:
+def uncensored(model: Distribution, table: LifeData) -> AnyArray:
     """Whether each row is an exact failure that was watched from the start, or padding."""
     plain = table.lower == table.upper
     if is_truncated(table):
-        plain = plain & untruncated_rows(table)
+        plain = plain & untruncated_rows(table, real_line=is_unbounded(model.support[0]))
     return plain | (table.count == 0)
 
 
