@@ -1,6 +1,7 @@
 """Pairing each model with the likelihood of its data."""
 
 import dataclasses
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -59,6 +60,22 @@ def likelihood_of(model: Member, data: PyTree) -> tuple[Member, Likelihood]:
         joint = JointData.of(data, model.dimension)
         return dataclasses.replace(model, dimension=joint.lives.shape[-1]), JointLikelihood(joint)
     return model, LifeLikelihood.of(model, data)
+
+
+def require_comparable(models: Iterable[ModelLike]) -> None:
+    """Likelihoods of different kinds may differ by a constant, which would decide a comparison."""
+    kinds = (Distribution, MultivariateNuBirnbaumSaunders, Model)
+    found = {
+        tuple(any(isinstance(member, kind) for _, member in members(model)) for kind in kinds)
+        for model in models
+    }
+    if len({is_custom for *_, is_custom in found}) > 1:
+        raise ValueError(
+            "an rj.Model and a distribution do not compare, as their likelihoods may differ by a "
+            "constant. Write both as an rj.Model"
+        )
+    if len(found) > 1:
+        raise ValueError("models of one life and of several do not compare")
 
 
 def common_batch_shape(what: str, *shapes: Shape) -> Shape:

@@ -1,21 +1,20 @@
 """`loglik`: the log-likelihood of data at given parameters."""
 
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.guards import require_filled
 from reliajax._likelihood.inputs import paired
 from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._likelihood.types import DataLike, ModelLike
-from reliajax._model.holes import members
+from reliajax._model.holes import members, require_no_holes
+from reliajax._model.model import Model
 from reliajax._runtime.precision import has_batch, in_float64
 
 
 def _is_batch(dist: ModelLike, data: DataLike) -> bool:
     """Many distributions on one data set, such as one for each row, do not make a batch."""
-    return has_batch(data, data)
+    return not isinstance(dist, Model) and has_batch(data, data)
 
 
 @in_float64(batched=_is_batch)
@@ -47,7 +46,7 @@ def loglik(dist: ModelLike, data: DataLike) -> Array:
     """
     dist, likelihoods = paired(dist, data)
     for (_, member), likelihood in zip(members(dist), likelihoods, strict=True):
-        require_filled(member)
+        require_no_holes(member)
         likelihood.check_batch_axes(member)
         if not likelihood.batch_shape and not member.batch_shape:
             likelihood.require_possible(member)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from reliajax._core.types import Shape
 from reliajax._model.domains import Domain
 from reliajax._model.fields import Shared
-from reliajax._model.parametric import ParametricTree, Site, sites
+from reliajax._model.parametric import Parametric, ParametricTree, Site, hole_names, sites
 
 
 class Hole(NamedTuple):
@@ -65,3 +65,11 @@ def members(model: Any) -> list[tuple[str, Any]]:
 def like(model: object, items: Sequence[Any]) -> Any:
     """A tuple of the items if `model` is a tuple, else the only item."""
     return tuple(items) if isinstance(model, tuple) else items[0]
+
+
+def require_no_holes(model: Parametric) -> None:
+    if names := hole_names(model):
+        raise ValueError(
+            f"{model!r} is a model with holes: no value for {', '.join(names)}. Give the values, "
+            "or estimate them and use rj.fit(...).dist"
+        )

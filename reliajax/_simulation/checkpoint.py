@@ -13,6 +13,7 @@ import numpy as np
 
 from reliajax._core.arrays import epsilon, float_dtype
 from reliajax._core.warnings import warn
+from reliajax._likelihood.custom.samplers import Simulated
 from reliajax._model.parametric import is_parametric
 from reliajax._simulation.files import read_if_present, write_atomically
 from reliajax._simulation.replicate import Experiment
@@ -177,6 +178,9 @@ def _member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
 
 def _described(node: Any) -> Any:
     """A distribution or a design by its public names alone, which later releases keep."""
+    if isinstance(node, Simulated):  # its data may be long, and may hold NaN
+        leaves = jax.tree.leaves_with_path(node.data)
+        return {"data": _digest({jax.tree_util.keystr(path): leaf for path, leaf in leaves})}
     if is_parametric(node):
         fields = (f.name for f in dataclasses.fields(node) if not f.name.startswith("_"))
         return {"type": type(node).__name__} | {f: _described(getattr(node, f)) for f in fields}

@@ -10,10 +10,14 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype
 from reliajax._core.checks import as_floats, brief
+from reliajax._core.types import PyTree
 from reliajax._designs.base import Design
 from reliajax._inference.results import Interval, Test
-from reliajax._model.holes import like, members
-from reliajax._model.parametric import batch_shape
+from reliajax._likelihood.custom.data import as_arrays
+from reliajax._likelihood.custom.samplers import Simulated
+from reliajax._likelihood.types import Member
+from reliajax._model.holes import like, members, require_no_holes
+from reliajax._model.model import Model
 from reliajax._quantities.standard import as_quantity
 
 Analysis = Callable[..., Any]
@@ -25,31 +29,47 @@ class Experiment(NamedTuple):
 
     key: Array
     truth: Any
-    designs: tuple[Design, ...]
+    designs: tuple[Design | Simulated, ...]
     analyse: Analysis
     pass_truth: bool
     replicates: int
 
 
-def checked_setting(truth: Any, design: Any) -> tuple[Any, tuple[Design, ...]]:
+def checked_setting(truth: Any, design: Any) -> tuple[Any, tuple[Design | Simulated, ...]]:
     """The truth, and one design for each of its members, with every array size settled."""
     truth = tuple(truth) if isinstance(truth, list) else truth
     dists = [dist for _, dist in members(truth)]
-    designs = tuple(design) if isinstance(design, tuple | list) else (design,) * len(dists)
+    # The data that one rj.Model imitates may itself be a tuple.
+    listed = isinstance(design, tuple | list) and not isinstance(truth, Model)
+    designs = tuple(design) if listed else (design,) * len(dists)
     if len(designs) != len(dists):
         raise ValueError(f"{len(dists)} distributions need as many designs, got {len(designs)}")
-    for each, dist in zip(designs, dists, strict=True):
-        if not isinstance(each, Design):
+    return truth, tuple(map(_checked_design, dists, designs))
+
+
+def _checked_design(truth: Member, design: Design | PyTree) -> Design | Simulated:
+    if isinstance(truth, Model):
+        if isinstance(design, Design):
             raise ValueError(
-                f"design must be a design, such as rj.TypeII(50, 30); got {brief(each)}"
+                f"the design of a study of an rj.Model is the data that its simulate method "
+                f"imitates; got {design!r}"
             )
-        each._check(dist)
-    if batch_shape((*dists, *designs)):
+        require_no_holes(truth)
+        _require_no_batch(truth)
+        return Simulated.of(truth, as_arrays(design, "design"))
+    if not isinstance(design, Design):
+        raise ValueError(f"design must be a design, such as rj.TypeII(50, 30); got {brief(design)}")
+    design._check(truth)
+    _require_no_batch(truth, design)
+    return design._sized_for(truth)
+
+
+def _require_no_batch(*records: Member | Design) -> None:
+    if any(record.batch_shape for record in records):
         raise ValueError("the truth and the design must have no batch axes; see rj.study_grid")
-    return truth, tuple(each._sized_for(dist) for each, dist in zip(designs, dists, strict=True))
 
 
-def simulate(key: Array, truth: Any, designs: tuple[Design, ...]) -> tuple[Array, Any]:
+def simulate(key: Array, truth: Any, designs: tuple[Design | Simulated, ...]) -> tuple[Array, Any]:
     """The key for the analysis, and the data."""
     analysis_key, *keys = jax.random.split(key, 1 + len(designs))
     triples = zip(designs, keys, members(truth), strict=True)

@@ -26,10 +26,11 @@ from reliajax._inference.checking.goodness import goodness_of_fit, is_univariate
 from reliajax._inference.checking.ranking import Scores, rank_fits
 from reliajax._inference.fit.fit import fit as fit_model
 from reliajax._inference.fit.result import Fit
-from reliajax._likelihood.inputs import require_possible_data
+from reliajax._likelihood.inputs import require_comparable, require_possible_data
 from reliajax._likelihood.life.likelihood import life_tables
 from reliajax._likelihood.types import DataLike, Member, ModelLike
 from reliajax._model.holes import members
+from reliajax._model.model import Model
 from reliajax._runtime.batching import nan_unless
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import has_batch, in_float64
@@ -91,8 +92,12 @@ def compare(
     if data is None or any(map(_is_model, _as_list(data))):
         raise ValueError("compare needs data: call it as compare(models, data) or compare(data)")
     named = _by_name(_default_models(data) if models is None else models)
-    if len(set(map(is_univariate, named.values()))) > 1:
-        raise ValueError("models of one life and of several do not compare")
+    require_comparable(named.values())
+    custom = any(isinstance(m, Model) for model in named.values() for _, m in members(model))
+    if custom and (key is not None or by not in CRITERIA):
+        raise ValueError(
+            "an rj.Model has no distance from its data: rank by a criterion such as 'aic', with no key"
+        )
     keys = [None] * len(named) if key is None else jax.random.split(as_key(key), len(named))
 
     fits, errors = zip(*(_try_fit(model, data) for model in named.values()), strict=True)

@@ -30,6 +30,7 @@ from reliajax._inference.checking.statistics import Statistic, statistics
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.results import Test, pvalue_from_tails
 from reliajax._likelihood.inputs import paired
+from reliajax._likelihood.joint import JointLikelihood
 from reliajax._likelihood.life.checks import is_possible
 from reliajax._likelihood.life.likelihood import life_tables
 from reliajax._likelihood.likelihood import Likelihoods, Sampler
@@ -126,9 +127,9 @@ def goodness_of_fit(
         require_choice("statistic", name, get_args(Statistic))
     require_choice("pvalue", pvalue, get_args(PValueMethod))
     dist, likelihoods = _hypothesis(fit, data)
-    if not is_univariate(dist):
+    if any(isinstance(each, JointLikelihood) for each in likelihoods):
         raise ValueError("these tests are of one life: test each with fit.dist.marginal(i), data=")
-    samples = life_tables(likelihoods)
+    samples = life_tables(likelihoods, "a test of fit")
     if "gini" in names:
         _require_spacings(samples)
     shape, tables = samples[0].batch_shape, tuple(sample._table() for sample in samples)

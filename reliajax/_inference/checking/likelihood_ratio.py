@@ -28,6 +28,7 @@ from reliajax._inference.checking.same_units import same_units
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import Status
 from reliajax._inference.results import Test
+from reliajax._likelihood.inputs import require_comparable
 from reliajax._likelihood.likelihood import Sampler
 from reliajax._model.holes import members
 from reliajax._runtime.batching import member_keys, nan_unless
@@ -96,7 +97,8 @@ def likelihood_ratio_test(
         (15.5, 8e-05)
     """
     require_choice("pvalue", pvalue, get_args(NullDistribution))
-    _require_comparable(restricted, full)
+    _require_nested_fits(restricted, full)
+    require_comparable([restricted.model, full.model])
     shape, extra = full.batch_shape, len(full.labels) - len(restricted.labels)
 
     own = restricted._replace(data=None), full._replace(data=None)
@@ -128,7 +130,7 @@ def likelihood_ratio_test(
     return Test(statistic, nan_if_unreliable(unreliable, simulated))
 
 
-def _require_comparable(restricted: Fit, full: Fit) -> None:
+def _require_nested_fits(restricted: Fit, full: Fit) -> None:
     """The checks that need no computation, and so apply to batched and traced fits too."""
     for name, fit in (("restricted", restricted), ("full", full)):
         require_fit(name, fit, limits=name == "full")

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
+from reliajax._likelihood.life.likelihood import LifeLikelihood
 from reliajax._likelihood.likelihood import Likelihoods, Observations
 from reliajax._numerics.running_sums import TailSums, run_bounds
 
@@ -20,6 +21,15 @@ def same_units(first: Likelihoods, second: Likelihoods) -> tuple[Array, Array]:
     other's float32 copy, as a fit under `jit` has. The second result is about how far that can
     move a log-likelihood.
     """
+    # Samples that are not all life data may have no columns in common, and so go in pairs.
+    if len(first) == len(second) > 1 and not all(isinstance(s, LifeLikelihood) for s in first):
+        pairs = zip(first, second, strict=True)
+        same, errors = zip(*(_same_when_pooled((a,), (b,)) for a, b in pairs), strict=True)
+        return jnp.all(jnp.stack(same)), jnp.sum(jnp.stack(errors))
+    return _same_when_pooled(first, second)
+
+
+def _same_when_pooled(first: Likelihoods, second: Likelihoods) -> tuple[Array, Array]:
     sides = [
         [each.observations() for each in side] for side in jax.lax.stop_gradient((first, second))
     ]

@@ -8,12 +8,13 @@ from jax import Array
 from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.status import Status
 from reliajax._likelihood.coordinates.coordinates import Coordinates
+from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._model.components import covariate_models_of
 from reliajax._model.holes import holes, members
 from reliajax._quantities.links import LINKS
 
 
-def diagnose(estimation: Estimation) -> str:
+def diagnose(estimation: Estimation, likelihoods: Likelihoods) -> str:
     """For one concrete fit."""
     status = Status(int(estimation.status))
     if status is Status.OK:
@@ -31,11 +32,11 @@ def diagnose(estimation: Estimation) -> str:
             "sample is so large or its times so close together. Call rj.enable_x64() first, or "
             "fit this sample alone and outside jit, which works in float64"
         )
-    describe = {Status.NO_MAXIMUM: _climb, Status.NOT_IDENTIFIED: _ridge}.get(status, _stuck)
+    describe = {Status.NO_MAXIMUM: _climb, Status.NOT_IDENTIFIED: _ridge}.get(status)
     advice = ""
     if estimation.bits == 32:
         advice = ". This ran in float32; float64 may cure it: call rj.enable_x64() first"
-    return describe(estimation) + advice
+    return (describe(estimation) if describe else _stuck(estimation, likelihoods)) + advice
 
 
 def _climb(estimation: Estimation) -> str:
@@ -94,11 +95,14 @@ def _ridge(estimation: Estimation) -> str:
     )
 
 
-def _stuck(estimation: Estimation) -> str:
+def _stuck(estimation: Estimation, likelihoods: Likelihoods) -> str:
     if not np.isfinite(estimation.optimum.value):
+        pairs = zip(members(estimation.coordinates.model), likelihoods, strict=True)
+        hints = [likelihood.why_not_finite(member) for (_, member), likelihood in pairs]
         return (
-            "the likelihood is zero or undefined at every starting point. Check the known "
-            "parameters against the data, or pass starting values with init="
+            "the log-likelihood is NaN or infinite at every starting point. "
+            + "".join(f"{hint}. " for hint in hints if hint)
+            + "Check the known parameters against the data, or pass starting values with init="
         )
     return "the search did not converge. Pass starting values with init=, or fix a parameter"
 

@@ -111,7 +111,7 @@ class Fit(Record):
         """Why one concrete fit failed or is doubtful, and what to try."""
         if not isinstance(self.status, Status):
             raise ValueError("only one concrete fit has a message; of a batch, take fit[i].message")
-        return "; but ".join([diagnose(self._estimation), *self._cautions()])
+        return "; but ".join([diagnose(self._estimation, self._likelihoods), *self._cautions()])
 
     def _cautions(self) -> list[str]:
         return cautions(self.model, self.dist, self._likelihoods) if self.ok else []

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import epsilon
+from reliajax._likelihood.likelihood import Terms
 from reliajax._likelihood.objective import Problem
 from reliajax._model.point import Point
 from reliajax._numerics.derivatives import total
@@ -56,7 +57,8 @@ def is_representable(estimate: Array, stderr: Array) -> Array:
 def _nudged(data: Any, probe: Array) -> Any:
     """Every number moved toward 0 by `probe` units in its last place. Probe 2 moves only half.
 
-    Equal numbers stay equal. Never upward, which would carry a failure past a change of stress.
+    Equal numbers stay equal, and whole ones that may be codes stay whole.
+    Never upward, which would carry a failure past a change of stress.
     """
 
     def units(values: Array) -> Array:
@@ -69,6 +71,10 @@ def _nudged(data: Any, probe: Array) -> Any:
         return jnp.where(movable, jax.lax.bitcast_convert_type(bits, values.dtype), values)
 
     def nudge(leaf: Any) -> Any:
+        if isinstance(leaf, Terms) and leaf.may_hold_codes:
+            return jax.tree.map(
+                lambda a: jnp.where(a % 1 == 0, a, nudge(a)) if a.dtype == np.float32 else a, leaf
+            )
         if isinstance(leaf, Point):
             # A logarithm near 0 has finer digits than the time that it came from.
             coarse = leaf.log - 0.5 * epsilon() * units(leaf.x)
@@ -76,4 +82,8 @@ def _nudged(data: Any, probe: Array) -> Any:
             return Point(lowered(leaf.x), log)
         return lowered(leaf) if leaf.dtype == np.float32 else leaf
 
-    return jax.tree.map(nudge, data, is_leaf=lambda node: isinstance(node, Point))
+    return jax.tree.map(
+        nudge,
+        data,
+        is_leaf=lambda node: isinstance(node, Point) or getattr(node, "may_hold_codes", False),
+    )
