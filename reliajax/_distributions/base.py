@@ -52,6 +52,7 @@ from reliajax._model.parametric import (
     declare_bare_fields,
     in_domain,
     params,
+    require_free_names,
 )
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -107,10 +108,11 @@ class Distribution(Record):
     _given_formulas: ClassVar[frozenset[str]] = frozenset()  # the others are derived from these
 
     def __init_subclass__(cls) -> None:
-        subclassing.require_free_names(cls, Distribution)
+        require_free_names(cls, Distribution, settable=("support", "includes_start"))
         declare_bare_fields(cls)
         super().__init_subclass__()
         cls._declared = declarations(cls)
+        subclassing.require_scalar_parameters(cls)
         cls._rate_field = subclassing.find_rate_field(cls)
         subclassing.adopt_support(cls)
         cls._given_formulas = subclassing.adopt_formulas(cls, Distribution)

@@ -4,14 +4,13 @@ import operator
 from collections.abc import Callable
 from typing import TypeAlias
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from reliajax._distributions.protocol import DistributionLike
 from reliajax._model.point import Point
-from reliajax._runtime.user_code import with_own_constants
+from reliajax._runtime.user_code import needing_jax, with_own_constants
 
 PlainFormula: TypeAlias = Callable[[DistributionLike, Array], ArrayLike]
 Formula: TypeAlias = Callable[[DistributionLike, Point], Array]
@@ -52,13 +51,8 @@ def jax_formula(label: str, formula: Callable[..., ArrayLike]) -> Callable[..., 
     """`formula`, with a plain message for the commonest mistakes. Its last argument is the time."""
 
     def checked(*arguments: Array) -> Array:
-        try:
+        with needing_jax(label):
             value = formula(*arguments)
-        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
-            raise TypeError(
-                f"{label} must be written with jax.numpy and jax.scipy, not with numpy, scipy or "
-                "math, and with jnp.where in place of `if`"
-            ) from error
         if value is None or jnp.iscomplexobj(value):
             raise TypeError(f"{label} must return real numbers; got {value!r}")
         return jnp.asarray(value, float) + jnp.zeros(jnp.shape(arguments[-1]))

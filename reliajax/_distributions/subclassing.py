@@ -3,28 +3,23 @@
 Each function takes the new class, and some take `base`, which is `Distribution` itself.
 """
 
-import inspect
 import numbers
 from collections.abc import Callable
 
 from reliajax._distributions.derived import TAIL_FORMULAS
 from reliajax._distributions.plain_formulas import HOOK_OF, as_hook
 from reliajax._distributions.protocol import DistributionLike, Range
-from reliajax._model.parametric import declarations, hole_names
+from reliajax._model.parametric import Parametric, declarations, hole_names
+from reliajax._model.vector_domains import Vector
 
 _FORMULAS = TAIL_FORMULAS | {"_logpdf", "_log_hazard", "_log_exposure"}
 _WHAT_TO_DEFINE = "cumhazard, or logpdf with logcdf or logsf, or exposure"
 
 
-def require_free_names(cls: type, base: type) -> None:
-    """Refuse a parameter that would hide a method of the same name."""
-    for name, annotation in inspect.get_annotations(cls).items():
-        if "ClassVar" in str(annotation) or name.startswith("_") or not hasattr(base, name):
-            continue
-        advice = "call it something else"
-        if name in ("support", "includes_start"):
-            advice = f"set it with no annotation, as `{name} = ...`"
-        raise TypeError(f"{cls.__name__}'s parameter {name!r} hides Distribution.{name}: {advice}")
+def require_scalar_parameters(cls: type[Parametric]) -> None:
+    for name, declared in cls._declared.items():
+        if isinstance(declared.domain, Vector):
+            raise TypeError(f"{cls.__name__}'s {name} must be one number: size= is for an rj.Model")
 
 
 def find_rate_field(cls: type) -> str | None:

@@ -10,11 +10,17 @@ from typing import Any
 from jax.typing import ArrayLike
 
 from reliajax._model.covariate_model import CovariateModel, Covariates
+from reliajax._model.model import Model
 from reliajax._model.parametric import Node, Parametric, children, map_children
 
 
 def components_of(model: Parametric) -> list[tuple[str, Any]]:
-    """The records directly below `model` that are not covariate models, by relative path."""
+    """The records directly below `model` that are not covariate models, by relative path.
+
+    An `rj.Model` has none: what a distribution in one of its fields means, only its `loglik` knows.
+    """
+    if isinstance(model, Model):
+        return []
     return [(path, c) for path, c in children(model) if not isinstance(c, CovariateModel)]
 
 

@@ -96,7 +96,7 @@ def compare(
     custom = any(isinstance(m, Model) for model in named.values() for _, m in members(model))
     if custom and (key is not None or by not in CRITERIA):
         raise ValueError(
-            "an rj.Model has no distance from its data: rank by a criterion such as 'aic', with no key"
+            "an rj.Model has no distance from its data: rank by 'aic' or the like, with no key"
         )
     keys = [None] * len(named) if key is None else jax.random.split(as_key(key), len(named))
 

@@ -16,6 +16,7 @@ from reliajax._likelihood.coordinates.exchangeable import exchangeable_pairs, pe
 from reliajax._likelihood.types import ModelLike
 from reliajax._model.components import at_covariates, covariate_models_of
 from reliajax._model.holes import like, members
+from reliajax._model.model import Model
 from reliajax._model.parametric import Node, Parametric, children, map_children
 
 # By the prefix of a `MultiComponent`, the component that goes to each place.
@@ -47,6 +48,8 @@ def ordered_by_median(coordinates: Coordinates, point: Array, wanted: Array) -> 
     orders: Orders = {}
 
     def visit(prefix: str, model: Parametric, dist: Parametric) -> None:
+        if isinstance(model, Model):  # its likelihood may tell the components apart
+            return
         if isinstance(model, MultiComponent) and (pairs := exchangeable_pairs(model)) is not None:
             assert isinstance(dist, MultiComponent)
             typical = (
