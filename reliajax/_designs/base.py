@@ -146,7 +146,7 @@ class Design(Record):
         """Distributions, besides that of the lives, on which the expected state depends."""
         return ()
 
-    def _subtests(self) -> list[tuple["Design", dict[str, Array]]]:
+    def _subtests(self) -> list[tuple["Design", dict[str, AnyArray]]]:
         """The tests that run side by side, each with its covariates."""
         return [(self, {})]
 

@@ -83,7 +83,7 @@ class ConstantStress(Design):
     def _has_intervals(self) -> bool:  # type: ignore[override]
         return any(design._has_intervals for design in self._distinct)
 
-    def _subtests(self) -> list[tuple[Design, dict[str, Array]]]:
+    def _subtests(self) -> list[tuple[Design, dict[str, AnyArray]]]:
         """Each level's design and covariates."""
         designs, stresses = self._distinct, self.stresses
         return [
@@ -126,7 +126,7 @@ class ConstantStress(Design):
     def _draw(self, key: Array, dist: Distribution) -> Columns:
         keys = jax.random.split(key, self._levels.shape[-1])
 
-        def draw(design: Design, key: Array, covariates: dict[str, Array]) -> Columns:
+        def draw(design: Design, key: Array, covariates: dict[str, AnyArray]) -> Columns:
             columns = design._draw(key, at_covariates(dist, covariates))
             table = columns._replace(covariates=covariates)
             return jax.tree.map(lambda column: jnp.broadcast_to(column, columns.lower.shape), table)

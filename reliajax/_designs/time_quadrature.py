@@ -40,7 +40,7 @@ def time_quadrature(
     log_integrand: Callable[[Point], Array],
     support: Support,
     dists: Sequence[Distribution],
-    kinks: Sequence[Array],
+    kinks: Sequence[Array | float],
 ) -> TimeQuadrature:
     """A rule adapted to this integrand, whose mass lies among the quantiles of `dists`."""
     quantiles = jax.lax.stop_gradient(jnp.concatenate([_panel_times(dist) for dist in dists]))
@@ -70,9 +70,11 @@ def time_range(support: Support) -> tuple[Array, Array]:
     far = float(jnp.finfo(float_dtype()).max) ** _POWER_OF_MAX
     start, end = support
     margin = _ROUNDINGS_FROM_AN_END * epsilon()
+    # mypy cannot follow `abs` through a union of a float and an array.
+    after_start, before_end = (margin * abs(bound) for bound in support)  # type: ignore[operator]
     return (
-        jnp.asarray(-far if is_unbounded(start) else start + margin * abs(start) + 1 / far),
-        jnp.asarray(far if is_unbounded(end) else end - margin * abs(end) - 1 / far),
+        jnp.asarray(-far if is_unbounded(start) else start + after_start + 1 / far),
+        jnp.asarray(far if is_unbounded(end) else end - before_end - 1 / far),
     )
 
 
