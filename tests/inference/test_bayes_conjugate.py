@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
 import reliajax as rj
-from reliajax._inference.bayes.quantile_table import argmin
+from reliajax._inference.bayes.minimize import argmin
 from tests.support import assert_within_monte_carlo_error
 
 TIMES, FAILED = np.array([12.0, 30, 45, 60, 60]), np.array([1, 1, 1, 0, 0])

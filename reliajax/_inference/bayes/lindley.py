@@ -6,7 +6,7 @@ literature does, along straight axes on which Σ is the identity.
 """
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -14,40 +14,46 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.record import Record, static
-from reliajax._inference.bayes.mode_search import find_modes
-from reliajax._inference.bayes.modes import MATERIAL_SHARE
-from reliajax._inference.bayes.quantile_table import (
-    NORMAL_SCORES,
-    QuantileTable,
+from reliajax._core.types import LinkName, Tree
+from reliajax._inference.bayes.marginal import (
+    Expectations,
+    LogFunction,
+    Quantiles,
     link_range,
     log_from_link,
 )
-from reliajax._inference.bayes.rates import filled
-from reliajax._inference.bayes.representation import (
-    Draws,
-    Representation,
-    Summary,
-    is_known_to_have_mean,
-)
+from reliajax._inference.bayes.mode_search import find_modes
+from reliajax._inference.bayes.modes import MATERIAL_SHARE
+from reliajax._inference.bayes.priors import Priors
+from reliajax._inference.bayes.quantile_table import NORMAL_SCORES, QuantileTable
+from reliajax._inference.bayes.representation import Draws, Representation, is_known_to_have_mean
 from reliajax._inference.bayes.rounding import has_unresolved_parameter
 from reliajax._inference.bayes.status import PosteriorStatus, fail_where
 from reliajax._inference.bayes.tails import TailPoints, probe_tails
-from reliajax._inference.bayes.target import ParameterValues, Target, are_valid_inputs, log_prior
-from reliajax._inference.bayes.weighted_values import LogFunction, TailValues, WeightedValues
+from reliajax._inference.bayes.target import Target, log_prior, unless_invalid
+from reliajax._inference.bayes.values import ParameterValues, filled
+from reliajax._inference.bayes.weighted_values import TailValues, WeightedValues
 from reliajax._inference.fit.criteria.likelihood import by_likelihood
 from reliajax._inference.fit.search import Search
 from reliajax._likelihood.likelihood import Likelihoods
+from reliajax._likelihood.types import ModelLike
 from reliajax._model.holes import holes
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.eigen import symmetric_eigen
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.links import LINKS
 
-_LARGEST_CORRECTION = 0.9  # as a share of the leading term
-_BODY = 3.0  # the normal scores within which the expansion stands for the posterior's bulk
+# An expectation is NaN if its second-order term exceeds this share of the leading one (empirical).
+_LARGEST_CORRECTION = 0.9
+_BULK_SCORES = 3.0  # the normal scores within which the expansion stands for the posterior
+# The expansion treats the prior as a small correction. It is not `ok` if that moves the mean by
+# more than a standard error, or if the prior's curvature exceeds the likelihood's.
+_LARGEST_DRIFT, _LARGEST_PRIOR_CURVATURE = 1.0, 1.0
 
 
 class Lindley(Representation):
+    """The derivatives at the maximum-likelihood estimate, which is `centre`."""
+
     centre: ParameterValues
     axes: ParameterValues  # the change in each parameter along each axis, which is last
     drift: Array  # of the posterior mean from the centre, along the axes
@@ -58,7 +64,7 @@ class Lindley(Representation):
 
     @classmethod
     def of(
-        cls, model: Any, likelihoods: Likelihoods, priors: Any, *, rates: tuple[str, ...]
+        cls, model: ModelLike, likelihoods: Likelihoods, priors: Priors, *, rates: tuple[str, ...]
     ) -> Self:
         """`rates` are conjugate, which spares the search for other modes along them."""
         estimation = by_likelihood(Search.of(model, likelihoods, None))
@@ -82,21 +88,16 @@ class Lindley(Representation):
         drift = jax.jacfwd(log_priors)(origin) + 0.5 * jnp.trace(third_derivatives)
         usable = estimation.ok & jnp.isfinite(log_priors(origin) + jnp.sum(drift))
         status = jnp.where(usable, PosteriorStatus.OK, PosteriorStatus.NO_EXPANSION)
-        hessian = jax.lax.stop_gradient(jax.jacfwd(jax.jacfwd(log_priors))(origin))
-        prior_curvature = jnp.max(-symmetric_eigen(hessian)[0])
+        prior_hessian = jax.lax.stop_gradient(jax.jacfwd(jax.jacfwd(log_priors))(origin))
+        prior_curvature = jnp.max(-symmetric_eigen(prior_hessian)[0])
 
-        tail_points, surveyed = probe_tails(target, find_modes(target), minor_modes=True)
-        modes = surveyed.modes
-        own = modes.nearest(target.unconstrain(jax.lax.stop_gradient(centre))) if target.size else 0
-        missed = surveyed.missed_mass | (modes.log_shares[own] < np.log1p(-MATERIAL_SHARE))
-        other = fail_where(
-            surveyed.status, has_unresolved_parameter(target, surveyed), PosteriorStatus.IMPRECISE
+        tail_points, missed_mass, search_status = _look_beyond_centre(target, centre)
+        # The expansion needs no starting point, so only the search's other failures count.
+        harmless = (search_status == PosteriorStatus.OK) | (
+            search_status == PosteriorStatus.NO_START
         )
-        status = jnp.where(
-            (other == PosteriorStatus.OK) | (other == PosteriorStatus.NO_START), status, other
-        )
-        status = jnp.where(
-            are_valid_inputs(model, likelihoods, priors), status, PosteriorStatus.INVALID_INPUT
+        status = unless_invalid(
+            jnp.where(harmless, status, search_status), model, likelihoods, priors
         )
         return cls(
             model,
@@ -107,60 +108,74 @@ class Lindley(Representation):
             third_derivatives,
             prior_curvature,
             tail_points,
-            missed,
+            missed_mass,
         )
 
-    def example_dist(self) -> Any:
+    @property
+    def ok(self) -> Array:
+        ok = self.has_answers & ~self.missed_mass
+        ok &= self.prior_curvature <= _LARGEST_PRIOR_CURVATURE
+        return ok & ((self.drift**2).sum(-1) <= _LARGEST_DRIFT**2)
+
+    def example_dist(self) -> ModelLike:
         return filled(self.model, self.centre)
 
-    def expectations(self, quantity: Quantity, summary: Summary, mean_only: bool) -> Any:
+    def expectations(
+        self, quantity: Quantity, summary: Callable[[Expectations], Tree], mean_only: bool = False
+    ) -> Tree:
+        return self._expansions(quantity, summary)
+
+    def quantiles(self, quantity: Quantity, summary: Callable[[Quantiles], Array]) -> Array:
+        return self._expansions(quantity, lambda expansion: summary(expansion.quantile_table()))
+
+    def as_draws(self) -> Draws:
+        raise ValueError("method='lindley' makes no draws; use another method for those")
+
+    def _expansions(
+        self, quantity: Quantity, summary: Callable[["QuantityExpansion"], Tree]
+    ) -> Tree:
+        """summary(expansion) for each entry of the quantity."""
+
         def linked(step: Array) -> Array:
             return quantity._linked(filled(self.model, _moved(self.centre, self.axes, step)))
 
         origin, link = jnp.zeros_like(self.drift), self.link_of(quantity)
         value = linked(origin)
         # At an end of its range, as R(0) is, a quantity does not depend on the parameters.
-        slope = jnp.where(jnp.isinf(value)[..., None], 0.0, jax.jacfwd(linked)(origin))
+        gradient = jnp.where(jnp.isinf(value)[..., None], 0.0, jax.jacfwd(linked)(origin))
         hessian = jax.jacfwd(jax.jacfwd(linked))(origin)
         hessian = jnp.where(jnp.isinf(value)[..., None, None], 0.0, hessian)
 
-        far = jnp.moveaxis(self.linked_at(quantity, self.tail_points.values), 0, -1)
+        in_tail = jnp.moveaxis(self.linked_at(quantity, self.tail_points.values), 0, -1)
 
-        def entry(value: Array, slope: Array, hessian: Array, far: Array) -> Any:
-            tail_values = TailValues(far, self.tail_points.log_masses)
-            counted = jnp.isfinite(tail_values.log_masses) & ~jnp.isnan(far)
-            surely_has_mean = is_known_to_have_mean(quantity, link, jnp.where(counted, far, value))
-            return summary(
-                QuantityExpansion(
-                    value,
-                    slope,
-                    hessian,
-                    self.drift,
-                    self.third_derivatives,
-                    surely_has_mean,
-                    tail_values,
-                    link,
-                )
+        def of_entry(value: Array, gradient: Array, hessian: Array, in_tail: Array) -> Tree:
+            tail = TailValues(in_tail, self.tail_points.log_masses)
+            has_mean = is_known_to_have_mean(
+                quantity, link, jnp.where(tail.is_counted, in_tail, value)
             )
+            derivatives = value, gradient, hessian, self.drift, self.third_derivatives
+            return summary(QuantityExpansion(*derivatives, has_mean, tail, link))
 
         for _ in range(value.ndim):
-            entry = jax.vmap(entry)
-        return entry(value, slope, hessian, far)
+            of_entry = jax.vmap(of_entry)
+        return of_entry(value, gradient, hessian, in_tail)
 
-    def quantiles(self, quantity: Quantity, summary: Summary) -> Any:
-        return self.expectations(
-            quantity, lambda expansion: summary(expansion.quantile_table()), False
-        )
 
-    def as_draws(self) -> Draws:
-        raise ValueError("method='lindley' makes no draws; use another method for those")
+def _look_beyond_centre(target: Target, centre: ParameterValues) -> tuple[TailPoints, Array, Array]:
+    """The tail points, whether there is mass away from the nearest mode, and a status."""
+    tail_points, search = probe_tails(target, find_modes(target), minor_modes=True)
+    modes = search.modes
+    own = modes.nearest(target.unconstrain(jax.lax.stop_gradient(centre))) if target.size else 0
+    missed_mass = search.missed_mass | (modes.log_shares[own] < np.log1p(-MATERIAL_SHARE))
+    imprecise = has_unresolved_parameter(target, search)
+    return tail_points, missed_mass, fail_where(search.status, imprecise, PosteriorStatus.IMPRECISE)
 
 
 def _moved(centre: ParameterValues, axes: ParameterValues, step: Array) -> ParameterValues:
     return {name: value + jnp.sum(axes[name] * step, axis=-1) for name, value in centre.items()}
 
 
-class _Bulk(WeightedValues):
+class _BulkNodes(WeightedValues):
     """A few nodes, which unlike draws have no tail of their own to judge."""
 
     def _converges(self, terms: Array, mean: Array) -> Array:
@@ -171,20 +186,20 @@ class QuantityExpansion(Record):
     """One entry of a quantity, to second order on the scale of its link."""
 
     value: Array
-    slope: Array
+    gradient: Array
     hessian: Array
     drift: Array
     third_derivatives: Array
-    surely_has_mean: Array  # whether the quantity is sure to have a mean
+    surely_has_mean: Array
     tail_values: TailValues
-    link: str = static()
+    link: LinkName = static()
 
-    def diverges_in_far_tail(self, summary: Summary) -> Array:
+    def diverges_in_far_tail(self, summary: Callable[[Expectations], Array]) -> Array:
         """Whether the posterior's far tail outweighs the bulk that the expansion describes."""
-        scores = np.array([score for score in NORMAL_SCORES if abs(score) <= _BODY])
+        scores = np.array([score for score in NORMAL_SCORES if abs(score) <= _BULK_SCORES])
         log_weights = jax.nn.log_softmax(-0.5 * scores**2)
-        linked = self.value + self._shift + self._spread * scores
-        bulk = _Bulk(linked, log_weights, self.surely_has_mean, self.tail_values, self.link)
+        linked = self.value + self._mean_shift + self._std * scores
+        bulk = _BulkNodes(linked, log_weights, self.surely_has_mean, self.tail_values, self.link)
         return jax.lax.stop_gradient(bulk).diverges_in_far_tail(summary)
 
     def mean(self) -> Array:
@@ -194,42 +209,44 @@ class QuantityExpansion(Record):
 
     def std(self) -> Array:
         """The leading term, as the next would need the likelihood's fourth derivatives."""
-        return jnp.abs(self._derivatives(LINKS[self.link].inverse)[1]) * self._spread
+        return jnp.abs(self._derivatives(LINKS[self.link].inverse)[1]) * self._std
 
     def weighted_mean(self, weight: Callable[[Array], Array]) -> Array:
         inverse = LINKS[self.link].inverse
-        below = self._expect(lambda y: weight(inverse(y)))
-        above = self._expect(lambda y: weight(inverse(y)) * inverse(y))
-        return jnp.where(below > 0, above / below, jnp.nan)
+        denominator = self._expect(lambda y: weight(inverse(y)))
+        numerator = self._expect(lambda y: weight(inverse(y)) * inverse(y))
+        return jnp.where(denominator > 0, numerator / denominator, jnp.nan)
 
     def log_expectation(self, log_function: LogFunction) -> Array:
         def log_g(y: Array) -> Array:
             return log_function(LINKS[self.link].inverse(y), log_from_link(self.link, y))
 
-        level = log_g(self.value)
-        return level + jnp.log1p(self._expect(lambda y: jnp.expm1(log_g(y) - level), unit=1.0))
+        log_at_centre = log_g(self.value)
+        return log_at_centre + jnp.log1p(
+            self._expect(lambda y: jnp.expm1(log_g(y) - log_at_centre), baseline=1.0)
+        )
 
     def quantile_table(self) -> QuantileTable:
         """Cornish-Fisher quantiles to the same order, with a cubic term to keep them rising."""
-        spread = self._spread
-        unit = self.slope / jnp.where(spread == 0, 1.0, spread)
-        pairs = jnp.outer(unit, unit)
-        lean = spread * jnp.sum(self.third_derivatives * pairs[..., None] * unit) + 3 * jnp.sum(
-            self.hessian * pairs
-        )
-        skewness, z = lean / jnp.where(spread == 0, 1.0, spread), jnp.asarray(NORMAL_SCORES)
+        std = self._std
+        direction = self.gradient / jnp.where(std == 0, 1.0, std)
+        outer = jnp.outer(direction, direction)
+        from_likelihood = std * jnp.sum(self.third_derivatives * outer[..., None] * direction)
+        from_quantity = 3 * jnp.sum(self.hessian * outer)
+        skewness = (from_likelihood + from_quantity) / jnp.where(std == 0, 1.0, std)
+        z = jnp.asarray(NORMAL_SCORES)
         standard = z + skewness / 6 * (z**2 - 1) + skewness**2 / 108 * z**3
         return QuantileTable(
-            z, self.value, self._shift + spread * standard, jnp.asarray(False), self.link
+            z, self.value, self._mean_shift + std * standard, jnp.asarray(False), self.link
         )
 
     @property
-    def _spread(self) -> Array:
-        return jnp.linalg.norm(self.slope)
+    def _std(self) -> Array:
+        return jnp.linalg.norm(self.gradient)
 
     @property
-    def _shift(self) -> Array:
-        return jnp.sum(self.slope * self.drift) + 0.5 * jnp.trace(self.hessian)
+    def _mean_shift(self) -> Array:
+        return jnp.sum(self.gradient * self.drift) + 0.5 * jnp.trace(self.hessian)
 
     def _derivatives(self, function: Callable[[Array], Array]) -> tuple[Array, Array, Array]:
         first = jax.jacfwd(function)
@@ -238,13 +255,17 @@ class QuantityExpansion(Record):
         return function(self.value), slopes[0], slopes[1]
 
     def _expect(
-        self, function: Callable[[Array], Array], guarded: bool = True, unit: float = 0.0
+        self, function: Callable[[Array], Array], guarded: bool = True, baseline: float = 0.0
     ) -> Array:
-        """NaN where the second-order term rivals the first, as it does if there is no mean."""
+        """The expectation of a function of the linked quantity.
+
+        If `guarded`, it is NaN where the second-order term rivals the leading one, as it does if
+        there is no mean. That term's size is taken after adding `baseline`.
+        """
         value, first, second = self._derivatives(function)
-        curving = 0.5 * (first * jnp.trace(self.hessian) + second * self._spread**2)
-        leading = jnp.maximum(jnp.abs(value + unit), jnp.abs(first) * self._spread)
-        result = value + curving + first * jnp.sum(self.slope * self.drift)
+        second_order = 0.5 * (first * jnp.trace(self.hessian) + second * self._std**2)
+        leading = jnp.maximum(jnp.abs(value + baseline), jnp.abs(first) * self._std)
+        result = value + second_order + first * jnp.sum(self.gradient * self.drift)
         return jnp.where(
-            guarded & (jnp.abs(curving) > _LARGEST_CORRECTION * leading), jnp.nan, result
+            guarded & (jnp.abs(second_order) > _LARGEST_CORRECTION * leading), jnp.nan, result
         )

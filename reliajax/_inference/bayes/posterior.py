@@ -1,105 +1,170 @@
 """What `bayes` gives back."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self, get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require_choice
 from reliajax._core.record import Record, static
+from reliajax._core.table import Table
+from reliajax._core.types import AnyArray, PyTree, Shape, Side, Tree
 from reliajax._core.warnings import warn, warn_if
-from reliajax._inference.bayes import report
-from reliajax._inference.bayes import representation as answers
+from reliajax._inference.bayes import answers, messages, report
+from reliajax._inference.bayes.answers import CredibleKind
 from reliajax._inference.bayes.lindley import Lindley
-from reliajax._inference.bayes.losses import Loss, SquaredLoss, StandardDeviation, as_loss
+from reliajax._inference.bayes.losses import Loss, LossName, SquaredLoss, StandardDeviation, as_loss
+from reliajax._inference.bayes.methods import BayesMethod
+from reliajax._inference.bayes.priors import Priors
 from reliajax._inference.bayes.representation import Draws, Representation
 from reliajax._inference.bayes.status import PosteriorStatus
 from reliajax._inference.results import Interval, tail_probability
+from reliajax._likelihood.types import ModelLike
 from reliajax._model.parametric import hole_names
-from reliajax._quantities.base import Quantity
+from reliajax._quantities.base import Quantity, QuantityLike
 from reliajax._quantities.standard import Reliability, as_quantity
 from reliajax._runtime.batching import take_members
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
-Tree = TypeVar("Tree")
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class PosteriorWarning(UserWarning):
-    """A posterior is improper or poorly explored, or an expectation under it does not exist."""
+    """A posterior is improper or poorly explored, or an expectation under it does not exist.
+
+    Example:
+        With no failures, the prior 1/x leaves the posterior of a rate improper.
+
+        >>> import warnings
+        >>> survivors = rj.LifeData.right_censored([1000.0], failed=0, count=20)
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", rj.PosteriorWarning)
+        ...     posterior = rj.bayes(rj.Exponential(), survivors, {"rate": rj.LogUniform()})
+        >>> caught[0].category.__name__, bool(posterior.proper)
+        ('PosteriorWarning', False)
+    """
 
 
 class Posterior(Record):
-    """A posterior, or a batch of them. It is a pytree, so `jit` and `vmap` can return it.
+    """A posterior, or a batch of them, as `bayes` gives it.
 
-    Results for a quantity have the batch axes first, and then the quantity's own.
+    It is a pytree, so `jit` and `vmap` can return it, and `posterior[i]` takes members of a
+    batch. Results for a quantity have the batch axes first, and then the quantity's own.
+
+    Attributes:
+        model: The model with its holes, or the tuple of them.
+        data: The data, or a tuple with that of each model.
+        prior: The prior of each hole, by name.
+        method: The method that was used, which `bayes` may have chosen.
+
+    Example:
+        Three failures in 200 hours turn the prior Gamma(2, 50) into Gamma(5, 250).
+
+        >>> posterior = rj.bayes(rj.Exponential(), [40, 70, 90], {"rate": rj.Gamma(2.0, 50.0)})
+        >>> [round(float(x), 4) for x in posterior.interval("rate", "central")]
+        [0.02, 0.0065, 0.041]
     """
 
-    model: Any
-    data: Any
-    prior: dict[str, Any]
+    model: ModelLike
+    data: PyTree
+    prior: Priors
     _representation: Representation
-    _mixing: dict[str, tuple[Array, Array]] | None
-    method: str = static()
+    method: BayesMethod = static()
 
     # ---- Answers
 
     @in_float64
-    def estimate(self, quantity: Any, loss: Any = "squared") -> Array:
-        """The Bayes estimate of a parameter's name, a `Quantity`, or a function of `dist`.
+    def estimate(self, quantity: QuantityLike, loss: LossName | Loss = "squared") -> Array:
+        """The Bayes estimate of a quantity: the value that makes the expected loss least.
 
         Args:
+            quantity: A parameter's name, a `Quantity`, or a function of the filled model.
             loss: "squared" for the mean, "absolute" for the median, "zero-one" for the mode,
                 "percentage" for 1/E[1/q]; or a `LinexLoss`, `EntropyLoss`, `LinearLoss` or
                 `WeightedSquaredLoss`.
 
-        An estimate whose expectation is found not to exist is NaN, with a warning. If it diverges
-        only in a tail of negligible probability, it leaves that tail out, with a warning too.
+        Returns:
+            The estimate. If an expectation that it needs is found not to exist, it is NaN, with a
+            `PosteriorWarning`. If that diverges only in a tail of negligible probability, the
+            estimate leaves the tail out, with a warning too.
+
+        Raises:
+            ValueError: If the loss is unknown, or the quantity does not suit the model.
         """
         return self._estimate(as_quantity(quantity, self.model), as_loss(loss))
 
     @in_float64
-    def std(self, quantity: Any) -> Array:
-        """The posterior standard deviation."""
+    def std(self, quantity: QuantityLike) -> Array:
+        """The posterior standard deviation of a quantity.
+
+        Args:
+            quantity: As for `estimate`.
+
+        Returns:
+            The standard deviation; NaN, with a warning, if it is found not to exist.
+        """
         return self._estimate(as_quantity(quantity, self.model), StandardDeviation())
 
     @in_float64
     def interval(
         self,
-        quantity: Any,
-        kind: str = "hpd",
+        quantity: QuantityLike,
+        kind: CredibleKind = "hpd",
         *,
-        level: Any = 0.95,
-        side: str = "two",
-        loss: Any = "squared",
+        level: ArrayLike = 0.95,
+        side: Side = "two",
+        loss: LossName | Loss = "squared",
     ) -> Interval:
-        """A credible interval, with the estimate under `loss`.
+        """A credible interval for a quantity.
 
         Args:
+            quantity: As for `estimate`.
             kind: "hpd" for the shortest interval, or "central" for equal tails.
+            level: The posterior probability of the interval, between 0 and 1.
             side: "two", or "lower" or "upper" for that bound alone, which is the same for
                 both kinds.
+            loss: As for `estimate`. It affects the interval's estimate, and not its bounds.
+
+        Returns:
+            The Bayes estimate and the two bounds. A bound that cannot be found is NaN, with a
+            warning.
+
+        Raises:
+            ValueError: If an option is unknown or out of range, or the quantity does not suit
+                the model.
         """
-        require_choice("kind", kind, ("hpd", "central"))
+        require_choice("kind", kind, get_args(CredibleKind))
         quantity, loss = as_quantity(quantity, self.model), as_loss(loss)
-        shared = quantity, loss, tail_probability(level, side)
-        options = {"kind": kind, "side": side, "mean_only": isinstance(loss, SquaredLoss)}
-        result, diverges = self._each(answers.credible_interval, *shared, **options)
-        missing, no_lower, no_upper = map(self._is_missing, result)
-        result = _warning_where(
-            (no_lower | no_upper) & ~missing, result, report.no_bounds, quantity
+        tail = tail_probability(level, side)
+        result, diverges = self._run(
+            answers.credible_interval, quantity, loss, tail, kind=kind, side=side
         )
-        return self._with_warnings(result, quantity, missing, diverges)
+        no_estimate, no_lower, no_upper = map(self._has_unexplained_nan, result)
+        no_bounds = (no_lower | no_upper) & ~no_estimate
+        result = _warn_where(no_bounds, result, partial(messages.no_bounds, quantity))
+        return self._with_warnings(result, quantity, no_estimate, diverges)
 
     @in_float64
-    def predictive_survival(self, t: Any, *, of: int | None = None, **covariates: Any) -> Array:
-        """The chance that a new unit outlives `t`: the posterior mean of R(t).
+    def predictive_survival(
+        self, t: ArrayLike, *, of: int | None = None, **covariates: ArrayLike
+    ) -> Array:
+        """The chance that a new unit outlives `t`, for a lifetime distribution.
 
-        `of` picks a member of a tuple of models, and `covariates` set the unit's conditions.
+        Args:
+            t: A time, or an array of them.
+            of: The index of the unit's model, if there is a tuple of models.
+            **covariates: The conditions under which the unit runs, by name.
+
+        Returns:
+            The posterior mean of the reliability R(t).
         """
         quantity: Quantity = Reliability(t).at(**covariates) if covariates else Reliability(t)
         return self._estimate(quantity if of is None else quantity.of(of), SquaredLoss())
@@ -111,21 +176,30 @@ class Posterior(Record):
     def draws(self) -> dict[str, Array]:
         """By parameter, with the axes (chains, draws) after the batch's. Use them with `weights`.
 
-        A conjugate posterior gives one chain of evenly spread points.
+        A conjugate posterior gives one chain of evenly spread points, and "lindley" gives none.
         """
-        values = self._each(answers.named_draws)[0]
-        return {name: values[name] for name in hole_names(self.model)}
+        return self._in_model_order(self._run(answers.draws_and_weights)[0])
 
     @property
     @in_float64
     def weights(self) -> Array:
         """Of `draws`. They sum to 1 over all chains, and are equal unless from "importance"."""
-        return self._each(answers.named_draws)[1]
+        return self._run(answers.draws_and_weights)[1]
 
     @in_float64
-    def draws_of(self, quantity: Any) -> Array:
-        """The quantity at each of `draws`."""
-        return self._each(answers.quantity_draws, as_quantity(quantity, self.model))
+    def draws_of(self, quantity: QuantityLike) -> Array:
+        """A quantity at each of `draws`.
+
+        Args:
+            quantity: As for `estimate`.
+
+        Returns:
+            An array with the batch axes, then (chains, draws), then the quantity's own axes.
+
+        Raises:
+            ValueError: If the method is "lindley", which makes no draws.
+        """
+        return self._run(answers.quantity_draws, as_quantity(quantity, self.model))
 
     # ---- Diagnostics
 
@@ -133,47 +207,50 @@ class Posterior(Record):
     @in_float64
     def ess(self) -> dict[str, Array]:
         """The effective sample size by parameter; inf for a method that does not sample."""
-        return self._diagnostic(0, jnp.inf)
+        if isinstance(self._representation, Draws):
+            return self._in_model_order(self._representation.ess)
+        return self._for_each_parameter(jnp.inf)
 
     @property
     @in_float64
     def rhat(self) -> dict[str, Array]:
         """The rank-normalised split R-hat by parameter; 1 for a method that does not sample."""
-        return self._diagnostic(1, 1.0)
+        if isinstance(self._representation, Draws):
+            return self._in_model_order(self._representation.rhat)
+        return self._for_each_parameter(1.0)
 
     @property
-    def divergences(self) -> Any:
+    def divergences(self) -> AnyArray:
         """How many of NUTS's trajectories diverged after the warm-up; 0 for other methods."""
-        sampled = isinstance(self._representation, Draws)
-        return self._representation.divergences if sampled else np.zeros(self.batch_shape, np.int32)  # type: ignore[attr-defined]
+        if isinstance(self._representation, Draws):
+            return self._representation.divergences
+        return np.zeros(self.batch_shape, np.int32)
 
     @in_float64
-    def monte_carlo_error(self, quantity: Any) -> Array:
-        """The standard error that sampling adds to the posterior mean; 0 if there was none."""
+    def monte_carlo_error(self, quantity: QuantityLike) -> Array:
+        """The standard error that sampling adds to the posterior mean of a quantity.
+
+        Args:
+            quantity: As for `estimate`.
+
+        Returns:
+            The standard error: 0 for a method that does not sample, and NaN where the mean is.
+        """
         if not isinstance(self._representation, Draws):
             return 0.0 * self.estimate(quantity)
         quantity = as_quantity(quantity, self.model)
-        error = self._each(answers.monte_carlo_error, quantity)
-        return self._with_warnings(error, quantity, self._is_missing(error), False)
+        error = self._run(answers.monte_carlo_error, quantity)
+        return self._with_warnings(error, quantity, self._has_unexplained_nan(error), False)
 
     @property
-    def proper(self) -> Any:
+    def proper(self) -> Array:
         """False where the posterior was found to have infinite mass. All answers are then NaN."""
         return self._representation.status != PosteriorStatus.IMPROPER
 
     @property
-    def ok(self) -> Any:
+    def ok(self) -> Array:
         """Whether there are answers, and no diagnostic speaks against them."""
-        ok = self._representation.status == PosteriorStatus.OK
-        if isinstance(self._representation, Draws | Lindley):
-            ok &= ~self._representation.missed_mass
-        if isinstance(self._representation, Lindley):
-            ok &= self._representation.prior_curvature <= report.LARGEST_PRIOR_CURVATURE
-            return ok & ((self._representation.drift**2).sum(-1) <= report.LARGEST_DRIFT**2)
-        for ess, rhat in (self._mixing or {}).values():
-            good = (ess >= report.LEAST_ESS) & (rhat <= report.LARGEST_RHAT)
-            ok &= good.reshape(*self.batch_shape, -1).all(axis=-1)
-        return ok & (self.divergences == 0)
+        return self._representation.ok
 
     @property
     @in_float64
@@ -181,15 +258,16 @@ class Posterior(Record):
         """Why a concrete posterior is not `ok`, and what to try."""
         if is_traced(self):
             raise ValueError("a traced posterior has no message; use its flags, ok and proper")
-        return report.message(self)
+        return messages.why_not_ok(self._representation, self.prior, self.method)
 
     # ---- Batches and tables
 
     @property
-    def batch_shape(self) -> tuple[int, ...]:
-        return self._representation.status.shape
+    def batch_shape(self) -> Shape:
+        """The axes of a batch of posteriors; () for one."""
+        return self._representation.batch_shape
 
-    def __getitem__(self, index: Any) -> "Posterior":
+    def __getitem__(self, index: Any) -> Self:
         """Members of a batch."""
         if not self.batch_shape:
             raise TypeError("only a batch can be indexed. For a parameter, use estimate(name)")
@@ -197,61 +275,82 @@ class Posterior(Record):
 
     @in_float64
     def __repr__(self) -> str:
-        plain = is_traced(self) or not hasattr(self._representation.status, "shape")
-        return f"Posterior({self.model!r})" if plain else report.summary(self).text()
+        # JAX may rebuild a pytree with leaves that are not arrays.
+        if is_traced(self) or not hasattr(self._representation.status, "shape"):
+            return f"Posterior({self.model!r})"
+        return self._table(report.summarise_parameters(self._representation, self.method)).text()
 
     @in_float64
     def _repr_html_(self) -> str:
-        return report.summary(self).html()
+        return self._table(report.summarise_parameters(self._representation, self.method)).html()
 
     @in_float64
-    def to_frame(self) -> Any:
-        """A pandas data frame: a row for each parameter, or for each member of a batch."""
-        for doubt in report.doubts(self):
-            warn(doubt, PosteriorWarning)
-        return (report.batch_rows if self.batch_shape else report.summary)(self).frame()
+    def to_frame(self) -> "pd.DataFrame":
+        """Each parameter's mean, standard deviation, median and 95% HPD interval.
+
+        Returns:
+            A pandas data frame, with a row for each parameter, or for each member of a batch.
+        """
+        summaries = report.summarise_parameters(self._representation, self.method)
+        for warning in summaries.warnings:
+            warn(warning, PosteriorWarning)
+        if self.batch_shape:
+            return report.batch_table(self._representation, summaries).frame()
+        return self._table(summaries).frame()
+
+    # ---- Internals
+
+    def _table(self, summaries: report.ParameterSummaries) -> Table:
+        return report.summary_table(
+            self._representation, summaries, self.model, self.prior, self.method
+        )
+
+    def _run(self, kernel: Callable[..., Tree], *shared: PyTree, **options: Any) -> Tree:
+        return run_batch(kernel, self.batch_shape, (self._representation,), *shared, **options)
 
     def _estimate(self, quantity: Quantity, loss: Loss) -> Array:
-        mean_only = isinstance(loss, SquaredLoss)
-        result, diverges = self._each(answers.bayes_estimate, quantity, loss, mean_only=mean_only)
-        return self._with_warnings(result, quantity, self._is_missing(result), diverges)
+        result, diverges = self._run(answers.bayes_estimate, quantity, loss)
+        return self._with_warnings(result, quantity, self._has_unexplained_nan(result), diverges)
 
-    def _is_missing(self, values: Array | np.ndarray) -> Any:
-        """For each member, whether it has a NaN that no fault of the posterior explains."""
-        status: Array | np.ndarray = self._representation.status
+    def _has_unexplained_nan(self, values: AnyArray) -> AnyArray:
+        """For each member, whether it has a NaN although its status is OK."""
+        status: AnyArray = self._representation.status
         if not is_traced((values, status)):  # NumPy has nothing to compile
             values, status = np.asarray(values), np.asarray(status)
         is_nan = (values != values).reshape(*self.batch_shape, -1)
         return is_nan.any(axis=-1) & (status == PosteriorStatus.OK)
 
-    def _with_warnings(self, result: Tree, quantity: Quantity, missing: Any, diverges: Any) -> Tree:
-        result = _warning_where(missing, result, report.no_estimate, self, quantity)
-        result = _warning_where(diverges, result, report.remote_divergence, self, quantity)
-        if isinstance(self._representation, Draws | Lindley) and is_traced(self._representation):
-            # A concrete posterior gave this warning when it was made.
-            missed = self._representation.missed_mass & (
-                self._representation.status == PosteriorStatus.OK
-            )
-            result = _warning_where(missed, result, report.missed_mass, self)
+    def _with_warnings(
+        self, result: Tree, quantity: Quantity, is_missing: AnyArray, diverges: Array | bool
+    ) -> Tree:
+        held, method = self._representation, self.method
+        result = _warn_where(is_missing, result, partial(messages.no_estimate, method, quantity))
+        result = _warn_where(
+            diverges, result, partial(messages.divergence_in_far_tail, method, quantity)
+        )
+        # A concrete posterior warned of missed mass when it was made.
+        if isinstance(held, Draws | Lindley) and is_traced(held):
+            missed = held.missed_mass & held.has_answers
+            result = _warn_where(missed, result, partial(messages.missed_mass, method))
         return result
 
-    def _diagnostic(self, index: int, ideal: float) -> dict[str, Array]:
-        if self._mixing is not None:
-            return {name: self._mixing[name][index] for name in hole_names(self.model)}
-        value = jnp.where(self._representation.status == PosteriorStatus.OK, ideal, jnp.nan)
-        return dict.fromkeys(hole_names(self.model), value)
+    def _in_model_order(self, by_name: dict[str, Array]) -> dict[str, Array]:
+        """JAX sorts the keys of a dict that passes through a kernel."""
+        return {name: by_name[name] for name in hole_names(self.model)}
 
-    def _each(self, function: Callable[..., Any], *shared: Any, **options: Any) -> Any:
-        return run_batch(function, self.batch_shape, (self._representation,), *shared, **options)
+    def _for_each_parameter(self, value: float) -> dict[str, Array]:
+        shown = jnp.where(self._representation.has_answers, value, jnp.nan)
+        return dict.fromkeys(hole_names(self.model), shown)
 
 
-def _warning_where(flags: Any, result: Tree, message: Callable[..., str], *subjects: Any) -> Tree:
-    """`result` unchanged. Any true flag warns `message(*subjects)`, in compiled code too."""
+def _warn_where(flags: AnyArray | bool, result: Tree, message: Callable[[], str]) -> Tree:
+    """`result` unchanged. If any flag is true it warns, in compiled code too."""
     if not is_traced(flags) and not np.any(flags):
         return result
-    reported = warn_if(flags, message(*subjects), PosteriorWarning)
+    reported = warn_if(flags, message(), PosteriorWarning)
     if not is_traced(flags):
         return result
-    # The compiler drops a warning on which no result depends. It cannot see that this is false.
+    # The compiler drops a warning on which no result depends. So the result is made to depend on
+    # this flag, which is always false, though the compiler cannot tell.
     unreported = jnp.any(flags & ~reported)
     return jax.tree.map(lambda leaf: jnp.where(unreported, jnp.nan, leaf), result)

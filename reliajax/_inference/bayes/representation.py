@@ -1,51 +1,72 @@
-"""What each method leaves behind, and the answers that all give in the same way."""
+"""How a method holds the posterior from one sample: the common interface, and draws."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.record import Record, static
-from reliajax._inference.bayes.diagnostics import diagnose, error_of_mean
-from reliajax._inference.bayes.losses import Loss
-from reliajax._inference.bayes.quantile_table import link_range
-from reliajax._inference.bayes.rates import filled
+from reliajax._core.types import LinkName, Shape, Tree
+from reliajax._inference.bayes.diagnostics import LARGEST_RHAT, LEAST_ESS, diagnose
+from reliajax._inference.bayes.marginal import Expectations, Quantiles
 from reliajax._inference.bayes.status import PosteriorStatus
 from reliajax._inference.bayes.tails import TailPoints
-from reliajax._inference.bayes.target import ParameterValues
+from reliajax._inference.bayes.values import ParameterValues, filled
 from reliajax._inference.bayes.weighted_values import TailValues, WeightedValues
-from reliajax._inference.results import Interval
+from reliajax._likelihood.types import ModelLike
 from reliajax._quantities.base import DerivedQuantity, FunctionQuantity, Quantity
-from reliajax._quantities.links import LINKS
 from reliajax._quantities.standard import Density
 from reliajax._runtime.batching import chunk_width, map_batch, nan_unless
+from reliajax._runtime.compile import run_batch
 
-Summary = Callable[[Any], Any]
+_ELEMENTS_PER_QUANTITY = 8  # the assumed size of its arrays, which sets how many run at once
 
 
 class Representation(Record):
-    """The posterior from one sample."""
+    """A subclass for each way to compute a posterior: `Conjugate`, `Lindley` and `Draws`.
 
-    model: Any
+    The properties allow batch axes. The methods run inside a kernel, on one member of a batch.
+    """
+
+    model: ModelLike
     status: Array
 
-    def expectations(self, quantity: Quantity, summary: Summary, mean_only: bool) -> Any:
-        """read(law) for each entry of the quantity, where `law` can give expectations."""
+    @property
+    def batch_shape(self) -> Shape:
+        return self.status.shape
+
+    @property
+    def has_answers(self) -> Array:
+        return self.status == PosteriorStatus.OK
+
+    @property
+    def ok(self) -> Array:
+        """Whether there are answers, and none of this method's diagnostics speaks against them."""
+        return self.has_answers
+
+    def expectations(
+        self, quantity: Quantity, summary: Callable[[Expectations], Tree], mean_only: bool = False
+    ) -> Tree:
+        """summary(marginal) for each entry of the quantity.
+
+        `mean_only` promises that `summary` asks only for the mean, which may need less work.
+        """
         raise NotImplementedError
 
-    def quantiles(self, quantity: Quantity, summary: Summary) -> Any:
-        """read(law) for each entry of the quantity, where `law` can give quantiles."""
+    def quantiles(self, quantity: Quantity, summary: Callable[[Quantiles], Array]) -> Array:
+        """summary(marginal) for each entry of the quantity."""
         raise NotImplementedError
 
     def as_draws(self) -> "Draws":
         raise NotImplementedError
 
-    def example_dist(self) -> Any:
+    def example_dist(self) -> ModelLike:
+        """The model with some values in its holes, for questions about its structure."""
         raise NotImplementedError
 
-    def link_of(self, quantity: Quantity) -> str:
+    def link_of(self, quantity: Quantity) -> LinkName:
         return quantity._link(self.example_dist())
 
     def linked_at(self, quantity: Quantity, values: ParameterValues) -> Array:
@@ -55,64 +76,92 @@ class Representation(Record):
             lambda one: quantity._linked(filled(self.model, one)),
             (count,),
             values,
-            at_once=4 * chunk_width(32),
+            at_once=chunk_width(_ELEMENTS_PER_QUANTITY),
         )
 
 
 class Draws(Representation):
-    """Arrays that start with the axes (chains, draws)."""
+    """Weighted draws. `values` and `log_weights` start with the axes (chains, draws)."""
 
     values: ParameterValues
     log_weights: Array
     divergences: Array
     tail_points: TailPoints
     missed_mass: Array  # whether the posterior has mass that the draws do not show
-    independent: bool = static()
+    ess: ParameterValues  # this and `rhat` are empty until `with_diagnostics` is called
+    rhat: ParameterValues
+    independent: bool = static()  # or else they come from Markov chains
 
-    def expectations(self, quantity: Quantity, summary: Summary, mean_only: bool) -> Any:
-        return self.quantiles(quantity, summary)
+    def with_diagnostics(self) -> Self:
+        """With `ess` and `rhat`, from a kernel apart from the sampler's. Allows batch axes."""
+        ess, rhat = run_batch(_ess_and_rhat, self.batch_shape, (self,))
+        return self._replace(ess=ess, rhat=rhat)
 
-    def quantiles(self, quantity: Quantity, summary: Summary) -> Any:
-        link = self.link_of(quantity)
+    @property
+    def ok(self) -> Array:
+        ok = self.has_answers & ~self.missed_mass
+        for name, ess in self.ess.items():
+            mixed = (ess >= LEAST_ESS) & (self.rhat[name] <= LARGEST_RHAT)
+            ok &= mixed.reshape(*self.batch_shape, -1).all(axis=-1)
+        return ok & (self.divergences == 0)
 
-        count = self.log_weights.size
-        # In one call, so that the quantity is compiled once.
-        both = {
-            n: jnp.concatenate([v, self.tail_points.values[n]]) for n, v in self._flat().items()
+    def expectations(
+        self, quantity: Quantity, summary: Callable[[Expectations], Tree], mean_only: bool = False
+    ) -> Tree:
+        return self.marginals(quantity, summary)
+
+    def quantiles(self, quantity: Quantity, summary: Callable[[Quantiles], Array]) -> Array:
+        return self.marginals(quantity, summary)
+
+    def marginals(self, quantity: Quantity, summary: Callable[[WeightedValues], Tree]) -> Tree:
+        """summary(marginal) for each entry of the quantity."""
+        link, count = self.link_of(quantity), self.log_weights.size
+        # The draws and the tail points go in one call, so that the quantity is compiled once.
+        points = {
+            name: jnp.concatenate([drawn, self.tail_points.values[name]])
+            for name, drawn in self._pooled().items()
         }
 
-        def entry(linked: Array) -> Any:
+        def of_entry(linked: Array) -> Tree:
             drawn = linked[:count].reshape(self.log_weights.shape)
-            tail_values = TailValues(linked[count:], self.tail_points.log_masses)
-            counted = jnp.isfinite(tail_values.log_masses) & ~jnp.isnan(tail_values.linked)
-            seen = linked.at[count:].set(jnp.where(counted, tail_values.linked, linked[0]))
-            return summary(
-                WeightedValues(
-                    drawn,
-                    self.log_weights,
-                    is_known_to_have_mean(quantity, link, seen),
-                    tail_values,
-                    link,
-                )
-            )
+            tail = TailValues(linked[count:], self.tail_points.log_masses)
+            seen = linked.at[count:].set(jnp.where(tail.is_counted, tail.linked, linked[0]))
+            has_mean = is_known_to_have_mean(quantity, link, seen)
+            return summary(WeightedValues(drawn, self.log_weights, has_mean, tail, link))
 
-        return each_entry(entry, self.linked_at(quantity, both), 1)
+        return map_entries(of_entry, self.linked_at(quantity, points), 1)
 
-    def as_draws(self) -> "Draws":
+    def as_draws(self) -> Self:
         return self
 
-    def example_dist(self) -> Any:
+    def example_dist(self) -> ModelLike:
         return filled(self.model, {name: value[0, 0] for name, value in self.values.items()})
 
     def linked(self, quantity: Quantity) -> Array:
-        linked = self.linked_at(quantity, self._flat())
+        """The quantity at each draw, on the scale of its link."""
+        linked = self.linked_at(quantity, self._pooled())
         return linked.reshape(*self.log_weights.shape, *linked.shape[1:])
 
-    def _flat(self) -> ParameterValues:
+    def _pooled(self) -> ParameterValues:
         return {name: v.reshape(-1, *v.shape[2:]) for name, v in self.values.items()}
 
 
-def each_entry(function: Callable[[Array], Any], array: Array, axes: int) -> Any:
+def _ess_and_rhat(draws: Draws) -> tuple[ParameterValues, ParameterValues]:
+    weights = jnp.exp(draws.log_weights)
+    # The entries of all parameters stand side by side, so that `diagnose` is compiled once.
+    columns = [value.reshape(*weights.shape, -1) for value in draws.values.values()]
+    both = map_entries(
+        lambda entry: diagnose(entry, weights, draws.independent), jnp.concatenate(columns, -1), 2
+    )
+    both, ess, rhat, start = nan_unless(draws.has_answers, both), {}, {}, 0
+    for (name, value), column in zip(draws.values.items(), columns, strict=True):
+        end = start + column.shape[-1]
+        ess[name], rhat[name] = (each[start:end].reshape(value.shape[2:]) for each in both)
+        start = end
+    return ess, rhat
+
+
+def map_entries(function: Callable[[Array], Tree], array: Array, axes: int) -> Tree:
     """Apply a function of the first `axes` axes at each index of the others, which come first."""
     shape = array.shape[axes:]
     results = jax.vmap(function, -1)(array.reshape(*array.shape[:axes], -1))
@@ -120,91 +169,12 @@ def each_entry(function: Callable[[Array], Any], array: Array, axes: int) -> Any
 
 
 def innermost(quantity: Quantity) -> Quantity:
+    """The quantity without its `.of` and `.at`."""
     return innermost(quantity.quantity) if isinstance(quantity, DerivedQuantity) else quantity
 
 
-def is_known_to_have_mean(quantity: Quantity, link: str, linked: Array) -> Array:
-    """A probability or a density, far in a tail, looks heavy-tailed though it has a mean."""
+def is_known_to_have_mean(quantity: Quantity, link: LinkName, linked: Array) -> Array:
+    """Whether it is a probability or a density, which may look heavy-tailed though it is not."""
     if isinstance(quantity, FunctionQuantity):
         return jnp.all((linked >= 0) & (linked <= 1))
     return jnp.asarray(link in ("logit", "loglog") or isinstance(innermost(quantity), Density))
-
-
-def bayes_estimate(
-    representation: Representation, quantity: Quantity, loss: Loss, *, mean_only: bool
-) -> tuple[Array, Array]:
-    """The estimate, and whether it leaves out a remote tail in which its expectation diverges."""
-    if loss._uses_expectations:
-        result, diverges = representation.expectations(
-            quantity, with_divergence_flag(loss._estimate), mean_only
-        )
-    else:
-        result, diverges = representation.quantiles(quantity, loss._estimate), False
-    result = nan_unless(representation.status == PosteriorStatus.OK, result)
-    return result, diverges & ~jnp.isnan(result)
-
-
-def with_divergence_flag(summary: Summary) -> Summary:
-    return lambda law: (summary(law), law.diverges_in_far_tail(summary))
-
-
-def credible_interval(
-    representation: Representation,
-    quantity: Quantity,
-    loss: Loss,
-    tail: Array,
-    *,
-    kind: str,
-    side: str,
-    **how: Any,
-) -> tuple[Interval, Array]:
-    def summary(law: Any) -> Array:
-        ends = law.shortest(tail) if kind == "hpd" and side == "two" else law.central(tail)
-        open_ = jnp.array([side == "upper", side == "lower"]) & ~jnp.isnan(ends)
-        return jnp.where(open_, link_range(law.link), ends)
-
-    usable = (
-        (representation.status == PosteriorStatus.OK)
-        & (tail > 0)
-        & (tail < (0.5 if side == "two" else 1.0))
-    )
-    ends = nan_unless(usable, representation.quantiles(quantity, summary))
-    estimate, diverges = bayes_estimate(representation, quantity, loss, **how)
-    return Interval(estimate, ends[..., 0], ends[..., 1]), diverges
-
-
-def named_draws(representation: Representation) -> tuple[ParameterValues, Array]:
-    draws = representation.as_draws()
-    return nan_unless(
-        representation.status == PosteriorStatus.OK, (draws.values, jnp.exp(draws.log_weights))
-    )
-
-
-def quantity_draws(representation: Representation, quantity: Quantity) -> Array:
-    values = LINKS[representation.link_of(quantity)].inverse(
-        representation.as_draws().linked(quantity)
-    )
-    return nan_unless(representation.status == PosteriorStatus.OK, values)
-
-
-def mixing(draws: Draws) -> dict[str, tuple[Array, Array]]:
-    """The effective sample size and R-hat of each parameter."""
-    weights = jnp.exp(draws.log_weights)
-    columns = [value.reshape(*weights.shape, -1) for value in draws.values.values()]
-    both = each_entry(
-        lambda entry: diagnose(entry, weights, draws.independent), jnp.concatenate(columns, -1), 2
-    )
-    both, results, start = nan_unless(draws.status == PosteriorStatus.OK, both), {}, 0
-    for (name, value), column in zip(draws.values.items(), columns, strict=True):
-        ess, rhat = (a[start : start + column.shape[-1]].reshape(value.shape[2:]) for a in both)
-        results[name] = ess, rhat
-        start += column.shape[-1]
-    return results
-
-
-def monte_carlo_error(draws: Draws, quantity: Quantity) -> Array:
-    def summary(law: WeightedValues) -> Array:
-        error = error_of_mean(law.values, jnp.exp(law.log_weights), draws.independent)
-        return jnp.where(jnp.isnan(law.mean()), jnp.nan, error)
-
-    return nan_unless(draws.status == PosteriorStatus.OK, draws.quantiles(quantity, summary))

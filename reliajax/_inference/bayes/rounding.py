@@ -9,6 +9,7 @@ from jax import Array
 from jax.custom_batching import custom_vmap
 
 from reliajax._core.arrays import epsilon, float_dtype
+from reliajax._core.types import LinkName
 from reliajax._inference.bayes.mode_search import ModeSearch
 from reliajax._inference.bayes.rates import GammaParameters
 from reliajax._inference.bayes.target import Target
@@ -18,32 +19,33 @@ from reliajax._quantities.links import LINKS
 
 LogDensity = Callable[[Array], Array]
 
-_HARMLESS_ROUNDING = 0.2  # the survey's bound, which is several times the usual error
+# In the log density. This is compared with a bound that is several times the usual error.
+_HARMLESS_ROUNDING = 0.2
 # In posterior standard deviations. A few roundings, each half of this at most, stay under 0.1.
 _COARSEST_SPACING = 0.1
 
 
-def log_density_from_mode(target: Target, found: ModeSearch) -> LogDensity:
+def log_density_from_mode(target: Target, search: ModeSearch) -> LogDensity:
     """The log density less that at the mode; −inf where it cannot be computed."""
-    mode = found.modes.points[0]
+    mode = search.modes.points[0]
     if float_dtype() == np.float64:
-        return lambda point: target.log_density(point) - found.modes.max_log_density
+        return lambda point: target.log_density(point) - search.modes.max_log_density
     terms = jax.jit(target.terms)
     at_mode = terms(mode)
-    coarse = found.rounding > _HARMLESS_ROUNDING
+    coarse = search.rounding > _HARMLESS_ROUNDING
     # Integrating each row's slope costs several evaluations, so only a batch that needs it pays.
     needed = _in_any_member(coarse)
 
     def log_density(point: Array) -> Array:
-        plain = difference(at_mode, terms(point)).value
+        subtracted = difference(at_mode, terms(point)).value
 
-        def correction(point: Array, plain: Array) -> Array:
-            return jnp.where(coarse, change(terms, mode, point).value, plain)
+        def integrated(point: Array, subtracted: Array) -> Array:
+            return jnp.where(coarse, change(terms, mode, point).value, subtracted)
 
         # The derivative of the plain difference has all the digits that NUTS needs.
-        fixed = jax.lax.stop_gradient((point, plain))
-        value = jax.lax.cond(needed, correction, lambda _, plain: plain, *fixed)
-        value += plain - fixed[1]
+        constants = jax.lax.stop_gradient((point, subtracted))
+        value = jax.lax.cond(needed, integrated, lambda _, subtracted: subtracted, *constants)
+        value += subtracted - constants[1]
         return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
     return log_density
@@ -60,18 +62,18 @@ def _(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
     return _in_any_member(jnp.any(flags)), False
 
 
-def _is_unresolved(linked: Array, spread: Array, link: str) -> Array:
+def _is_unresolved(linked: Array, spread: Array, link: LinkName) -> Array:
     """Whether the floats near a parameter, on the scale of its link, are too far apart."""
     magnitude = jnp.abs(linked) + (link != "identity")
     return jnp.any(epsilon() * magnitude > _COARSEST_SPACING * spread)
 
 
-def has_unresolved_parameter(target: Target, found: ModeSearch) -> Array:
+def has_unresolved_parameter(target: Target, search: ModeSearch) -> Array:
     """Whether the posterior is so narrow at its main mode that rounding would move it."""
     target = jax.lax.stop_gradient(target)
-    values, linear = jax.linearize(target.values, found.modes.points[0])
+    values, linear = jax.linearize(target.values, search.modes.points[0])
     unresolved = has_unresolved_rate(target.rate_posteriors(values))
-    shifts = jax.vmap(linear, 1)(found.modes.covariance_factors[0])
+    shifts = jax.vmap(linear, 1)(search.modes.covariance_factors[0])
     for hole in target.free:
         link, entries = hole.domain.link, hole.domain.independent
         centre = entries(values[hole.name])
@@ -81,10 +83,12 @@ def has_unresolved_parameter(target: Target, found: ModeSearch) -> Array:
     return unresolved
 
 
-def has_unresolved_rate(laws: dict[str, GammaParameters]) -> Array:
-    """A log rate is the log of a Gamma(a, 1) variable less that of the total exposure."""
+def has_unresolved_rate(gammas: dict[str, GammaParameters]) -> Array:
+    """A log rate is the log of a Gamma(a, 1) variable less that of b, and both are rounded."""
     flags = [
-        _is_unresolved(jnp.abs(jnp.log(law.shape)) + jnp.abs(law.log_rate), law.shape**-0.5, "log")
-        for law in laws.values()
+        _is_unresolved(
+            jnp.abs(jnp.log(gamma.shape)) + jnp.abs(gamma.log_rate), gamma.shape**-0.5, "log"
+        )
+        for gamma in gammas.values()
     ]
     return jnp.any(jnp.array(flags, bool))

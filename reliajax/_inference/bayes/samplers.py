@@ -1,10 +1,12 @@
 """Importance sampling, Metropolis within Gibbs, and NUTS.
 
-All work in coordinates in which the posterior near its main mode is about standard normal.
+All work in whitened coordinates, in which the posterior near its main mode is about standard
+normal. The conjugate rates are integrated out of the target, and drawn afterwards.
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,19 +14,34 @@ from jax import Array
 
 from reliajax._core.arrays import epsilon
 from reliajax._core.table import import_extra
+from reliajax._core.types import PyTree
 from reliajax._distributions.families.draws import log_gamma_draws
+from reliajax._inference.bayes.methods import SamplingMethod
 from reliajax._inference.bayes.mode_search import ModeSearch
 from reliajax._inference.bayes.modes import MATERIAL_SHARE, Modes
 from reliajax._inference.bayes.proposals import DEGREES_OF_FREEDOM, MixtureProposal, MultivariateT
+from reliajax._inference.bayes.rates import GammaParameters
 from reliajax._inference.bayes.rounding import LogDensity, log_density_from_mode
 from reliajax._inference.bayes.status import PosteriorStatus
-from reliajax._inference.bayes.target import ParameterValues, Target
+from reliajax._inference.bayes.target import Target
+from reliajax._inference.bayes.values import ParameterValues
 from reliajax._numerics.eigen import symmetric_eigen, times_vector
 from reliajax._runtime.batching import map_batch, select
 
-_ROUNDS = 4  # of tuning
-_WALK_ACCEPTANCE = 0.3
-_LEAST_VISITS = 1 / 3  # of those that Laplace's approximation expects at a mode
+# The tuning constants are empirical unless another reason is given.
+_TUNING_ROUNDS = 4  # of Metropolis, each of which refits the proposal
+_FEWEST_IMPORTANCE_ROUNDS = 2
+_WALK_ACCEPTANCE = 0.3  # between the best rates for one dimension (0.44) and for many (0.23)
+_WALK_SCALE = 2.38  # over the root of the dimension: the best step for a normal target
+_WALK_ADAPTATION = 0.05  # the change in the log step size for each unit of excess acceptance
+_JUMP_PERIOD = 3  # one move in this many is a jump
+_SWEEPS_PER_EFFECTIVE_DRAW = 5.0  # for each dimension, as assumed when the proposal is refitted
+_START_SPREAD = 2.0  # in standard deviations: R-hat needs starts wider than the posterior
+_DEEPEST_START = 50.0  # in log density for each dimension: a lower start moves to the mode
+_NUTS_ACCEPTANCE = 0.9  # above blackjax's default, for fewer divergences
+# NUTS has missed a mode if it makes less than this share of the visits that Laplace's
+# approximation expects there.
+_LEAST_VISITS = 1 / 3
 
 
 class SamplerConfig(NamedTuple):
@@ -49,52 +66,58 @@ class SamplerOutput(NamedTuple):
 
 
 def sample(
-    method: str, key: Array, target: Target, found: ModeSearch, config: SamplerConfig
+    method: SamplingMethod, key: Array, target: Target, search: ModeSearch, config: SamplerConfig
 ) -> SamplerOutput:
     run_key, rate_key = jax.random.split(key)
-    shape, modes = (config.chains, config.draws), found.modes
+    shape, modes = (config.chains, config.draws), search.modes
 
-    def point_at(white: Array) -> Array:
-        return (
-            modes.points[0] + times_vector(modes.covariance_factors[0], white)
-            if target.size
-            else white
-        )
+    def unwhiten(white: Array) -> Array:
+        if not target.size:
+            return white
+        return modes.points[0] + times_vector(modes.covariance_factors[0], white)
 
-    missed = jnp.asarray(False)
+    missed_mode = jnp.asarray(False)
     if target.size:
-        from_mode = log_density_from_mode(target, found)
+        from_mode = log_density_from_mode(target, search)
 
         @jax.jit
         def log_density(white: Array) -> Array:
-            # Draws that will be thrown away come from a normal law, on which NUTS is quick.
-            sound = found.status == PosteriorStatus.OK
-            value = from_mode(point_at(jnp.where(sound, white, 0.0)))
-            return jnp.where(sound, value, -0.5 * jnp.sum(white**2))
+            # Draws that will be thrown away come from a standard normal, on which NUTS is quick.
+            usable = search.status == PosteriorStatus.OK
+            value = from_mode(unwhiten(jnp.where(usable, white, 0.0)))
+            return jnp.where(usable, value, -0.5 * jnp.sum(white**2))
 
         run = _SAMPLERS[method](run_key, log_density, _first_proposal(modes), target, config)
         if method == "nuts":  # the others jump between the modes
-            missed = _misses_a_mode(jax.vmap(point_at)(run.points.reshape(-1, target.size)), modes)
+            points = jax.vmap(unwhiten)(run.points.reshape(-1, target.size))
+            missed_mode = _misses_a_mode(points, modes)
     else:
         run = SampledPoints(jnp.zeros((*shape, 0)), jnp.zeros(shape), jnp.int32(0))
 
-    def given_point(white: Array) -> tuple[ParameterValues, Any]:
-        values = target.values(point_at(white))
+    pooled = run.points.reshape(math.prod(shape), target.size)
+    values = _values_with_drawn_rates(rate_key, target, unwhiten, pooled)
+    values = {name: value.reshape(*shape, *value.shape[1:]) for name, value in values.items()}
+    # `log_softmax` takes off the largest first, as a constant of that size would round the rest.
+    log_weights = jax.nn.log_softmax(run.log_weights, axis=(0, 1))
+    return SamplerOutput(values, log_weights, run.divergences, missed_mode)
+
+
+def _values_with_drawn_rates(
+    key: Array, target: Target, unwhiten: Callable[[Array], Array], points: Array
+) -> ParameterValues:
+    """The parameters at each whitened point, with a gamma draw of each conjugate rate."""
+
+    def at_point(white: Array) -> tuple[ParameterValues, dict[str, GammaParameters]]:
+        values = target.values(unwhiten(white))
         return values, target.rate_posteriors(values)
 
-    count = math.prod(shape)
-    values, laws = map_batch(
-        given_point, (count,), run.points.reshape(count, target.size), at_once=target.points_at_once
-    )
-    if laws:
-        shapes = jnp.stack([law.shape for law in laws.values()])
-        units = log_gamma_draws(rate_key, shapes, shapes.shape)
-        log_rates = {n: u - law.log_rate for (n, law), u in zip(laws.items(), units, strict=True)}
-        values = jax.vmap(target.with_rates)(values, log_rates)
-    values = {name: value.reshape(*shape, *value.shape[1:]) for name, value in values.items()}
-    # The largest is taken off first, as a normalising constant of its size would round the rest.
-    log_weights = jax.nn.log_softmax(run.log_weights, axis=(0, 1))
-    return SamplerOutput(values, log_weights, run.divergences, missed)
+    values, gammas = map_batch(at_point, (len(points),), points, at_once=target.points_at_once)
+    if not gammas:
+        return values
+    shapes = jnp.stack([gamma.shape for gamma in gammas.values()])
+    log_draws = zip(gammas.items(), log_gamma_draws(key, shapes, shapes.shape), strict=True)
+    log_rates = {name: log_draw - gamma.log_rate for (name, gamma), log_draw in log_draws}
+    return jax.vmap(target.with_rates)(values, log_rates)
 
 
 def _first_proposal(modes: Modes) -> MixtureProposal:
@@ -102,15 +125,17 @@ def _first_proposal(modes: Modes) -> MixtureProposal:
     main, size = modes.covariance_factors[0], modes.points.shape[1]
     whiten = (main / jnp.sum(main**2, axis=0)).T
 
-    def law(point: Array, factor: Array, is_main: Array) -> MultivariateT:
+    def component(point: Array, factor: Array, is_main: Array) -> MultivariateT:
         factor = jnp.matmul(whiten, factor, precision="highest")
-        variances, axes = symmetric_eigen(jnp.matmul(factor, factor.T, precision="highest"))
-        factor = axes * jnp.sqrt(jnp.maximum(variances, epsilon() * jnp.max(variances)))
+        variances, eigenvectors = symmetric_eigen(jnp.matmul(factor, factor.T, precision="highest"))
+        factor = eigenvectors * jnp.sqrt(jnp.maximum(variances, epsilon() * jnp.max(variances)))
         centre = times_vector(whiten, point - modes.points[0])
         return MultivariateT(centre, jnp.where(is_main, jnp.eye(size), factor))
 
-    laws = jax.vmap(law)(modes.points, modes.covariance_factors, jnp.arange(len(modes.points)) == 0)
-    return MixtureProposal.of(laws, jnp.exp(modes.log_shares), modes.log_shares > -jnp.inf)
+    components = jax.vmap(component)(
+        modes.points, modes.covariance_factors, jnp.arange(len(modes.points)) == 0
+    )
+    return MixtureProposal.of(components, jnp.exp(modes.log_shares), modes.log_shares > -jnp.inf)
 
 
 def _misses_a_mode(points: Array, modes: Modes) -> Array:
@@ -129,39 +154,44 @@ def _importance(
 ) -> SampledPoints:
     """Each batch of draws is one chain. The first batches only tune the proposal."""
 
-    def batch(proposal: MixtureProposal, step: tuple[Array, Array]) -> tuple[MixtureProposal, Any]:
+    def batch(
+        proposal: MixtureProposal, step: tuple[Array, Array]
+    ) -> tuple[MixtureProposal, tuple[Array, Array]]:
         key, tuning = step
         points, _ = proposal.from_normals(
             jax.random.normal(key, (config.draws, target.size + DEGREES_OF_FREEDOM))
         )
-        log_weights = map_batch(
-            log_density, (len(points),), points, at_once=target.points_at_once
-        ) - proposal.log_density(points)
+        log_target = map_batch(log_density, (len(points),), points, at_once=target.points_at_once)
+        log_weights = log_target - proposal.log_density(points)
         # Far out a parameter may overflow, and would then spoil sums in which it has no weight.
         points = jnp.where(jnp.isfinite(log_weights)[:, None], points, 0.0)
         weights = jax.nn.softmax(log_weights)
         tuned = proposal.refitted(points, weights, 1.0 / jnp.sum(weights**2))
         return select(tuning, tuned, proposal), (points, log_weights)
 
-    rounds = max(-(-config.chains * config.warmup // config.draws), 2)
+    rounds = max(math.ceil(config.chains * config.warmup / config.draws), _FEWEST_IMPORTANCE_ROUNDS)
     steps = jax.random.split(key, rounds + config.chains)
     tuning = jnp.arange(len(steps)) < rounds
     _, (points, log_weights) = jax.lax.scan(batch, initial, (steps, tuning))
     return SampledPoints(points[rounds:], log_weights[rounds:], jnp.int32(0))
 
 
-def _scattered(key: Array, log_density: LogDensity, size: int, chains: int) -> tuple[Array, Array]:
-    """Starts wider than the posterior, as R-hat needs, and their log densities."""
-    points = 2.0 * jax.random.normal(key, (1 + chains, size)).at[0].set(0.0)
-    levels = jax.vmap(log_density)(points)
-    usable = levels[0] - levels[1:] < 50.0 * size
-    return jnp.where(usable[:, None], points[1:], 0.0), jnp.where(usable, levels[1:], levels[0])
+def _overdispersed_starts(
+    key: Array, log_density: LogDensity, size: int, chains: int
+) -> tuple[Array, Array]:
+    """A start for each chain, and the log densities there."""
+    points = _START_SPREAD * jax.random.normal(key, (1 + chains, size)).at[0].set(0.0)
+    log_densities = jax.vmap(log_density)(points)
+    usable = log_densities[0] - log_densities[1:] < _DEEPEST_START * size
+    return jnp.where(usable[:, None], points[1:], 0.0), jnp.where(
+        usable, log_densities[1:], log_densities[0]
+    )
 
 
 class _Chains(NamedTuple):
     points: Array
-    levels: Array
-    log_stride: Array
+    log_densities: Array
+    log_step_size: Array
 
 
 def _metropolis(
@@ -176,48 +206,58 @@ def _metropolis(
     The jumps mix fast where it fits, and pass between modes. The walk moves the chain elsewhere.
     """
     size, chains = target.size, config.chains
-    jumps = jnp.arange(1 + (size + 1) // 2) % 3 == 0
-    sweeps = -(-config.warmup // _ROUNDS)
+    is_jump = jnp.arange(1 + (size + 1) // 2) % _JUMP_PERIOD == 0
+    sweeps = math.ceil(config.warmup / _TUNING_ROUNDS)  # in each block
 
     def block(
         carry: tuple[_Chains, MixtureProposal], step: tuple[Array, Array]
-    ) -> tuple[Any, Array]:
+    ) -> tuple[tuple[_Chains, MixtureProposal], Array]:
         (state, proposal), (key, tuning) = carry, step
         # Every random number comes from one call, as each call is slow to compile.
         normals = jax.random.normal(
-            key, (sweeps, len(jumps), chains, size + DEGREES_OF_FREEDOM + 2)
+            key, (sweeps, len(is_jump), chains, size + DEGREES_OF_FREEDOM + 2)
         )
-        fresh, steps = proposal.from_normals(normals[..., :-2])
+        independent, steps = proposal.from_normals(normals[..., :-2])
+        # Half the sum of two squared normals is exponential, like minus the log of a uniform.
         log_uniforms = -0.5 * jnp.sum(normals[..., -2:] ** 2, axis=-1)
 
-        def move(state: _Chains, noise: Any) -> tuple[_Chains, None]:
-            jump, fresh, step, log_uniform = noise
-            trial = jnp.where(jump, fresh, state.points + jnp.exp(state.log_stride) * step)
-            level = jax.vmap(log_density)(trial)
+        def move(state: _Chains, noise: tuple[Array, ...]) -> tuple[_Chains, None]:
+            jump, independent, step, log_uniform = noise
+            trial = jnp.where(jump, independent, state.points + jnp.exp(state.log_step_size) * step)
+            log_target = jax.vmap(log_density)(trial)
             both = proposal.log_density(jnp.concatenate([trial, state.points]))
-            bias = both[:chains] - both[chains:]
-            accept = level - state.levels - jnp.where(jump, bias, 0.0) > log_uniform
-            excess = jnp.mean(accept, dtype=level.dtype) - _WALK_ACCEPTANCE
-            log_stride = state.log_stride + jnp.where(tuning & ~jump, 0.05 * excess, 0.0)
+            log_proposal_ratio = both[:chains] - both[chains:]
+            accept = (
+                log_target - state.log_densities - jnp.where(jump, log_proposal_ratio, 0.0)
+                > log_uniform
+            )
+            excess = jnp.mean(accept, dtype=log_target.dtype) - _WALK_ACCEPTANCE
+            log_step_size = state.log_step_size + jnp.where(
+                tuning & ~jump, _WALK_ADAPTATION * excess, 0.0
+            )
             points = jnp.where(accept[:, None], trial, state.points)
-            return _Chains(points, jnp.where(accept, level, state.levels), log_stride), None
+            return _Chains(
+                points, jnp.where(accept, log_target, state.log_densities), log_step_size
+            ), None
 
-        def sweep(state: _Chains, noise: Any) -> tuple[_Chains, Array]:
-            state, _ = jax.lax.scan(move, state, (jumps, *noise))
+        def sweep(state: _Chains, noise: tuple[Array, ...]) -> tuple[_Chains, Array]:
+            state, _ = jax.lax.scan(move, state, (is_jump, *noise))
             return state, state.points
 
-        state, visited = jax.lax.scan(sweep, state, (fresh, steps, log_uniforms))
+        state, visited = jax.lax.scan(sweep, state, (independent, steps, log_uniforms))
         pooled = visited.reshape(-1, size)
-        even = jnp.full(len(pooled), 1.0 / len(pooled))
-        tuned = proposal.refitted(pooled, even, len(pooled) / (5.0 * size))
+        equal_weights = jnp.full(len(pooled), 1.0 / len(pooled))
+        tuned = proposal.refitted(
+            pooled, equal_weights, len(pooled) / (_SWEEPS_PER_EFFECTIVE_DRAW * size)
+        )
         return (state, select(tuning, tuned, proposal)), visited
 
-    keys = jax.random.split(key, 1 + _ROUNDS - (-config.draws // sweeps))
-    stride = jnp.log(2.38 / jnp.sqrt(1.0 * size))
-    first = _Chains(*_scattered(keys[0], log_density, size, chains), stride)
-    steps = keys[1:], jnp.arange(len(keys) - 1) < _ROUNDS
+    keys = jax.random.split(key, 1 + _TUNING_ROUNDS + math.ceil(config.draws / sweeps))
+    log_step_size = jnp.log(_WALK_SCALE / jnp.sqrt(1.0 * size))
+    first = _Chains(*_overdispersed_starts(keys[0], log_density, size, chains), log_step_size)
+    steps = keys[1:], jnp.arange(len(keys) - 1) < _TUNING_ROUNDS
     _, visited = jax.lax.scan(block, (first, initial), steps)
-    kept = visited[_ROUNDS:].reshape(-1, chains, size)[: config.draws]
+    kept = visited[_TUNING_ROUNDS:].reshape(-1, chains, size)[: config.draws]
     return SampledPoints(jnp.swapaxes(kept, 0, 1), jnp.zeros((chains, config.draws)), jnp.int32(0))
 
 
@@ -232,7 +272,7 @@ def _nuts(
     adaptation = blackjax.window_adaptation(
         blackjax.nuts,
         log_density,
-        target_acceptance_rate=0.9,
+        target_acceptance_rate=_NUTS_ACCEPTANCE,
         adaptation_info_fn=lambda *_: None,
     )
 
@@ -241,14 +281,14 @@ def _nuts(
         (state, settings), _ = adaptation.run(warmup_key, start[1], num_steps=config.warmup)
         kernel = blackjax.nuts(log_density, **settings)
 
-        def step(state: Any, key: Array) -> tuple[Any, tuple[Array, Array]]:
+        def step(state: PyTree, key: Array) -> tuple[PyTree, tuple[Array, Array]]:
             state, info = kernel.step(key, state)
             return state, (state.position, info.is_divergent)
 
         return jax.lax.scan(step, state, jax.random.split(run_key, config.draws))[1]
 
     start_key, run_key = jax.random.split(key)
-    starts, _ = _scattered(start_key, log_density, target.size, config.chains)
+    starts, _ = _overdispersed_starts(start_key, log_density, target.size, config.chains)
     # One after another, as chains in step would each wait for the longest trajectory.
     points, divergent = jax.lax.map(chain, (jax.random.split(run_key, config.chains), starts))
     return SampledPoints(points, jnp.zeros(divergent.shape), jnp.sum(divergent, dtype=jnp.int32))

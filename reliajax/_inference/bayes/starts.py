@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -13,28 +12,33 @@ from jax import Array
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.combinators.multi_component import MultiComponent
 from reliajax._distributions.support import is_fixed
-from reliajax._inference.bayes.priors import OnRate, unwrap_prior
-from reliajax._inference.bayes.rates import filled, owner_of, parameter_at
-from reliajax._inference.bayes.target import ParameterValues, Target
+from reliajax._inference.bayes.priors import OnRate, PlainPrior, unwrap_prior
+from reliajax._inference.bayes.rates import parameter_at, rate_owner
+from reliajax._inference.bayes.target import Target
+from reliajax._inference.bayes.values import ParameterValues, filled
 from reliajax._likelihood.coordinates.coordinates import is_multimodal
 from reliajax._likelihood.coordinates.exchangeable import peers
+from reliajax._likelihood.types import Member, ModelLike
 from reliajax._model.components import components_of
 from reliajax._model.holes import Hole, holes, members
 from reliajax._model.point import Point
 from reliajax._runtime.batching import map_batch
 
+# The distances and the counts are empirical.
 _SCATTER = 1.5  # along each coordinate, for a mode of the likelihood that no guess foresees
-_MOST_COMBINATIONS = 32  # of the priors' peaks
-_RELIEFS = (-8.0, -6.0, -4.0, -2.5, -1.0, 0.0, 1.0, 2.5, 4.0, 6.0, 8.0)  # along a coordinate
-_MOST_PERMUTED = 3  # with more components than this, only pairs trade places
+_MOST_COMBINATIONS = 32  # of the priors' peaks; a random subset stands for any more
+# Along each coordinate, from a prior's peak.
+_LONG_STEPS = (-8.0, -6.0, -4.0, -2.5, -1.0, 0.0, 1.0, 2.5, 4.0, 6.0, 8.0)
+_MOST_PERMUTED = 3  # more components have too many orders, so only pairs trade places
+# The starts for a prior whose peaks are not known.
 _QUANTILES = (0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)
 _GRID_POINTS, _GRID_ROUNDS = 33, 6  # each round narrows the search for a peak 16 times
 
 
 def starting_points(target: Target) -> Array:
     """A row of coordinates for each search. The first is where a fit would begin."""
-    own = target.likelihood_starts()
-    tables = [own, *_relabelled(target.coordinates.model, own)]
+    of_likelihood = target.likelihood_starts()
+    tables = [of_likelihood, *_relabelled(target.model, of_likelihood)]
     points = jax.vmap(target.unconstrain)(
         jax.tree.map(lambda *rows: jnp.concatenate(rows), *tables)
     )
@@ -44,31 +48,38 @@ def starting_points(target: Target) -> Array:
 
 def expects_several_modes(target: Target) -> bool:
     priors = (unwrap_prior(target.priors[hole.name]) for hole in target.free)
-    return is_multimodal(target.coordinates.model) or not all(map(_has_one_peak, priors))
+    return is_multimodal(target.model) or not all(map(_has_one_peak, priors))
 
 
-def _relabelled(model: Any, starts: ParameterValues) -> Iterator[ParameterValues]:
+def _relabelled(model: ModelLike, starts: ParameterValues) -> Iterator[ParameterValues]:
     """The starts with their components in other orders, one of which the priors may prefer."""
     names = {site.path: hole.name for hole in holes(model) for site in hole.sites}
-    for prefix, node in _nodes_with_several(members(model)):
+    for prefix, node in _multi_component_nodes(members(model)):
         for order in _orders(len(node.components)):
             moved = dict(starts)
-            for place, source in enumerate(order):
-                to, from_ = (f"{prefix}components.{index}." for index in (place, source))
+            for position, source in enumerate(order):
+                to, from_ = (f"{prefix}components.{index}." for index in (position, source))
                 for path, name in names.items():
-                    if path.startswith(to) and (twin := from_ + path.removeprefix(to)) in names:
-                        moved[name] = starts[names[twin]]
-            if all(source in peers(node, place) for place, source in enumerate(order)):
+                    if (
+                        path.startswith(to)
+                        and (counterpart := from_ + path.removeprefix(to)) in names
+                    ):
+                        moved[name] = starts[names[counterpart]]
+            if all(source in peers(node, position) for position, source in enumerate(order)):
                 if (weights := names.get(f"{prefix}weights")) is not None:
                     moved[weights] = starts[weights][:, np.array(order)]
                 yield moved
 
 
-def _nodes_with_several(nodes: list[tuple[str, Any]]) -> Iterator[tuple[str, MultiComponent]]:
+def _multi_component_nodes(
+    nodes: Sequence[tuple[str, Member]],
+) -> Iterator[tuple[str, MultiComponent]]:
     for prefix, node in nodes:
         if isinstance(node, MultiComponent):
             yield prefix, node
-        yield from _nodes_with_several([(f"{prefix}{p}.", c) for p, c in components_of(node)])
+        if isinstance(node, Distribution):
+            children = [(f"{prefix}{path}.", child) for path, child in components_of(node)]
+            yield from _multi_component_nodes(children)
 
 
 def _orders(count: int) -> list[tuple[int, ...]]:
@@ -81,51 +92,59 @@ def _orders(count: int) -> list[tuple[int, ...]]:
 def _at_prior_peaks(target: Target, start: Array) -> Array:
     """`start` with one parameter, or all, moved to the peaks of their priors.
 
-    A prior far from the data has a mode where another parameter, such as a spread, gives way.
+    A prior far from the data has a mode where another parameter, such as a spread, is extreme.
     So each start also takes the best of a few long steps along the other coordinates.
     """
-    moved = [
-        hole
+    priors = {
+        hole.name: prior
         for hole in target.free
-        if not hole.domain.ndim and isinstance(unwrap_prior(target.priors[hole.name]), Distribution)
-    ]
-    if not moved:
+        if not hole.domain.ndim
+        and isinstance(prior := unwrap_prior(target.priors[hole.name]), Distribution)
+    }
+    if not priors:
         return jnp.zeros((0, target.size))
-    peaks = [_peaks(unwrap_prior(target.priors[hole.name])) for hole in moved]
-    counts = [len(each) for each in peaks]
-    # Each row holds the index of a peak for each parameter, or −1 to keep the start's value.
-    alone = [
-        [index if other == column else -1 for other in range(len(moved))]
-        for column, count in enumerate(counts)
-        for index in range(count)
-    ]
-    choices = np.unique(np.concatenate([alone, _combinations(counts)]), axis=0)
-
+    moved = [hole for hole in target.free if hole.name in priors]
+    peaks = [_peaks(prior) for prior in priors.values()]
+    choices = _choices_of_peaks([len(each) for each in peaks])
     owners = np.array([[owner.name == hole.name for owner in target.owners] for hole in moved])
 
-    def place(inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+    def move_to_peaks(inputs: tuple[Array, Array]) -> tuple[Array, Array]:
         choice, point = inputs
         values = target.values(point)
         # The parameter that gives a rate depends on the others, so those are set first.
         for column in sorted(range(len(moved)), key=lambda i: _is_on_rate(target, moved[i])):
             hole, peak = moved[column], peaks[column][choice[column]]
             if _is_on_rate(target, hole):
-                owner = owner_of(hole, filled(target.coordinates.model, values))
+                owner = rate_owner(hole, filled(target.model, values))
                 peak = parameter_at(jnp.log(peak), owner)
             values[hole.name] = jnp.where(choice[column] < 0, values[hole.name], peak)
         is_moved = jnp.any(owners & (choice >= 0)[:, None], axis=0)
         point = jnp.where(is_moved, target.unconstrain(values), point)
         return point, target.log_density(point) if target.size > 1 else jnp.zeros(())
 
-    steps = np.kron(np.eye(target.size), np.array(_RELIEFS if target.size > 1 else [0.0])[:, None])
+    steps = np.kron(
+        np.eye(target.size), np.array(_LONG_STEPS if target.size > 1 else [0.0])[:, None]
+    )
     trials = np.repeat(choices, len(steps), axis=0), jnp.tile(start + steps, (len(choices), 1))
-    points, levels = map_batch(place, (len(trials[0]),), trials, at_once=target.points_at_once)
-    best = jnp.argmax(levels.reshape(len(choices), -1), axis=1)
+    points, log_densities = map_batch(
+        move_to_peaks, (len(trials[0]),), trials, at_once=target.points_at_once
+    )
+    best = jnp.argmax(log_densities.reshape(len(choices), -1), axis=1)
     return points[len(steps) * np.arange(len(choices)) + best]
 
 
 def _is_on_rate(target: Target, hole: Hole) -> bool:
     return isinstance(target.priors[hole.name], OnRate)
+
+
+def _choices_of_peaks(counts: list[int]) -> np.ndarray:
+    """Each row holds the index of a peak for each parameter, or −1 to keep the start's value."""
+    one_at_a_time = [
+        [index if other == column else -1 for other in range(len(counts))]
+        for column, count in enumerate(counts)
+        for index in range(count)
+    ]
+    return np.unique(np.concatenate([one_at_a_time, _combinations(counts)]), axis=0)
 
 
 def _combinations(counts: list[int]) -> np.ndarray:
@@ -134,14 +153,14 @@ def _combinations(counts: list[int]) -> np.ndarray:
     return np.random.default_rng(0).integers(counts, size=(_MOST_COMBINATIONS, len(counts)))
 
 
-def _has_one_peak(prior: Any) -> bool:
+def _has_one_peak(prior: PlainPrior) -> bool:
     """A family has a formula for its mode only if there is one mode."""
     if not isinstance(prior, Distribution):
         return True
     return not components_of(prior) and type(prior)._mode is not Distribution._mode
 
 
-def _peaks(prior: Any) -> Array:
+def _peaks(prior: Distribution) -> Array:
     """Values from which a climb reaches each of the prior's peaks."""
     if _has_one_peak(prior):
         return _highest_point(prior)[None]
@@ -150,7 +169,7 @@ def _peaks(prior: Any) -> Array:
     return prior.ppf(jnp.asarray(_QUANTILES))
 
 
-def _highest_point(prior: Any) -> Array:
+def _highest_point(prior: Distribution) -> Array:
     """By ever finer grids, which compile much faster than most families' quantiles.
 
     A positive variable's density is taken on the log scale, where it always has a peak.
