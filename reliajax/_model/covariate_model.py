@@ -149,11 +149,10 @@ class CovariateModel(Record):
         if self._acts_on is not None:
             return self
         declared = owner._declared[field]
-        power = declared.rate_power
-        if callable(power):
-            # Only its sign matters, so any positive values will do for the other parameters.
-            power = power(owner._replace(**dict.fromkeys(owner._declared, 1.0)))
-        shortens_life = declared.shortens_life or (power is not None and power > 0)
+        power = declared.rate_power or 0.0
+        # Only the power's sign matters, so any positive values will do for the other parameters.
+        ones = owner._replace(**dict.fromkeys(owner._declared, 1.0))
+        shortens_life = declared.shortens_life or (power(ones) if callable(power) else power) > 0
         return self._replace(_acts_on="rate" if shortens_life else "life")
 
     def _covariate_names(self) -> tuple[str, ...]:

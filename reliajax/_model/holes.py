@@ -70,6 +70,6 @@ def like(model: object, items: Sequence[Any]) -> Any:
 def require_no_holes(model: Parametric) -> None:
     if names := hole_names(model):
         raise ValueError(
-            f"{model!r} is a model with holes: no value for {', '.join(names)}. Give the values, "
-            "or estimate them and use rj.fit(...).dist"
+            f"{model!r} is a model with holes, not a distribution: no value for "
+            f"{', '.join(names)}. Give the values, or estimate them and use rj.fit(...).dist"
         )

@@ -214,7 +214,7 @@ def sites(model: ParametricTree, prefix: str = "") -> Iterator[Site]:
             yield Site(prefix, model, name)
 
 
-def map_sites(model: Tree, change: Callable[[Site], Value]) -> Tree:
+def map_sites(model: Tree, change: Callable[[Site], Value], prefix: str = "") -> Tree:
     """The model with change(site) in place of each site's value."""
 
     def visit(prefix: str, node: Any) -> Any:
@@ -228,7 +228,7 @@ def map_sites(model: Tree, change: Callable[[Site], Value]) -> Tree:
         rebuilt = map_children(node, lambda path, child: visit(f"{prefix}{path}.", child))
         return rebuilt._replace(**own)
 
-    return visit("", model)
+    return visit(prefix, model)
 
 
 def params(model: ParametricTree) -> dict[str, Value]:

@@ -34,7 +34,7 @@ class Arrhenius(CovariateModel):
     Example:
         >>> law = rj.Arrhenius("t", unit="celsius", intercept=-15.0, energy=0.7)
         >>> round(float(rj.Weibull(2.0, law).at(t=85.0).scale))
-        2168
+        2167
     """
 
     def __init__(

@@ -35,7 +35,7 @@ def as_stress_table(
         )
     rows = {name: as_floats(f"stress {name!r}", stresses[name]) for name in names}
     for name, row in rows.items():
-        require(f"stress {name!r}", abs(row) < np.inf, "must be finite", row)
+        require(f"stress {name!r}", namespace(row).isfinite(row), "must be finite", row)
     lengths = {name: row.shape[-1] for name, row in rows.items() if row.ndim}
     if len(set(lengths.values())) != 1 or 0 in lengths.values():
         raise ValueError(f"stresses must be lists of one length, none empty; got lengths {lengths}")
@@ -52,4 +52,6 @@ def described(names: tuple[str, ...], table: AnyArray) -> str:
     """For a repr. Inside JAX's own messages the table may be a placeholder."""
     if getattr(table, "ndim", 0) < 2:
         return repr(names)
-    return "{" + ", ".join(f"{n!r}: {field_text(v)}" for n, v in by_name(names, table).items()) + "}"
+    return (
+        "{" + ", ".join(f"{n!r}: {field_text(v)}" for n, v in by_name(names, table).items()) + "}"
+    )

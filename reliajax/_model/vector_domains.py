@@ -29,7 +29,7 @@ class Vector(Domain):
         self.requirement, self.link = entry.requirement, entry.link
 
     def contains(self, value: AnyArray) -> AnyArray:
-        return self.entry.contains(value).all(axis=-1)
+        return namespace(value).all(self.entry.contains(value), axis=-1)
 
     def require_size(self, label: str, value: AnyArray, owner: object) -> None:
         if value.shape[-1] != self.size:

@@ -1,7 +1,6 @@
 """S = Π S of a component."""
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +8,18 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from reliajax._core.checks import as_floats, as_key
-from reliajax._distributions.combinators.combinator import log_cure
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.combinators.guarded import log_cure
 from reliajax._distributions.combinators.incidence import cumulative_incidence
-from reliajax._distributions.combinators.multi_component import MultiComponent, extreme
+from reliajax._distributions.combinators.multi_component import (
+    MultiComponent,
+    combined_range,
+    least,
+)
 from reliajax._distributions.combinators.tails import log_sum
 from reliajax._distributions.ends import PowerTail, end_tail_of, shares_of_sum, sum_of_tails
 from reliajax._distributions.methods import compiled_method
+from reliajax._distributions.protocol import Range
 from reliajax._distributions.support import evaluate_anywhere, is_on_log_scale, is_unbounded
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import log1mexp_neg_exp
@@ -24,13 +29,27 @@ from reliajax._runtime.batching import gate_gradient
 class CompetingRisks(MultiComponent):
     """The first of independent lives, one for each cause of failure: a series system.
 
-    As a model it fits failures whose causes are unknown. For known causes, see `split_by_cause`.
+    S = Π S_k. As a model it fits failures whose causes are unknown. For known causes, see
+    `split_by_cause`.
+
+    Args:
+        components: A tuple of two or more distributions, or of models with holes: the life under
+            each cause if it acted alone.
+
+    Raises:
+        ValueError: If there are fewer than two distributions.
+
+    Example:
+        >>> system = rj.CompetingRisks((rj.Exponential(0.1), rj.Exponential(0.3)))
+        >>> [round(p, 4) for p in system.cause_probabilities(1.0).tolist()]
+        [0.25, 0.75]
     """
 
     @property
-    def support(self) -> tuple[Any, Any]:
+    def support(self) -> Range:
+        """From the earliest start of a component's support to the earliest end."""
         starts, ends = zip(*(member.support for member in self.components), strict=True)
-        return extreme(starts, -1), extreme(ends, -1)
+        return least(starts), least(ends)
 
     @property
     def _may_be_defective(self) -> bool:
@@ -51,7 +70,10 @@ class CompetingRisks(MultiComponent):
 
     def _log_cumhazard(self, t: Point) -> Array:
         return log_sum(
-            self._each(lambda d, t: evaluate_anywhere(d, d._log_cumhazard, t, -jnp.inf, jnp.inf), t)
+            self._log_terms(
+                lambda dist, t: evaluate_anywhere(dist, dist._log_cumhazard, t, -jnp.inf, jnp.inf),
+                t,
+            )
         )
 
     def _inner_logcdf(self, t: Point) -> Array:
@@ -70,43 +92,52 @@ class CompetingRisks(MultiComponent):
     def _end_tail(self) -> PowerTail:
         end = jnp.asarray(self.support[1])
 
-        def factor(member: Any) -> PowerTail:
+        def survival_tail(member: Distribution) -> PowerTail:
             surviving = PowerTail(0.0, member._logsf_anywhere(Point.at(end)))
             if is_unbounded(member.support[1]):
                 return surviving
             return end_tail_of(member).where(member.support[1] == end, surviving)
 
-        powers, logs = zip(*map(factor, self.components), strict=True)
+        powers, logs = zip(*map(survival_tail, self.components), strict=True)
         return PowerTail(sum(powers), sum(logs))
 
-    def _moment_range(self) -> tuple[Any, Any] | None:
-        return self._of_the_first("_moment_range") if is_on_log_scale(self) else None
+    def _moment_range(self) -> Range | None:
+        # The heaviest lower tail sets the lower limit, and the upper tails multiply.
+        if not is_on_log_scale(self):
+            return None
+        return combined_range([member._moment_range() for member in self.components], sum)
 
-    def _cgf_range(self) -> tuple[Any, Any] | None:
-        return self._of_the_first("_cgf_range")
-
-    def _of_the_first(self, hook: str) -> tuple[Any, Any] | None:
-        """The heaviest lower tail rules, and the upper tails multiply."""
-        ranges = self._ranges(hook)
-        return None if ranges is None else (extreme(ranges[0], 1), sum(ranges[1]))
+    def _cgf_range(self) -> Range | None:
+        return combined_range([member._cgf_range() for member in self.components], sum)
 
     # ---- Causes
 
     @compiled_method
-    def cumulative_incidence(self, x: Array) -> Array:
-        """P(X ≤ x, and the cause is k), with the causes along a new first axis.
+    def cumulative_incidence(self, x: ArrayLike) -> Array:
+        """P(X ≤ x, and the cause is k), for each cause k.
 
-        They sum to `cdf(x)`. At x = inf they are the shares of the units that each cause takes.
+        Args:
+            x: Times, which broadcast with the batch axes. At inf the result is the share of the
+                units that each cause takes.
+
+        Returns:
+            The probabilities, with the causes along a new first axis. They sum to `cdf(x)`.
         """
-        x = jnp.broadcast_to(x, jnp.broadcast_shapes(x.shape, self.batch_shape))
+        x = jnp.broadcast_to(x, jnp.broadcast_shapes(jnp.shape(x), self.batch_shape))
         return cumulative_incidence(self.components, x)
 
     @compiled_method
-    def cause_probabilities(self, x: Array) -> Array:
-        """P(the cause is k, given a failure at x), with the causes along a new first axis.
+    def cause_probabilities(self, x: ArrayLike) -> Array:
+        """P(the cause is k, given a failure at x), for each cause k.
 
-        At the start of the support it is the limit, and it is NaN where no failure can happen.
+        Args:
+            x: Times, which broadcast with the batch axes.
+
+        Returns:
+            The probabilities, with the causes along a new first axis. At the start of the support
+            they are the limits, and they are NaN where no failure can happen.
         """
+        x = jnp.asarray(x)
         logs = self._log_hazards(Point.at(x))
         total = log_sum(logs)
         chances = [jnp.exp(log - total) for log in logs]
@@ -117,9 +148,19 @@ class CompetingRisks(MultiComponent):
         return jnp.stack([jnp.where(x == start, limit, chance) for limit, chance in pairs])
 
     def sample_causes(self, key: Array, times: ArrayLike) -> Array:
-        """The index of a cause for a failure at each time, or −1 where none can happen.
+        """Draw the cause of a failure at each time.
 
         Applied to the `lower` column of data from any design, it simulates known causes.
+
+        Args:
+            key: One JAX random key.
+            times: The times of the failures.
+
+        Returns:
+            For each time, the index of a component; or −1 where no failure can happen.
+
+        Raises:
+            ValueError: If `key` is not one random key, or a parameter has no value.
         """
         chances = self.cause_probabilities(times)
         drawn = jax.random.categorical(as_key(key), jnp.log(chances), axis=0)

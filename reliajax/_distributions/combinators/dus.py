@@ -1,45 +1,30 @@
 """F = (e^G − 1)/(e − 1)."""
 
-import math
-from typing import ClassVar
-
-from jax import Array
-
-from reliajax._distributions.combinators.generated import Generated
-from reliajax._distributions.combinators.tails import Tails
-from reliajax._distributions.combinators.tilt import tilt, tilt_hazard_ratio, tilt_slope, untilt
+from reliajax._distributions.combinators.generated import Generated, Generator
+from reliajax._distributions.combinators.tilt import Tilt
 
 
-class Tilted(Generated):
-    """F = (exp(cG) − 1)/(exp(c) − 1), for the c that a subclass sets."""
+class DUS(Generated):
+    """F = (e^G − 1)/(e − 1), where G is the CDF of `base`. It adds no parameter.
 
-    _tilt: ClassVar[float]
+    The generalized DUS distribution is `DUS(Exponentiated(base))`.
+
+    Args:
+        base: Any distribution, or a model with holes.
+
+    Raises:
+        ValueError: If `base` is not one distribution.
+
+    Example:
+        >>> round(float(rj.DUS(rj.Exponential(1.0)).cdf(1.0)), 4)
+        0.5131
+    """
+
+    @property
+    def _generator(self) -> Generator:
+        return Tilt(1.0)
 
     @property
     def includes_start(self) -> bool:
+        """Whether a unit may fail at the very start of the support, as for the base."""
         return self.base.includes_start
-
-    def _forward(self, base: Tails) -> Tails:
-        return tilt(base, self._tilt)
-
-    def _backward(self, tails: Tails) -> Tails:
-        return untilt(tails, self._tilt)
-
-    def _log_slope(self, base: Tails) -> Array:
-        return tilt_slope(base, self._tilt)
-
-    def _log_hazard_ratio(self, base: Tails) -> Array:
-        return tilt_hazard_ratio(base, self._tilt)
-
-    def _log_tail_factors(self) -> tuple[float, float]:
-        first = math.log(self._tilt / math.expm1(self._tilt))
-        return first, first + self._tilt
-
-
-class DUS(Tilted):
-    """F = (e^G − 1)/(e − 1), where G is the CDF of `base`. It adds no parameter.
-
-    The generalized DUS law is `DUS(Exponentiated(base))`.
-    """
-
-    _tilt = 1.0

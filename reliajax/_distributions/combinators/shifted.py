@@ -1,13 +1,15 @@
 """F(x) = G(x − threshold)."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.combinators.combinator import Combinator, log_cure
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.combinators import guarded
+from reliajax._distributions.combinators.components import require_base
 from reliajax._distributions.ends import PowerTail, end_tail_of, start_tail_of
+from reliajax._distributions.protocol import Range, Scalar
 from reliajax._distributions.support import evaluate_anywhere, is_unbounded
 from reliajax._model.domains import THRESHOLD
 from reliajax._model.fields import Value, component, parameter
@@ -15,19 +17,37 @@ from reliajax._model.parametric import is_open
 from reliajax._model.point import Point
 
 
-class Shifted(Combinator):
-    """The law of `threshold` + X, where X follows `base`.
+class Shifted(Distribution):
+    """The distribution of `threshold` + X, where X follows `base`.
 
     `Shifted(Weibull())` is the three-parameter Weibull model. Its likelihood often grows without
     bound as the threshold nears the first failure, so a fit looks for a local maximum before
     that, and has the status NO_MAXIMUM if there is none.
+
+    Args:
+        base: Any distribution, or a model with holes.
+        threshold: The shift, in the unit of the times. It may be negative. Left out, it is a
+            hole.
+
+    Raises:
+        ValueError: If `base` is not one distribution, or `threshold` is not finite.
+
+    Example:
+        >>> life = rj.Shifted(rj.Exponential(0.5), threshold=10.0)
+        >>> [round(p, 4) for p in life.sf([9.0, 12.0]).tolist()]
+        [1.0, 0.3679]
     """
 
-    base: Any = component()
+    base: Distribution = component()
     threshold: Value = parameter(THRESHOLD)
 
+    def __post_init__(self) -> None:
+        require_base(self, self.base)
+        super().__post_init__()
+
     @property
-    def support(self) -> tuple[Any, Any]:
+    def support(self) -> Range:
+        """The base's support, shifted. It is the whole line while the threshold has no value."""
         if is_open(self.threshold):
             return -math.inf, math.inf
         start, end = (e if is_unbounded(e) else e + self.threshold for e in self.base.support)
@@ -35,7 +55,16 @@ class Shifted(Combinator):
 
     @property
     def includes_start(self) -> bool:
+        """Whether a unit may fail at the very start of the support, as for the base."""
         return self.base.includes_start
+
+    _logpdf = guarded.logpdf
+    _logcdf = guarded.logcdf
+    _logsf = guarded.logsf
+    _log_hazard = guarded.log_hazard
+    _logpdf_anywhere = guarded.logpdf_anywhere
+    _logcdf_anywhere = guarded.logcdf_anywhere
+    _logsf_anywhere = guarded.logsf_anywhere
 
     def _unshifted(self, t: Point) -> Point:
         return Point.at(t.x - self.threshold)
@@ -67,14 +96,14 @@ class Shifted(Combinator):
         return self.threshold + self.base._sample(key, shape)
 
     def _log_cure(self) -> Array:
-        return log_cure(self.base)
+        return guarded.log_cure(self.base)
 
     # ---- Summaries come from the base, as a large threshold would cost them their digits.
 
     def _breakpoints(self) -> tuple[Array, ...]:
         return tuple(point + self.threshold for point in self.base._breakpoints())
 
-    def _poles(self) -> list[tuple[Any, Array]]:
+    def _poles(self) -> list[tuple[Scalar, Array]]:
         return [(time + self.threshold, infinite) for time, infinite in self.base._poles()]
 
     def _mean(self) -> Array:
@@ -95,7 +124,7 @@ class Shifted(Combinator):
     def _entropy(self) -> Array:
         return self.base.entropy()
 
-    def _cgf_range(self) -> tuple[Any, Any] | None:
+    def _cgf_range(self) -> Range | None:
         return self.base._cgf_range()
 
     def _cgf(self, t: Array) -> Array:

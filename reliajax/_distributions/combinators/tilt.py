@@ -3,6 +3,7 @@
 With L(y) = log((eʸ − 1)/y), log F = log G + L(cG) − L(c). L is y/2 plus a short even series.
 """
 
+import dataclasses
 import functools
 import math
 
@@ -11,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reliajax._distributions.combinators.generated import Generator
 from reliajax._distributions.combinators.tails import Tails, log_exprel
 from reliajax._numerics.special.log_gamma import polynomial
 from reliajax._runtime.batching import fusion_barrier
@@ -22,9 +24,31 @@ _BERNOULLI = np.array([1, -1, 1, -1, 5, -691, 7, -3617, 43867, -174611]) / np.ar
 _SERIES = _BERNOULLI / [float(n * math.factorial(n)) for n in _DEGREES.tolist()]
 
 
-def tilt(base: Tails, c: float) -> Tails:
-    """The survivals obey the same map with −c."""
-    return Tails(_tilted(c, *base), _tilted(-c, *base.swapped()))
+@dataclasses.dataclass(frozen=True)
+class Tilt(Generator):
+    """The exponential tilt by c. The survival functions obey the same map with −c."""
+
+    c: float
+
+    def forward(self, base: Tails) -> Tails:
+        return Tails(_tilted(self.c, *base), _tilted(-self.c, *base.swapped()))
+
+    def inverse(self, tails: Tails) -> Tails:
+        def untilted(log_p: Array, c: float) -> Array:
+            scaled = jnp.log1p(math.expm1(c) * jnp.exp(log_p))
+            return log_p + math.log(math.expm1(c) / c) - log_exprel(scaled)
+
+        return Tails.from_smaller(untilted(tails.log_cdf, self.c), untilted(tails.log_sf, -self.c))
+
+    def log_slope(self, base: Tails) -> Array:
+        return self.c * jnp.exp(base.log_cdf) - math.log(math.expm1(self.c) / self.c)
+
+    def log_hazard_ratio(self, base: Tails) -> Array:
+        return -log_exprel(self.c * jnp.exp(base.log_sf))
+
+    def log_tail_factors(self) -> tuple[float, float]:
+        lower = math.log(self.c / math.expm1(self.c))
+        return lower, lower + self.c
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -45,7 +69,7 @@ def _tilted_jvp(
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def _derivative(c: float, order: int, log_p: Array) -> Array:
-    """Of L(cG) in log G."""
+    """The derivative of L(cG), of this order, with respect to log G."""
     y = c * jnp.exp(log_p)
     return fusion_barrier(y * (0.5 + y * polynomial((_SERIES * _DEGREES**order).tolist(), y * y)))
 
@@ -55,23 +79,3 @@ def _derivative_jvp(
     c: float, order: int, primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[Array, Array]:
     return _derivative(c, order, *primals), _derivative(c, order + 1, *primals) * tangents[0]
-
-
-def untilt(tails: Tails, c: float) -> Tails:
-    """The inverse of `tilt`."""
-
-    def one(log_p: Array, c: float) -> Array:
-        scaled = jnp.log1p(math.expm1(c) * jnp.exp(log_p))
-        return log_p + math.log(math.expm1(c) / c) - log_exprel(scaled)
-
-    return Tails.from_smaller(one(tails.log_cdf, c), one(tails.log_sf, -c))
-
-
-def tilt_slope(base: Tails, c: float) -> Array:
-    """log dF/dG for `tilt`."""
-    return c * jnp.exp(base.log_cdf) - math.log(math.expm1(c) / c)
-
-
-def tilt_hazard_ratio(base: Tails, c: float) -> Array:
-    """The log of F's hazard over G's for `tilt`."""
-    return -log_exprel(c * jnp.exp(base.log_sf))

@@ -6,7 +6,7 @@ steps there are.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,9 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import is_traced
+from reliajax._core.types import AnyArray, Shape, Tree
 from reliajax._distributions.base import Distribution
+from reliajax._distributions.protocol import Range, Scalar
 from reliajax._distributions.support import evaluate_anywhere, is_fixed
 from reliajax._model.domains import REAL
 from reliajax._model.fields import Value, component, constant
@@ -27,10 +29,18 @@ from reliajax._model.parametric import (
 )
 from reliajax._model.point import Point
 
-FEW_STEPS = 8  # up to here, written-out code beats gathers and loops
+# Up to this many steps, written-out code is faster than gathers and loops. It is empirical.
+FEW_STEPS = 8
+
+# The index of a step, or an array of them.
+StepIndex: TypeAlias = int | AnyArray
+
+# Chooses one of a distribution's hooks, as `lambda dist: dist._logpdf` does.
+Hook: TypeAlias = Callable[[Distribution], Callable[[Point], Array]]
 
 
 def stacked(steps: Sequence[Distribution]) -> Distribution:
+    """One distribution with a last batch axis over the steps."""
     if not _alike(steps):
         members = add_batch_axis(tuple(steps))
         return _OneOf._unflatten((), (members, jnp.arange(float(len(steps)))))
@@ -44,7 +54,7 @@ def stacked(steps: Sequence[Distribution]) -> Distribution:
     return map_sites(steps[0], stack)
 
 
-def pick(values: Array, index: Any, ndim: int = 0) -> Array:
+def pick(values: Array, index: StepIndex, ndim: int = 0) -> Array:
     """The entries at `index` along the axis of steps, which comes before `ndim` others."""
     values = jnp.moveaxis(values, -1 - ndim, 0)
     if len(values) == 1 or isinstance(index, int):
@@ -61,37 +71,41 @@ def pick(values: Array, index: Any, ndim: int = 0) -> Array:
     return jnp.take_along_axis(values, index, axis=0, mode="clip")[0]
 
 
-def pick_step(steps: Distribution, index: Any) -> Distribution:
-    """From `stacked` steps."""
+def pick_step(steps: Distribution, index: StepIndex) -> Distribution:
+    """The distribution of the step at `index`, from `stacked` steps."""
     if isinstance(steps, _OneOf) and isinstance(index, int):
         steps = steps.members[index]
-    return map_batch_axes(steps, lambda array, one: pick(array, index, len(one)))
+    return map_batch_axes(steps, lambda array, event: pick(array, index, len(event)))
 
 
-def poisoned(valid: Any, dist: Distribution) -> Distribution:
+def nan_unless(valid: AnyArray, dist: Distribution) -> Distribution:
     """With NaN parameters wherever a traced check failed."""
     if not is_traced(valid):
         return dist
     return map_batch_axes(
         dist,
-        lambda a, one: jnp.where(jnp.reshape(valid, valid.shape + (1,) * len(one)), a, jnp.nan),
+        lambda array, event: jnp.where(
+            jnp.reshape(valid, valid.shape + (1,) * len(event)), array, jnp.nan
+        ),
     )
 
 
-def anywhere(dist: Distribution, primitive: str, t: Point, below: float, above: float) -> Array:
-    """A primitive at an age that a step of bounded or shifted support may not reach."""
+def at_any_age(dist: Distribution, hook: Hook, t: Point, below: float, above: float) -> Array:
+    """A hook at an age that a step of bounded or shifted support may not reach."""
     if _fixed_support(dist) in ((0, math.inf), (-math.inf, math.inf)):
-        return getattr(dist, primitive)(t)
-    return evaluate_anywhere(dist, getattr(dist, primitive), t, below, above)
+        return hook(dist)(t)
+    return evaluate_anywhere(dist, hook(dist), t, below, above)
 
 
-def _fixed_support(dist: Distribution) -> tuple[float, float] | None:
+def _fixed_support(dist: Distribution) -> Range | None:
     start, end = dist.support
     return (start, end) if is_fixed(start) and is_fixed(end) else None
 
 
 def _alike(steps: Sequence[Distribution]) -> bool:
-    def outline(step: Distribution) -> Any:
+    """Whether the steps differ only in the values of their parameters."""
+
+    def outline(step: Distribution) -> tuple[object, list[Shape]]:
         shapes = ((np.shape(site.value), site.declared.domain.ndim) for site in sites(step))
         return jax.tree.structure(step), [shape[len(shape) - ndim :] for shape, ndim in shapes]
 
@@ -99,33 +113,33 @@ def _alike(steps: Sequence[Distribution]) -> bool:
 
 
 class _OneOf(Distribution):
-    """The member at `index`: what stands in for a stack of different families."""
+    """The member at `index`: it stands in for a stack of different families."""
 
-    members: Any = component()
+    members: tuple[Distribution, ...] = component()
     index: Value = constant(REAL)
 
     @property
-    def support(self) -> tuple[Any, Any]:
-        supports = [member.support for member in self.members]
-        return tuple(self._common(ends) for ends in zip(*supports, strict=True))
+    def support(self) -> Range:
+        starts, ends = zip(*(member.support for member in self.members), strict=True)
+        return self._chosen_end(starts), self._chosen_end(ends)
 
-    def _common(self, ends: Sequence[Any]) -> Any:
+    def _chosen_end(self, ends: Sequence[Scalar]) -> Scalar:
         if all(is_fixed(end) and end == ends[0] for end in ends):
             return ends[0]
         return jnp.select([self.index == index for index in range(len(ends))], ends)
 
-    def _chosen(self, function: Callable[[Any, Any], Array], argument: Any) -> Array:
+    def _chosen(self, function: Callable[[Distribution, Tree], Array], argument: Tree) -> Array:
         result = jnp.asarray(jnp.nan)
         for index, member in enumerate(self.members):
-            mine = self.index == index
+            is_chosen = self.index == index
 
             # The others may be far outside their range, and must pass no NaN derivative.
-            def gate(array: Array, one: tuple[int, ...] = (), mine: Array = mine) -> Array:
-                open_ = jnp.reshape(mine, jnp.shape(mine) + (1,) * len(one))
-                return jnp.where(open_, array, jax.lax.stop_gradient(array))
+            def gate(array: Array, event: Shape = (), is_chosen: Array = is_chosen) -> Array:
+                passes = jnp.reshape(is_chosen, jnp.shape(is_chosen) + (1,) * len(event))
+                return jnp.where(passes, array, jax.lax.stop_gradient(array))
 
             value = function(map_batch_axes(member, gate), jax.tree.map(gate, argument))
-            result = jnp.where(mine, value, result)
+            result = jnp.where(is_chosen, value, result)
         return result
 
     def _logpdf(self, t: Point) -> Array:

@@ -1,12 +1,11 @@
 """The tampered models under a stress that never changes."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.ends import PowerTail, end_tail_of, start_tail_of
+from reliajax._distributions.protocol import Range
 from reliajax._distributions.support import is_fixed
 from reliajax._model.domains import POSITIVE
 from reliajax._model.fields import Value, component, constant
@@ -16,11 +15,11 @@ from reliajax._model.point import Point
 class ScaledHazard(Distribution):
     """The hazard of `base`, times `factor`."""
 
-    base: Any = component()
+    base: Distribution = component()
     factor: Value = constant(POSITIVE)
 
     @property
-    def support(self) -> tuple[Any, Any]:
+    def support(self) -> Range:
         return self.base.support
 
     def _log_cumhazard(self, t: Point) -> Array:
@@ -42,15 +41,16 @@ class ScaledHazard(Distribution):
 class ScaledTime(Distribution):
     """The life of `base`, divided by `factor`."""
 
-    base: Any = component()
+    base: Distribution = component()
     factor: Value = constant(POSITIVE)
 
     @property
-    def support(self) -> tuple[Any, Any]:
-        stays = (0, jnp.inf, -jnp.inf)
-        return tuple(
-            e if is_fixed(e) and e in stays else e / self.factor for e in self.base.support
+    def support(self) -> Range:
+        start, end = (
+            end if is_fixed(end) and end in (0, jnp.inf, -jnp.inf) else end / self.factor
+            for end in self.base.support
         )
+        return start, end
 
     def _age(self, t: Point) -> Point:
         return Point(t.x * self.factor, t.log + jnp.log(self.factor))
@@ -65,12 +65,12 @@ class ScaledTime(Distribution):
         return self.base._quantile(log_h) / self.factor
 
     def _start_tail(self) -> PowerTail:
-        return self._hastened(start_tail_of(self.base))
+        return self._scaled(start_tail_of(self.base))
 
     def _end_tail(self) -> PowerTail:
-        return self._hastened(end_tail_of(self.base))
+        return self._scaled(end_tail_of(self.base))
 
-    def _hastened(self, tail: PowerTail) -> PowerTail:
+    def _scaled(self, tail: PowerTail) -> PowerTail:
         power = jnp.where(jnp.isfinite(tail.power), tail.power, 0.0)
         return tail.times(power * jnp.log(self.factor))
 

@@ -1,11 +1,12 @@
-"""How steps join into one law. There are two ways, and each has a tampered form.
+"""How steps join into one distribution. There are two ways, and each has a tampered form.
 
 Arrays here have a last axis over the steps. A time equal to a change belongs to the earlier step.
 """
 
 import itertools
 import math
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,15 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.step_stress.stacking import FEW_STEPS, anywhere, pick, pick_step
+from reliajax._distributions.protocol import Scalar
+from reliajax._distributions.step_stress.stacking import (
+    FEW_STEPS,
+    Hook,
+    StepIndex,
+    at_any_age,
+    pick,
+    pick_step,
+)
 from reliajax._distributions.support import is_unbounded
 from reliajax._model.parametric import sites
 from reliajax._model.point import Point
@@ -26,8 +35,8 @@ class AddedHazards(NamedTuple):
     steps: Distribution
     changes: Array
     log_weights: Array
-    own: Array  # log Hⱼ at the start of step j
-    spent: Array  # log H there
+    own_at_start: Array  # log Hⱼ at the start of step j
+    total_at_start: Array  # log H there
 
     @classmethod
     def joining(cls, steps: Distribution, changes: Array, factors: Array | None) -> Self:
@@ -36,25 +45,31 @@ class AddedHazards(NamedTuple):
         starts = jnp.concatenate([changes[..., :1], changes], axis=-1)
         ends = jnp.concatenate([changes, changes[..., -1:]], axis=-1)
         own, reached = (_log_cumhazard(steps, Point.at(t)) for t in (starts, ends))
-        own = jnp.where(jnp.arange(starts.shape[-1]) == 0, -_vast(), own)
+        own = jnp.where(jnp.arange(starts.shape[-1]) == 0, -_huge_log(), own)
         own, reached, weights = jnp.broadcast_arrays(own, reached, log_weights)
 
-        def spend(spent: Array, step: Array) -> Array:
-            return _plus_gain(spent, *(pick(a, step) for a in (weights, own, reached)))
+        def advance(total: Array, step: StepIndex) -> Array:
+            return _plus_gain(total, *(pick(a, step) for a in (weights, own, reached)))
 
-        spent = _accumulate(spend, own[..., 0], changes.shape[-1])
-        return cls(steps, changes, log_weights, own, spent)
+        total = _accumulate(advance, own[..., 0], changes.shape[-1])
+        return cls(steps, changes, log_weights, own, total)
 
     def log_cumhazard(self, t: Point) -> Array:
         step = _count_below(self.changes, t.x)
-        spent, log_weight, own = (pick(a, step) for a in (self.spent, self.log_weights, self.own))
+        total, log_weight, own = (
+            pick(a, step) for a in (self.total_at_start, self.log_weights, self.own_at_start)
+        )
         reached = _log_cumhazard(pick_step(self.steps, step), t)
-        value = _plus_gain(spent, log_weight, own, reached)
-        return jnp.where(jnp.abs(value) >= _vast(), jnp.where(value > 0, 1, -1) * jnp.inf, value)
+        value = _plus_gain(total, log_weight, own, reached)
+        return jnp.where(
+            jnp.abs(value) >= _huge_log(), jnp.where(value > 0, 1, -1) * jnp.inf, value
+        )
 
     def log_hazard(self, t: Point) -> Array:
         step = _count_below(self.changes, t.x)
-        own = anywhere(pick_step(self.steps, step), "_log_hazard", t, -jnp.inf, -jnp.inf)
+        own = at_any_age(
+            pick_step(self.steps, step), lambda dist: dist._log_hazard, t, -jnp.inf, -jnp.inf
+        )
         return pick(self.log_weights, step) + own
 
     def logpdf(self, t: Point) -> Array:
@@ -67,23 +82,25 @@ class AddedHazards(NamedTuple):
         return -jnp.exp(self.log_cumhazard(t))
 
     def quantile(self, log_h: Array) -> Array:
-        step = _count_below(self.spent[..., 1:], log_h)
-        spent, log_weight, own = (pick(a, step) for a in (self.spent, self.log_weights, self.own))
-        return pick_step(self.steps, step)._quantile(_plus_gain(own, -log_weight, spent, log_h))
+        step = _count_below(self.total_at_start[..., 1:], log_h)
+        total, log_weight, own = (
+            pick(a, step) for a in (self.total_at_start, self.log_weights, self.own_at_start)
+        )
+        return pick_step(self.steps, step)._quantile(_plus_gain(own, -log_weight, total, log_h))
 
-    def time_at(self, age: Any, step: Any) -> Array:
-        """When a step's own law reaches this age."""
+    def time_at(self, age: Scalar, step: StepIndex) -> Scalar:
+        """When a step's own distribution reaches this age."""
         return age
 
 
 class CarriedAges(NamedTuple):
-    """In step j, F(t) = Fⱼ(aⱼ + pⱼ·(t − τ)): a unit goes on from the age aⱼ, at the pace pⱼ."""
+    """In step j, F(t) = Fⱼ(aⱼ + pⱼ·(t − τ)): a unit goes on from the age aⱼ, at the speed pⱼ."""
 
     steps: Distribution
     changes: Array
-    starts: Array
-    ages: Array
-    paces: Array
+    starts: Array  # the time at which each step begins
+    ages: Array  # aⱼ
+    speeds: Array  # pⱼ
 
     @classmethod
     def joining(cls, steps: Distribution, changes: Array, factors: Array | None) -> Self:
@@ -91,64 +108,65 @@ class CarriedAges(NamedTuple):
         lengths = jnp.diff(starts, axis=-1)
         if factors is not None:
             return cls(steps, changes, starts, _sums_before(factors[..., :-1] * lengths), factors)
-        if (speeds := _speeds(steps)) is not None:
-            ages = _sums_before(speeds[..., :-1] * lengths) / speeds
+        if (rates := _ageing_rates(steps)) is not None:
+            ages = _sums_before(rates[..., :-1] * lengths) / rates
             return cls(steps, changes, starts, ages, jnp.ones(1))
 
-        def carry(age: Array, step: Any) -> Array:
-            """The age at which the next step's law has failed the same share."""
+        def carry(age: Array, step: StepIndex) -> Array:
+            """The age at which the next step's distribution has failed the same share."""
             age += pick(lengths, step)
             log_h = _log_cumhazard(pick_step(steps, step), Point.at(age))
-            following, inside = pick_step(steps, step + 1), jnp.abs(log_h) < _vast()
+            following, inside = pick_step(steps, step + 1), jnp.abs(log_h) < _huge_log()
             equal = following._quantile(jnp.where(inside, log_h, 0.0))
             start, end = following.support
-            unworn = age if is_unbounded(start) else jnp.minimum(age, start)
-            return jnp.where(inside, equal, jnp.where(log_h < 0, unworn, end))
+            before_support = age if is_unbounded(start) else jnp.minimum(age, start)
+            return jnp.where(inside, equal, jnp.where(log_h < 0, before_support, end))
 
         shape = jnp.broadcast_shapes(steps.batch_shape, starts.shape)[:-1]
         ages = _accumulate(carry, jnp.zeros(shape), changes.shape[-1])
         return cls(steps, changes, starts, ages, jnp.ones(1))
 
-    def _own(self, primitive: str, t: Point, below: float, above: float) -> tuple[Array, Array]:
-        """The primitive of the step in force, at the unit's age; and the log of the pace."""
+    def _at_age(self, hook: Hook, t: Point, below: float, above: float) -> tuple[Array, Array]:
+        """A hook of the step in force, at the unit's age; and the log of the speed."""
         step = _count_below(self.changes, t.x)
-        age = pick(self.ages, step) + pick(self.paces, step) * (t.x - pick(self.starts, step))
-        value = anywhere(pick_step(self.steps, step), primitive, Point.at(age), below, above)
-        return value, pick(jnp.log(self.paces), step)
+        age = pick(self.ages, step) + pick(self.speeds, step) * (t.x - pick(self.starts, step))
+        value = at_any_age(pick_step(self.steps, step), hook, Point.at(age), below, above)
+        return value, pick(jnp.log(self.speeds), step)
 
     def log_cumhazard(self, t: Point) -> Array:
-        return self._own("_log_cumhazard", t, -math.inf, math.inf)[0]
+        return self._at_age(lambda dist: dist._log_cumhazard, t, -math.inf, math.inf)[0]
 
     def log_hazard(self, t: Point) -> Array:
-        return jnp.add(*self._own("_log_hazard", t, -math.inf, -math.inf))
+        return jnp.add(*self._at_age(lambda dist: dist._log_hazard, t, -math.inf, -math.inf))
 
     def logpdf(self, t: Point) -> Array:
-        return jnp.add(*self._own("_logpdf", t, -math.inf, -math.inf))
+        return jnp.add(*self._at_age(lambda dist: dist._logpdf, t, -math.inf, -math.inf))
 
     def logcdf(self, t: Point) -> Array:
-        return self._own("_logcdf", t, -math.inf, 0.0)[0]
+        return self._at_age(lambda dist: dist._logcdf, t, -math.inf, 0.0)[0]
 
     def logsf(self, t: Point) -> Array:
-        return self._own("_logsf", t, 0.0, -math.inf)[0]
+        return self._at_age(lambda dist: dist._logsf, t, 0.0, -math.inf)[0]
 
-    def step_reaching(self, log_h: Any) -> Array:
+    def step_reaching(self, log_h: Scalar) -> Array:
+        """The step in which the log cumulative hazard reaches `log_h`."""
         first = jnp.arange(self.starts.shape[-1]) == 0
         ages = jnp.where(first, self.changes[..., :1], self.ages)
-        spent = _log_cumhazard(*jax.lax.stop_gradient((self.steps, Point.at(ages))))
-        return _count_below(spent[..., 1:], log_h)
+        total = _log_cumhazard(*jax.lax.stop_gradient((self.steps, Point.at(ages))))
+        return _count_below(total[..., 1:], log_h)
 
     def quantile(self, log_h: Array) -> Array:
         step = self.step_reaching(log_h)
         return self.time_at(pick_step(self.steps, step)._quantile(log_h), step)
 
-    def time_at(self, age: Any, step: Any) -> Array:
-        """When a step's own law reaches this age."""
+    def time_at(self, age: Scalar, step: StepIndex) -> Array:
+        """When a step's own distribution reaches this age."""
         finite = jnp.isfinite(age)
-        elapsed = (jnp.where(finite, age, 0.0) - pick(self.ages, step)) / pick(self.paces, step)
+        elapsed = (jnp.where(finite, age, 0.0) - pick(self.ages, step)) / pick(self.speeds, step)
         return jnp.where(finite, pick(self.starts, step) + elapsed, age)
 
 
-def _speeds(steps: Distribution) -> Array | None:
+def _ageing_rates(steps: Distribution) -> Array | None:
     """How fast time passes in each step, if they differ in nothing else. It saves inversions."""
     varied = [site for site in sites(steps) if site.value.shape[-1 - site.declared.domain.ndim] > 1]
     if len(varied) != 1 or varied[0].owner is not steps:
@@ -172,14 +190,17 @@ def _sums_before(terms: Array) -> Array:
     return jnp.stack([jnp.zeros_like(columns[0]), *itertools.accumulate(columns)], axis=-1)
 
 
-def _vast() -> float:
+def _huge_log() -> float:
     """Stands in for an infinite log, as a difference of two of those would be NaN."""
+    # The sum of a few of these must not overflow.
     return float(jnp.finfo(float_dtype()).max) / 8
 
 
 def _log_cumhazard(dist: Distribution, t: Point) -> Array:
-    value = anywhere(dist, "_log_cumhazard", t, -math.inf, math.inf)
-    return jnp.where(value < -_vast(), -_vast(), jnp.where(value > _vast(), _vast(), value))
+    value = at_any_age(dist, lambda dist: dist._log_cumhazard, t, -math.inf, math.inf)
+    return jnp.where(
+        value < -_huge_log(), -_huge_log(), jnp.where(value > _huge_log(), _huge_log(), value)
+    )
 
 
 def _plus_gain(base: Array, log_weight: Array, low: Array, high: Array) -> Array:
@@ -192,13 +213,15 @@ def _plus_gain(base: Array, log_weight: Array, low: Array, high: Array) -> Array
     return unit + jnp.log(jnp.exp(base - unit) + jnp.exp(top - unit) * share)
 
 
-def _count_below(marks: Array, value: Any) -> Array:
-    if marks.shape[-1] <= FEW_STEPS:
-        return sum((marks[..., j] < value).astype(jnp.int32) for j in range(marks.shape[-1]))  # type: ignore[return-value]
-    return jnp.sum(marks < jnp.expand_dims(value, -1), axis=-1)
+def _count_below(bounds: Array, value: Scalar) -> Array:
+    """How many of the bounds, along their last axis, lie below each value."""
+    if bounds.shape[-1] <= FEW_STEPS:
+        below = ((bounds[..., j] < value).astype(jnp.int32) for j in range(bounds.shape[-1]))
+        return sum(below)  # type: ignore[return-value]
+    return jnp.sum(bounds < jnp.expand_dims(value, -1), axis=-1)
 
 
-def _accumulate(advance: Any, first: Array, count: int) -> Array:
+def _accumulate(advance: Callable[[Array, StepIndex], Array], first: Array, count: int) -> Array:
     """`first`, and then advance(the previous value, j) for j below `count`, along a last axis."""
     if count < FEW_STEPS // 2:
         values = [first]
