@@ -1,30 +1,29 @@
-"""S(x) = Φ(−2 sinh(nu·log(x/beta))/alpha), where the classical law has nu = ½."""
-
-from typing import Any
+"""S(x) = Φ(−2 sinh(nu·log(x/beta))/alpha), where the classical distribution has nu = ½."""
 
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.ends import VANISHING, PowerTail
-from reliajax._distributions.families.guesses import given_value, known_or
-from reliajax._distributions.families.standard_laws import NORMAL
+from reliajax._core.types import Shape
+from reliajax._distributions.base import Distribution
+from reliajax._distributions.ends import VANISHING
+from reliajax._distributions.families.guesses import given_value, guess_location_and_scale, known_or
+from reliajax._distributions.families.standard import NORMAL
 from reliajax._distributions.families.summaries import EVERYWHERE, stretched_tail
-from reliajax._distributions.families.transformed import Transformed
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Scalar, Tail
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.hyperbolic import hyperbolic
 
 
-class _SinhNormal(Transformed):
+class _SinhNormal(Distribution):
+    """z = 2 sinh(nu·log(x/beta))/alpha is standard normal. A subclass gives nu as `_exponent`."""
+
     alpha: Value = positive()
     beta: Value = positive()
 
-    _standard = NORMAL
-
     @property
-    def _exponent(self) -> Any:
+    def _exponent(self) -> Scalar:
         raise NotImplementedError
 
     def _angle(self, t: Point) -> Array:
@@ -34,13 +33,35 @@ class _SinhNormal(Transformed):
         return hyperbolic(self._angle(t)).sinh * (2.0 / self.alpha)
 
     def _log_slope(self, t: Point) -> Array:
+        """log dz/dx."""
         log_twice_cosh = hyperbolic(self._angle(t)).log_twice_cosh
         return log_twice_cosh + jnp.log(self._exponent / self.alpha) - t.log
 
     def _time_at(self, z: Array) -> Array:
         return self.beta * jnp.exp(jnp.arcsinh(0.5 * self.alpha * z) / self._exponent)
 
-    def _start_tail(self) -> PowerTail:
+    def _logpdf(self, t: Point) -> Array:
+        return NORMAL.logpdf(self._standardised(t)) + self._log_slope(t)
+
+    def _logcdf(self, t: Point) -> Array:
+        return NORMAL.logcdf(self._standardised(t))
+
+    def _logsf(self, t: Point) -> Array:
+        return NORMAL.logsf(self._standardised(t))
+
+    def _log_hazard(self, t: Point) -> Array:
+        return NORMAL.log_hazard(self._standardised(t)) + self._log_slope(t)
+
+    def _log_cumhazard(self, t: Point) -> Array:
+        return NORMAL.log_cumhazard(self._standardised(t))
+
+    def _quantile(self, log_h: Array) -> Array:
+        return self._time_at(NORMAL.quantile(log_h))
+
+    def _sample(self, key: Array, shape: Shape) -> Array:
+        return self._time_at(NORMAL.sample(key, shape))
+
+    def _start_tail(self) -> Tail:
         return VANISHING
 
     def _moment_range(self) -> Range:
@@ -49,19 +70,19 @@ class _SinhNormal(Transformed):
     def _cgf_range(self) -> Range:
         return stretched_tail(2.0 * self._exponent, 0.5 / (self.alpha**2 * self.beta))
 
-    def _matching_alpha(self, summary: SampleSummary, beta: Any, nu: Any) -> Array:
+    def _matching_alpha(self, summary: SampleSummary, beta: Array, nu: Scalar) -> Array:
         """For each start, the alpha that gives the failures their expected mean square of z."""
         angles = nu * (summary.time.log[:, None] - jnp.log(jnp.atleast_1d(beta)))
         # A survivor counts only as far as it lies past the median.
         counted = (summary.failures[:, None] > 0) | (angles > 0)
         squares = jnp.where(counted, summary.count[:, None] * hyperbolic(angles).sinh ** 2, 0.0)
-        mean, deviation = NORMAL.failures(summary.log_units_per_failure)
+        mean, deviation = NORMAL.moments_of_failures(summary.log_units_per_failure)
         square = jnp.sum(squares, axis=0) / (summary.failure_count * (mean**2 + deviation**2))
         alpha = jnp.maximum(2.0 * jnp.sqrt(square), 0.5 * nu * summary.log_standardisation.spread)
         return alpha.reshape(jnp.broadcast_shapes(jnp.shape(beta), jnp.shape(nu)))
 
     def _middle_of_range(self, summary: SampleSummary) -> Array:
-        """Where a large alpha puts log beta: the log times then gather at two ends."""
+        """The log beta that suits a large alpha, for which the log times gather at two ends."""
         last = jnp.max(jnp.where(summary.count > 0, summary.time.log, -jnp.inf))
         return 0.5 * (summary.earliest(summary.time.log) + last)
 
@@ -104,8 +125,9 @@ class BirnbaumSaunders(_SinhNormal):
         square = self.alpha**2
         return 6.0 * square * (93.0 * square + 40.0) / (5.0 * square + 4.0) ** 2
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        medians = jnp.stack([self._guess_line(summary)[0], self._middle_of_range(summary)])
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        mu, _ = guess_location_and_scale(self, NORMAL, summary)
+        medians = jnp.stack([mu, self._middle_of_range(summary)])
         beta = known_or(self, "beta", jnp.exp(medians))
         return {"alpha": self._matching_alpha(summary, beta, 0.5), "beta": beta}
 
@@ -138,13 +160,14 @@ class NuBirnbaumSaunders(_SinhNormal):
     _multimodal = True
 
     @property
-    def _exponent(self) -> Any:
+    def _exponent(self) -> Scalar:
         return self.nu
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        mu, sigma = self._guess_line(summary)
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        mu, sigma = guess_location_and_scale(self, NORMAL, summary)
         middle, spread = self._middle_of_range(summary), summary.log_standardisation.spread
         beta = known_or(self, "beta", jnp.exp(jnp.stack([mu, middle, mu])))
+        # The first start is nearly lognormal, and the other two have log times with two modes.
         nu = jnp.stack([0.6 / sigma, 2.0 / spread, 2.0 / sigma])
         if (alpha := given_value(self, "alpha")) is not None:
             nu = jnp.arcsinh(0.5 * alpha) / jnp.stack([sigma, spread, 2.0 * sigma])

@@ -1,19 +1,16 @@
 """S(x) = (1 + (x/scale)^c)^−k."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import (
     HEAVY_TAIL,
     log_factorial,
     log_rising,
     root_of_positive,
 )
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -67,8 +64,8 @@ class BurrXII(Distribution):
         step = r / self.c
         return r * jnp.log(self.scale) + log_factorial(step) + log_rising(self.k, -step)
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(self.c, wide_log(self.k) - self.c * jnp.log(self.scale))
+    def _start_tail(self) -> Tail:
+        return self.c, wide_log(self.k) - self.c * jnp.log(self.scale)
 
     def _moment_range(self) -> Range:
         return -self.c, self.c * self.k
@@ -79,8 +76,8 @@ class BurrXII(Distribution):
     def _mode(self) -> Array:
         return self.scale * root_of_positive((self.c - 1.0) / (self.c * self.k + 1.0), self.c)
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        # Near the log-logistic law, then toward the Pareto limit, then toward the Weibull one.
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        # The starts lie near the log-logistic case, the Pareto limit and the Weibull limit.
         centre, spread = summary.log_standardisation
         return {
             "c": jnp.array([1.8, 5.0, 1.3]) / spread,

@@ -1,22 +1,24 @@
 """S(x) = exp(−lam·(e^(x^beta) − 1))."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import EVERYWHERE
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.elementary import expm1
 from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus
 from reliajax._numerics.special.wide_log import wide_log
+
+# The guess of log beta is found by bisection. It starts this far below the log of the Weibull
+# shape, and its steps halve from the first, so it ends within 0.02 of a root in a range of 16.
+_START_BELOW, _FIRST_STEP, _HALVINGS = 7.5, 4.0, 9
 
 
 class Chen(Distribution):
@@ -59,8 +61,8 @@ class Chen(Distribution):
     def _quantile(self, log_h: Array) -> Array:
         return jnp.exp(log_softplus(log_h - wide_log(self.lam)) / self.beta)
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(self.beta, wide_log(self.lam))
+    def _start_tail(self) -> Tail:
+        return self.beta, wide_log(self.lam)
 
     def _moment_range(self) -> Range:
         return -self.beta, math.inf
@@ -68,16 +70,18 @@ class Chen(Distribution):
     def _cgf_range(self) -> Range:
         return EVERYWHERE
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        # The beta at which log H climbs across the data as steeply as a Weibull law's would.
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        # This is the beta at which log H rises across the data as much as a Weibull's would.
         centre, spread = summary.log_standardisation
         early, late = centre - spread, jnp.maximum(jnp.max(summary.time.log), centre + spread)
-        climb = summary.weibull_shape * (late - early)
+        rise = summary.weibull_shape * (late - early)
 
         def halve(step: int, log_beta: Array) -> Array:
             beta = jnp.exp(log_beta)
-            gentle = log_expm1_exp(beta * late) - log_expm1_exp(beta * early) < climb
-            return log_beta + jnp.where(gentle, 4.0, -4.0) * 0.5**step
+            too_small = log_expm1_exp(beta * late) - log_expm1_exp(beta * early) < rise
+            return log_beta + jnp.where(too_small, _FIRST_STEP, -_FIRST_STEP) * 0.5**step
 
-        log_beta = jax.lax.fori_loop(0, 9, halve, jnp.log(summary.weibull_shape) - 7.5)
+        log_beta = jax.lax.fori_loop(
+            0, _HALVINGS, halve, jnp.log(summary.weibull_shape) - _START_BELOW
+        )
         return {"beta": jnp.exp(log_beta)}

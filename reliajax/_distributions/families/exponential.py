@@ -6,9 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import log_factorial
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model import fields as declare
 from reliajax._model.fields import Value, scales_time
 from reliajax._model.point import Point
@@ -53,8 +52,8 @@ class Exponential(Distribution):
     def _log_moment(self, r: Array) -> Array:
         return log_factorial(r) - r * jnp.log(self.rate)
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(1.0, jnp.log(self.rate))
+    def _start_tail(self) -> Tail:
+        return 1.0, jnp.log(self.rate)
 
     def _moment_range(self) -> Range:
         return -1.0, math.inf

@@ -1,23 +1,24 @@
-"""Mixtures of an exponential and an Erlang law of one rate θ, with odds of θ to 1."""
+"""Mixtures of an exponential and an Erlang distribution of one rate θ, with odds of θ to 1."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax._core.types import Shape
 from reliajax._distributions.base import Distribution, unit_exponentials
-from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.draws import differentiable_draws
 from reliajax._distributions.families.summaries import log_factorial
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model.fields import Value, positive, shortens_life
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.log_gamma import polynomial
 from reliajax._numerics.special.logspace import log1mexp, softplus
 
+# For u < 1, the terms of the series after these are as small as the rounding of float64.
 _SERIES_TERMS = 16
 
 
@@ -70,7 +71,7 @@ class ExponentialErlang(Distribution):
         log_u = jnp.log(self.theta) + t.log
         return self._log_scaled_pdf(log_u) - self._log_scaled_sf(log_u)
 
-    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+    def _sample(self, key: Array, shape: Shape) -> Array:
         for_stages, for_choice = jax.random.split(key)
         stages = unit_exponentials(for_stages, (self._stages, *shape))
         erlang = jax.random.uniform(for_choice, shape) * (1.0 + self.theta) < 1.0
@@ -82,8 +83,8 @@ class ExponentialErlang(Distribution):
         mixed = jnp.log((self.theta + erlang) / (1.0 + self.theta))
         return log_factorial(r) - r * jnp.log(self.theta) + mixed
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(1.0, 2.0 * jnp.log(self.theta) - jnp.log1p(self.theta))
+    def _start_tail(self) -> Tail:
+        return 1.0, 2.0 * jnp.log(self.theta) - jnp.log1p(self.theta)
 
     def _moment_range(self) -> Range:
         return -1.0, math.inf
@@ -104,7 +105,7 @@ class ExponentialErlang(Distribution):
         stage = 1.0 / (1.0 - 1j * t / self.theta)
         return (self.theta * stage + stage**self._stages) / (1.0 + self.theta)
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
         # The mean life is 1/θ where it is short, and m/θ where it is long.
         mean = jnp.sum(summary.count * summary.time.x) / summary.failure_count
         return {"theta": 1.0 / mean + (self._stages - 1) / (1.0 + mean)}

@@ -1,7 +1,6 @@
 """S(x) = Q(shape, rate·x)."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -68,5 +67,5 @@ class Gamma(GammaType):
         ratio = t / self.rate
         return jnp.exp(self.shape * (1j * jnp.arctan(ratio) - 0.5 * jnp.log1p(ratio * ratio)))
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
         return {"shape": shape_for_spread(summary.log_standardisation.spread, summary)}

@@ -1,18 +1,17 @@
 """S(x) = Q(shape, (x/scale)^power)."""
 
-from typing import Any
-
 from jax import Array
 
-from reliajax._distributions.families.gamma_type import FreePower
+from reliajax._distributions.families.gamma_type import GammaType, guess_shape_and_exponent
 from reliajax._distributions.families.guesses import given_value
+from reliajax._distributions.protocol import Scalar
 from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.wide_log import wide_log
 
 
-class GeneralizedGamma(FreePower):
+class GeneralizedGamma(GammaType):
     """Stacy's generalized gamma distribution: (X/scale)^power is gamma.
 
     S(x) = Q(shape, (x/scale)^power), where Q is the regularised upper incomplete gamma function.
@@ -40,8 +39,10 @@ class GeneralizedGamma(FreePower):
     power: Value = positive()
     scale: Value = scales_time("scale", rate(power=lambda dist: -dist.power))
 
+    _multimodal = True
+
     @property
-    def _exponent(self) -> Any:
+    def _exponent(self) -> Scalar:
         return self.power
 
     def _gamma_shape(self) -> Array:
@@ -50,8 +51,8 @@ class GeneralizedGamma(FreePower):
     def _log_z(self, t: Point) -> Array:
         return self.power * (t.log - self._log_of("scale", wide_log))
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        shape, power = self._guess_pair(
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        shape, power = guess_shape_and_exponent(
             summary, given_value(self, "shape"), given_value(self, "power")
         )
         return {"shape": shape, "power": power}

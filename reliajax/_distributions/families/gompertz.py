@@ -1,22 +1,24 @@
 """S(x) = exp(−shape·(e^(rate·x) − 1))."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.guesses import given_value
 from reliajax._distributions.families.summaries import EVERYWHERE
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model import fields as declare
 from reliajax._model.fields import Value, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import GUMBEL_SD, SampleSummary
 from reliajax._numerics.special.logspace import log_expm1_exp, log_softplus
 from reliajax._numerics.special.wide_log import wide_log
+
+# The guess of the rate is at least this share of the one for a Gumbel distribution of the same
+# deviation, which keeps it positive where the data look exponential. The value is empirical.
+_LEAST_RATE_SHARE = 0.2
 
 
 class Gompertz(Distribution):
@@ -55,8 +57,8 @@ class Gompertz(Distribution):
     def _quantile(self, log_h: Array) -> Array:
         return jnp.exp(log_softplus(log_h - wide_log(self.shape)) - jnp.log(self.rate))
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(1.0, wide_log(self.shape) + jnp.log(self.rate))
+    def _start_tail(self) -> Tail:
+        return 1.0, wide_log(self.shape) + jnp.log(self.rate)
 
     def _moment_range(self) -> Range:
         return -1.0, math.inf
@@ -67,11 +69,14 @@ class Gompertz(Distribution):
     def _mode(self) -> Array:
         return jnp.maximum(-wide_log(self.shape), 0.0) / self.rate
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
         mean, deviation = summary.standardisation
         if (shape := given_value(self, "shape")) is not None:
             return {
                 "rate": jnp.log1p(jnp.exp(-summary.log_units_per_failure) / shape)
                 / (mean + deviation)
             }
-        return {"rate": GUMBEL_SD * jnp.maximum(1.0 / deviation - 1.0 / mean, 0.2 / deviation)}
+        return {
+            "rate": GUMBEL_SD
+            * jnp.maximum(1.0 / deviation - 1.0 / mean, _LEAST_RATE_SHARE / deviation)
+        }

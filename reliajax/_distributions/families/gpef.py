@@ -1,33 +1,21 @@
 """S(x) = Q(nu, beta·x^alpha/theta), and its form weighted by x^c."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.families.gamma_type import FreePower
+from reliajax._distributions.families.gamma_type import GammaType, guess_shape_and_exponent
 from reliajax._distributions.families.guesses import given_value, known_or
+from reliajax._distributions.protocol import Scalar
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.wide_log import wide_log
 
-
-class _PositiveExponential(FreePower):
-    alpha: Value = positive()
-    beta: Value = positive()
-    nu: Value = positive()
-    theta: Value = rate(power=-1.0)
-
-    @property
-    def _exponent(self) -> Any:
-        return self.alpha
-
-    def _log_exposure(self, t: Point) -> Array:
-        return wide_log(self.beta) + self.alpha * t.log
+# A guess of nu, or of c/alpha, is at least this share of their sum, which keeps it positive.
+_LEAST_SHARE = 0.3
 
 
-class GPEF(_PositiveExponential):
+class GPEF(GammaType):
     """The generalized positive exponential family: beta·X^alpha/theta is gamma.
 
     S(x) = Q(nu, beta·x^alpha/theta), where Q is the regularised upper incomplete gamma function.
@@ -52,15 +40,31 @@ class GPEF(_PositiveExponential):
         0.5222
     """
 
+    alpha: Value = positive()
+    beta: Value = positive()
+    nu: Value = positive()
+    theta: Value = rate(power=-1.0)
+
+    _multimodal = True
+
+    @property
+    def _exponent(self) -> Scalar:
+        return self.alpha
+
+    def _log_exposure(self, t: Point) -> Array:
+        return wide_log(self.beta) + self.alpha * t.log
+
     def _gamma_shape(self) -> Array:
         return self.nu
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        nu, alpha = self._guess_pair(summary, given_value(self, "nu"), given_value(self, "alpha"))
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        nu, alpha = guess_shape_and_exponent(
+            summary, given_value(self, "nu"), given_value(self, "alpha")
+        )
         return {"alpha": alpha, "nu": nu}
 
 
-class WeightedGPEF(_PositiveExponential):
+class WeightedGPEF(GammaType):
     """`GPEF` with its density weighted by x^c.
 
     S(x) = Q(nu + c/alpha, beta·x^alpha/theta), with Q as in `GPEF`.
@@ -86,16 +90,29 @@ class WeightedGPEF(_PositiveExponential):
         0.6899
     """
 
+    alpha: Value = positive()
+    beta: Value = positive()
+    nu: Value = positive()
+    theta: Value = rate(power=-1.0)
     c: Value = positive()
+
+    _multimodal = True
+
+    @property
+    def _exponent(self) -> Scalar:
+        return self.alpha
+
+    def _log_exposure(self, t: Point) -> Array:
+        return wide_log(self.beta) + self.alpha * t.log
 
     def _gamma_shape(self) -> Array:
         return self.nu + self.c / self.alpha
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        shape, alpha = self._guess_pair(summary, None, given_value(self, "alpha"))
-        c = known_or(self, "c", alpha * _rest(shape, known_or(self, "nu", 0.5 * shape)))
-        return {"alpha": alpha, "nu": _rest(shape, c / alpha), "c": c}
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        shape, alpha = guess_shape_and_exponent(summary, None, given_value(self, "alpha"))
+        c = known_or(self, "c", alpha * _remainder(shape, known_or(self, "nu", 0.5 * shape)))
+        return {"alpha": alpha, "nu": _remainder(shape, c / alpha), "c": c}
 
 
-def _rest(whole: Array, part: Array) -> Array:
-    return jnp.maximum(whole - part, 0.3 * whole)
+def _remainder(whole: Array, part: Array) -> Array:
+    return jnp.maximum(whole - part, _LEAST_SHARE * whole)

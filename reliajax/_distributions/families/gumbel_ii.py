@@ -1,13 +1,11 @@
 """F(x) = exp(−theta·x^−beta)."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.families.guesses import given_value
-from reliajax._distributions.families.standard_laws import LARGEST_EXTREME
-from reliajax._distributions.families.transformed import LogLocationScale
+from reliajax._distributions.families.guesses import given_value, guess_location_and_scale
+from reliajax._distributions.families.log_location_scale import LogLocationScale
+from reliajax._distributions.families.standard import LARGEST_EXTREME
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -49,15 +47,16 @@ class GumbelII(LogLocationScale):
     def _time_at(self, z: Array) -> Array:
         return jnp.exp((z + wide_log(self.theta)) / self.beta)
 
-    def _log_line(self) -> tuple[Array, Array]:
+    def _mu_and_sigma(self) -> tuple[Array, Array]:
         return wide_log(self.theta) / self.beta, 1.0 / self.beta
 
     def _mode(self) -> Array:
         return self._time_at(-jnp.log1p(1.0 / self.beta))
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        mu, sigma = self._guess_line(summary, sigma=given_value(self, "beta", jnp.reciprocal))
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        given = given_value(self, "beta", jnp.reciprocal)
+        mu, sigma = guess_location_and_scale(self, self._standard, summary, sigma=given)
         if (log_theta := given_value(self, "theta", jnp.log)) is not None:
-            # No steeper than leaves z moderate at the centre of the data.
+            # A larger beta would put z far from 0 at the centre of the data.
             sigma = jnp.maximum(sigma, jnp.abs(mu) / (1.0 + jnp.abs(log_theta)))
         return {"beta": 1.0 / sigma, "theta": jnp.exp(mu / sigma)}

@@ -4,27 +4,34 @@ With M the Mills ratio, that is Φ(−a)·(1 − M(b)/M(a)), in which nothing ov
 """
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reliajax._core.types import Shape
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import VANISHING, PowerTail
+from reliajax._distributions.ends import VANISHING
 from reliajax._distributions.families.draws import differentiable_draws
 from reliajax._distributions.families.guesses import known_or
-from reliajax._distributions.families.standard_laws import NORMAL
+from reliajax._distributions.families.standard import NORMAL
 from reliajax._distributions.families.summaries import EVERYWHERE
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model.fields import Value, positive
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.logspace import LOG_2, log1mexp, softplus
 from reliajax._numerics.special.normal import hazard_excess, log_mills_ratio, log_ndtr
 
+# The outer node of the three-point Gauss-Legendre rule.
 _GAUSS_NODE = math.sqrt(0.6)
+# That rule replaces a difference of logs where (a, b) has a half-width below this share of
+# 1 + its middle, as the difference would cancel there.
+_CLOSE_SHARE = 0.02
+# The guess of mu lies at most this far above the failures' mean, on the log scale, and that of
+# mu/lam is at least this share of the variance of their logs. Both values are empirical.
+_LARGEST_LOG_SHIFT, _LEAST_VARIANCE_SHARE = 2.0, 0.1
 
 
 class InverseGaussian(Distribution):
@@ -52,30 +59,32 @@ class InverseGaussian(Distribution):
     lam: Value = positive()
 
     def _arguments(self, t: Point) -> tuple[Array, Array, Array]:
-        """a, and the middle and the half-width of (a, b)."""
+        """The argument a, and the middle and the half-width of (a, b)."""
         log_lam, log_mu = jnp.log(self.lam), jnp.log(self.mu)
         middle, half = jnp.exp(0.5 * (log_lam + t.log) - log_mu), jnp.exp(0.5 * (log_lam - t.log))
         a = 2.0 * jnp.exp(0.5 * (log_lam - log_mu)) * jnp.sinh(0.5 * (t.log - log_mu))
-        return a, *jnp.broadcast_arrays(middle, half)  # type: ignore[return-value]
+        middle, half = jnp.broadcast_arrays(middle, half)
+        return a, middle, half
 
-    def _mills_drop(self, t: Point) -> Array:
+    def _log_mills_difference(self, t: Point) -> Array:
         """log M(a) − log M(b). Where they cancel, it is the integral of the hazard's excess."""
         a, middle, half = self._arguments(t)
-        close = half < 0.02 * (1.0 + middle)
+        close = half < _CLOSE_SHARE * (1.0 + middle)
         nodes = np.array([-_GAUSS_NODE, 0.0, _GAUSS_NODE]).reshape(-1, *(1,) * half.ndim)
         left, centre, right = hazard_excess(middle + jnp.where(close, half, 0.0) * nodes)
         integral = half * (5.0 * (left + right) + 8.0 * centre) / 9.0
         b = middle + half
         return jnp.where(close, integral, log_mills_ratio(a) + jnp.log(b + hazard_excess(b)))
 
-    def _log_front(self, t: Point) -> Array:
+    def _log_prefactor(self, t: Point) -> Array:
+        """log √(lam/x³), the factor of φ(a) in the density."""
         return 0.5 * jnp.log(self.lam) - 1.5 * t.log
 
     def _logpdf(self, t: Point) -> Array:
-        return self._log_front(t) + NORMAL.logpdf(self._arguments(t)[0])
+        return self._log_prefactor(t) + NORMAL.logpdf(self._arguments(t)[0])
 
     def _logsf(self, t: Point) -> Array:
-        return log_ndtr(-self._arguments(t)[0]) + log1mexp(-self._mills_drop(t))
+        return log_ndtr(-self._arguments(t)[0]) + log1mexp(-self._log_mills_difference(t))
 
     def _logcdf(self, t: Point) -> Array:
         a, middle, half = self._arguments(t)
@@ -88,17 +97,17 @@ class InverseGaussian(Distribution):
 
     def _log_hazard(self, t: Point) -> Array:
         log_mills = log_mills_ratio(self._arguments(t)[0])
-        return self._log_front(t) - log_mills - log1mexp(-self._mills_drop(t))
+        return self._log_prefactor(t) - log_mills - log1mexp(-self._log_mills_difference(t))
 
-    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
-        # Michael, Schucany and Haas: a² is chi-squared, and a coin picks one of its two roots.
+    def _sample(self, key: Array, shape: Shape) -> Array:
+        # Michael, Schucany and Haas: a² is chi-squared, and a uniform draw picks one of two roots.
         for_size, for_side = jax.random.split(key)
         w = 0.5 * jnp.abs(jax.random.normal(for_size, shape)) * jnp.sqrt(self.mu / self.lam)
         ratio = (w + jnp.sqrt(1.0 + w * w)) ** 2
         late = jax.random.uniform(for_side, shape) * (1.0 + ratio) < 1.0
         return differentiable_draws(self, self.mu * jnp.where(late, ratio, 1.0 / ratio))
 
-    def _start_tail(self) -> PowerTail:
+    def _start_tail(self) -> Tail:
         return VANISHING
 
     def _moment_range(self) -> Range:
@@ -129,15 +138,16 @@ class InverseGaussian(Distribution):
     def _cf(self, t: Array) -> Array:
         return jnp.exp(self._cgf(1j * t))
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
         # The estimates from a complete sample, moved up and widened for the survivors.
-        mean, deviation = NORMAL.failures(summary.log_units_per_failure)
-        shift = jnp.minimum(-mean / deviation * summary.log_standardisation.spread, 2.0)
+        mean, deviation = NORMAL.moments_of_failures(summary.log_units_per_failure)
+        shift = jnp.minimum(
+            -mean / deviation * summary.log_standardisation.spread, _LARGEST_LOG_SHIFT
+        )
         mu = known_or(self, "mu", summary.standardisation.centre * jnp.exp(shift))
         ratio = summary.time.x / mu
         weight = jnp.where(ratio > 1.0, summary.count, summary.failures)
         square = jnp.sum(weight * (ratio - 1.0) * (1.0 - 1.0 / ratio)) / summary.failure_count
-        square = jnp.maximum(
-            square / (mean**2 + deviation**2), 0.1 * summary.log_standardisation.spread**2
-        )
+        square = square / (mean**2 + deviation**2)
+        square = jnp.maximum(square, _LEAST_VARIANCE_SHARE * summary.log_standardisation.spread**2)
         return {"mu": mu, "lam": mu / square}

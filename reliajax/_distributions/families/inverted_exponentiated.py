@@ -1,17 +1,16 @@
 """S(x) = (1 − exp(−lam·g(x)))^alpha, where g falls from infinity to 0."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import VANISHING, PowerTail
+from reliajax._distributions.ends import VANISHING
 from reliajax._distributions.families.guesses import given_value
-from reliajax._distributions.families.standard_laws import swap_tails
+from reliajax._distributions.families.standard import swap_tails
 from reliajax._distributions.families.summaries import HEAVY_TAIL
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import GUMBEL_SD, SampleSummary
@@ -26,13 +25,15 @@ from reliajax._numerics.special.wide_log import wide_log
 
 
 class _InvertedExponentiated(Distribution):
+    """A subclass gives g, its slope and its inverse, all in logs."""
+
     alpha: Value = rate()
     lam: Value = positive()
 
     def _log_g(self, log_x: Array) -> Array:
         raise NotImplementedError
 
-    def _log_fall(self, log_x: Array) -> Array:
+    def _log_neg_slope(self, log_x: Array) -> Array:
         """log(−dg/dx)."""
         raise NotImplementedError
 
@@ -40,6 +41,7 @@ class _InvertedExponentiated(Distribution):
         raise NotImplementedError
 
     def _log_q(self, t: Point) -> Array:
+        """log(lam·g(x))."""
         return wide_log(self.lam) + self._log_g(t.log)
 
     def _log_cumhazard(self, t: Point) -> Array:
@@ -50,21 +52,21 @@ class _InvertedExponentiated(Distribution):
 
     def _log_hazard(self, t: Point) -> Array:
         constant = wide_log(self.alpha) + wide_log(self.lam)
-        return constant + self._log_fall(t.log) - log_expm1_exp(self._log_q(t))
+        return constant + self._log_neg_slope(t.log) - log_expm1_exp(self._log_q(t))
 
     def _quantile(self, log_h: Array) -> Array:
         log_q = swap_tails(log_h - wide_log(self.alpha))
         return jnp.exp(self._log_time_at(log_q - wide_log(self.lam)))
 
-    def _start_tail(self) -> PowerTail:
+    def _start_tail(self) -> Tail:
         return VANISHING
 
     def _cgf_range(self) -> Range:
         return HEAVY_TAIL
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
-        # Where lam·g is large it is the slope of log H against −log g; and the density all but
-        # vanishes before the time at which it is about 1.
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        # Where lam·g is large, it is the slope of log H against −log g. The guess makes lam·g
+        # equal to 1 more than that slope at the first failure.
         rising = -self._log_g(summary.time.log)
         slope = GUMBEL_SD / summary.standardisation_of(rising, logs=True).spread
         if (alpha := given_value(self, "alpha")) is not None:
@@ -96,7 +98,7 @@ class InvertedExponentiatedExponential(_InvertedExponentiated):
     def _log_g(self, log_x: Array) -> Array:
         return -log_x
 
-    def _log_fall(self, log_x: Array) -> Array:
+    def _log_neg_slope(self, log_x: Array) -> Array:
         return -2.0 * log_x
 
     def _log_time_at(self, log_g: Array) -> Array:
@@ -130,7 +132,7 @@ class InvertedExponentiatedRayleigh(_InvertedExponentiated):
     def _log_g(self, log_x: Array) -> Array:
         return -2.0 * log_x
 
-    def _log_fall(self, log_x: Array) -> Array:
+    def _log_neg_slope(self, log_x: Array) -> Array:
         return LOG_2 - 3.0 * log_x
 
     def _log_time_at(self, log_g: Array) -> Array:
@@ -165,14 +167,14 @@ class InvertedExponentiatedPareto(_InvertedExponentiated):
     def _log_g(self, log_x: Array) -> Array:
         return log_softplus(-log_x)
 
-    def _log_fall(self, log_x: Array) -> Array:
+    def _log_neg_slope(self, log_x: Array) -> Array:
         return -log_x - softplus(log_x)
 
     def _log_time_at(self, log_g: Array) -> Array:
         return -log_expm1_exp(log_g)
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(self.lam, wide_log(self.alpha))
+    def _start_tail(self) -> Tail:
+        return self.lam, wide_log(self.alpha)
 
     def _moment_range(self) -> Range:
         return -self.lam, self.alpha

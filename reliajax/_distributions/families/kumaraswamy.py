@@ -1,15 +1,13 @@
 """S(x) = (1 − x^a)^b on (0, 1)."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import EVERYWHERE, log_factorial, log_rising
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model.fields import Value, positive, rate
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -59,11 +57,11 @@ class Kumaraswamy(Distribution):
     def _log_moment(self, r: Array) -> Array:
         return log_factorial(r / self.a) - log_rising(1.0 + self.b, r / self.a)
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(self.a, wide_log(self.b))
+    def _start_tail(self) -> Tail:
+        return self.a, wide_log(self.b)
 
-    def _end_tail(self) -> PowerTail:
-        return PowerTail(self.b, self.b * jnp.log(self.a))
+    def _end_tail(self) -> Tail:
+        return self.b, self.b * jnp.log(self.a)
 
     def _moment_range(self) -> Range:
         return -self.a, math.inf
@@ -71,5 +69,5 @@ class Kumaraswamy(Distribution):
     def _cgf_range(self) -> Range:
         return EVERYWHERE
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
         return {"a": 1.0 / summary.log_standardisation.spread}

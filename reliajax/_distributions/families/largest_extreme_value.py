@@ -1,7 +1,7 @@
 """F(x) = exp(−exp(−(x − mu)/sigma))."""
 
-from reliajax._distributions.families.standard_laws import LARGEST_EXTREME
-from reliajax._distributions.families.transformed import LocationScale
+from reliajax._distributions.families.location_scale import LocationScale
+from reliajax._distributions.families.standard import LARGEST_EXTREME
 
 
 class LargestExtremeValue(LocationScale):

@@ -1,7 +1,7 @@
 """S(x) = 1/(1 + exp((x − mu)/sigma))."""
 
-from reliajax._distributions.families.standard_laws import LOGISTIC
-from reliajax._distributions.families.transformed import LocationScale
+from reliajax._distributions.families.location_scale import LocationScale
+from reliajax._distributions.families.standard import LOGISTIC
 
 
 class Logistic(LocationScale):

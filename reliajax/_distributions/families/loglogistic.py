@@ -3,13 +3,17 @@
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.ends import PowerTail
-from reliajax._distributions.families.standard_laws import LOGISTIC
+from reliajax._distributions.families.guesses import guess_shape_and_scale
+from reliajax._distributions.families.log_location_scale import LogLocationScale
+from reliajax._distributions.families.standard import LOGISTIC
 from reliajax._distributions.families.summaries import root_of_positive
-from reliajax._distributions.families.transformed import ShapeScale
+from reliajax._distributions.protocol import Tail
+from reliajax._model.fields import Value, positive, scales_time
+from reliajax._model.point import Point
+from reliajax._model.sample_summary import SampleSummary
 
 
-class LogLogistic(ShapeScale):
+class LogLogistic(LogLocationScale):
     """The log-logistic distribution: log X is logistic.
 
     S(x) = 1/(1 + (x/scale)^shape).
@@ -30,13 +34,31 @@ class LogLogistic(ShapeScale):
         0.8
     """
 
+    shape: Value = positive()
+    scale: Value = scales_time("scale", positive())
+
     _standard = LOGISTIC
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(self.shape, -self.shape * jnp.log(self.scale))
+    def _standardised(self, t: Point) -> Array:
+        return self.shape * (t.log - self._log_of("scale"))
+
+    def _log_slope(self, t: Point) -> Array:
+        return jnp.log(self.shape) - t.log
+
+    def _time_at(self, z: Array) -> Array:
+        return self.scale * jnp.exp(z / self.shape)
+
+    def _mu_and_sigma(self) -> tuple[Array, Array]:
+        return jnp.log(self.scale), 1.0 / self.shape
+
+    def _start_tail(self) -> Tail:
+        return self.shape, -self.shape * jnp.log(self.scale)
 
     def _mode(self) -> Array:
         return self.scale * root_of_positive((self.shape - 1.0) / (self.shape + 1.0), self.shape)
 
     def _gini(self) -> Array:
         return jnp.where(self.shape > 1, 1.0 / self.shape, jnp.nan)
+
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        return guess_shape_and_scale(self, self._standard, summary)

@@ -4,14 +4,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.families.standard_laws import NORMAL
-from reliajax._distributions.families.transformed import LogLocationScale, MuSigma
-from reliajax._model.fields import Value, location, scales_time
+from reliajax._distributions.families.guesses import given_value, guess_location_and_scale
+from reliajax._distributions.families.log_location_scale import LogLocationScale
+from reliajax._distributions.families.standard import NORMAL
+from reliajax._model.fields import Value, location, positive, scales_time
 from reliajax._model.point import Point
+from reliajax._model.sample_summary import SampleSummary
 from reliajax._numerics.special.normal import log_ndtr, ndtri_exp
 
 
-class LogNormal(MuSigma, LogLocationScale):
+class LogNormal(LogLocationScale):
     """The lognormal distribution: log X is normal.
 
     S(x) = Φ(−(log x − mu)/sigma), where Φ is the normal CDF.
@@ -33,6 +35,7 @@ class LogNormal(MuSigma, LogLocationScale):
     """
 
     mu: Value = scales_time("log scale", location())
+    sigma: Value = positive()
 
     _standard = NORMAL
 
@@ -45,7 +48,7 @@ class LogNormal(MuSigma, LogLocationScale):
     def _time_at(self, z: Array) -> Array:
         return jnp.exp(self.mu + self.sigma * z)
 
-    def _log_line(self) -> tuple[Array, Array]:
+    def _mu_and_sigma(self) -> tuple[Array, Array]:
         return self.mu, self.sigma
 
     def _variance(self) -> Array:
@@ -67,3 +70,8 @@ class LogNormal(MuSigma, LogLocationScale):
 
     def _lorenz(self, p: Array) -> Array:
         return jnp.exp(log_ndtr(ndtri_exp(jnp.log(p)) - self.sigma))
+
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
+        given = given_value(self, "mu"), given_value(self, "sigma")
+        mu, sigma = guess_location_and_scale(self, NORMAL, summary, *given)
+        return {"mu": mu, "sigma": sigma}

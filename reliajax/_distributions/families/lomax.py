@@ -1,14 +1,11 @@
 """S(x) = (1 + x/scale)^−shape."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import PowerTail
 from reliajax._distributions.families.summaries import HEAVY_TAIL, log_factorial, log_rising
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -59,8 +56,8 @@ class Lomax(Distribution):
     def _log_moment(self, r: Array) -> Array:
         return r * jnp.log(self.scale) + log_factorial(r) + log_rising(self.shape, -r)
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(1.0, jnp.log(self.shape) - jnp.log(self.scale))
+    def _start_tail(self) -> Tail:
+        return 1.0, jnp.log(self.shape) - jnp.log(self.scale)
 
     def _moment_range(self) -> Range:
         return -1.0, self.shape
@@ -83,7 +80,7 @@ class Lomax(Distribution):
     def _entropy(self) -> Array:
         return 1.0 + 1.0 / self.shape + jnp.log(self.scale) - jnp.log(self.shape)
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
         # A very early failure can raise a second peak, at a scale near its own time.
         centre, first = summary.log_standardisation.centre, summary.earliest(summary.time.log)
         late = jnp.log(summary.standardisation.centre) + 1.5

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from reliajax._distributions.families.standard_laws import NORMAL
-from reliajax._distributions.families.transformed import LocationScale
+from reliajax._distributions.families.location_scale import LocationScale
+from reliajax._distributions.families.standard import NORMAL
 
 
 class Normal(LocationScale):

@@ -6,10 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import PowerTail
-from reliajax._distributions.families.standard_laws import EULER
+from reliajax._distributions.families.standard import EULER
 from reliajax._distributions.families.summaries import EVERYWHERE, log_factorial
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model.fields import Value, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import LOG_2
@@ -50,8 +49,8 @@ class Rayleigh(Distribution):
     def _log_moment(self, r: Array) -> Array:
         return r * (jnp.log(self.scale) + 0.5 * LOG_2) + log_factorial(0.5 * r)
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(2.0, -2.0 * jnp.log(self.scale) - LOG_2)
+    def _start_tail(self) -> Tail:
+        return 2.0, -2.0 * jnp.log(self.scale) - LOG_2
 
     def _moment_range(self) -> Range:
         return -2.0, math.inf

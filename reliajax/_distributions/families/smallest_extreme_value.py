@@ -1,7 +1,7 @@
 """S(x) = exp(−exp((x − mu)/sigma))."""
 
-from reliajax._distributions.families.standard_laws import SMALLEST_EXTREME
-from reliajax._distributions.families.transformed import LocationScale
+from reliajax._distributions.families.location_scale import LocationScale
+from reliajax._distributions.families.standard import SMALLEST_EXTREME
 
 
 class SmallestExtremeValue(LocationScale):

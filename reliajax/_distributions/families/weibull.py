@@ -1,20 +1,18 @@
 """S(x) = exp(−(x/scale)^shape)."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.ends import PowerTail
-from reliajax._distributions.families.standard_laws import EULER
+from reliajax._distributions.families.standard import EULER
 from reliajax._distributions.families.summaries import (
     log_factorial,
     root_of_positive,
     stretched_tail,
 )
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Tail
 from reliajax._model.fields import Value, positive, rate, scales_time
 from reliajax._model.point import Point
 from reliajax._model.sample_summary import SampleSummary
@@ -57,8 +55,8 @@ class Weibull(Distribution):
     def _log_moment(self, r: Array) -> Array:
         return r * jnp.log(self.scale) + log_factorial(r / self.shape)
 
-    def _start_tail(self) -> PowerTail:
-        return PowerTail(self.shape, -self.shape * jnp.log(self.scale))
+    def _start_tail(self) -> Tail:
+        return self.shape, -self.shape * jnp.log(self.scale)
 
     def _moment_range(self) -> Range:
         return -self.shape, math.inf
@@ -75,5 +73,5 @@ class Weibull(Distribution):
     def _gini(self) -> Array:
         return -jnp.expm1(-LOG_2 / self.shape)
 
-    def _guess(self, summary: SampleSummary) -> dict[str, Any]:
+    def _guess(self, summary: SampleSummary) -> dict[str, Array]:
         return {"shape": summary.weibull_shape}

@@ -13,7 +13,7 @@ from reliajax._distributions.families.logistic import Logistic
 from reliajax._distributions.families.loglogistic import LogLogistic
 from reliajax._distributions.families.lognormal import LogNormal
 from reliajax._distributions.families.normal import Normal
-from reliajax._distributions.families.standard_laws import LARGEST_EXTREME, LOGISTIC, NORMAL
+from reliajax._distributions.families.standard import LARGEST_EXTREME, LOGISTIC, NORMAL
 
 
 class Paper(NamedTuple):

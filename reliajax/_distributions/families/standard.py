@@ -1,16 +1,16 @@
-"""The laws on the real line, with no parameters, from which many families are made."""
+"""The distributions on the real line, with no parameters, from which many families are made."""
 
 import abc
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax._core.types import Shape
 from reliajax._distributions.base import unit_exponentials
 from reliajax._distributions.families.summaries import EVERYWHERE, log_factorial
-from reliajax._distributions.protocol import Range
+from reliajax._distributions.protocol import Range, Scalar
 from reliajax._model.sample_summary import GUMBEL_SD
 from reliajax._numerics.special.logspace import (
     log1mexp_neg_exp,
@@ -31,15 +31,15 @@ def swap_tails(log_h: Array) -> Array:
     return log_neg_log(log1mexp_neg_exp(log_h), -jnp.exp(log_h))
 
 
-class StandardLaw(abc.ABC):
-    """The primitives of `Family`, as functions of a standardised time z. The mode is 0."""
+class StandardDistribution(abc.ABC):
+    """The formulas of a distribution, as functions of a standardised time z. Its mode is 0."""
 
     mean: float
     variance: float
     skewness: float
     kurtosis: float
     entropy: float
-    cgf_range: Range
+    cgf_range: tuple[float, float]
 
     @abc.abstractmethod
     def logpdf(self, z: Array) -> Array: ...
@@ -57,20 +57,28 @@ class StandardLaw(abc.ABC):
     def quantile(self, log_h: Array) -> Array: ...
 
     @abc.abstractmethod
-    def failures(self, thinning: Array) -> tuple[Any, Any]:
-        """Roughly the mean and deviation of z among the failures, if 1 in e^thinning fails."""
+    def moments_of_failures(self, log_units_per_failure: Array) -> tuple[Scalar, Scalar]:
+        """Roughly the mean and deviation of z among the failures of a right-censored sample.
+
+        The formulas are empirical, and serve only for starting values.
+        """
 
     @abc.abstractmethod
     def cgf(self, t: Array) -> Array: ...
 
+    def scaled_cgf_range(self, sigma: Array) -> Range:
+        """The range of the generating function of sigma·z."""
+        low, high = (end if math.isinf(end) else end / sigma for end in self.cgf_range)
+        return low, high
+
     def log_cumhazard(self, z: Array) -> Array:
         return log_neg_log(self.logsf(z), self.logcdf(z))
 
-    def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+    def sample(self, key: Array, shape: Shape) -> Array:
         return self.quantile(jnp.log(unit_exponentials(key, shape)))
 
 
-class _Normal(StandardLaw):
+class _Normal(StandardDistribution):
     mean, variance, skewness, kurtosis = 0.0, 1.0, 0.0, 0.0
     entropy = HALF_LOG_2PI + 0.5
     cgf_range = EVERYWHERE
@@ -95,15 +103,15 @@ class _Normal(StandardLaw):
         z = ndtri_exp(jnp.where(early, log1mexp_neg_exp(log_h), -jnp.exp(log_h)))
         return jnp.where(early, z, -z)
 
-    def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+    def sample(self, key: Array, shape: Shape) -> Array:
         return jax.random.normal(key, shape)
 
-    def failures(self, thinning: Array) -> tuple[Any, Any]:
-        deviation = 1.0 / jnp.sqrt(1.0 + thinning)
-        return -thinning * deviation, deviation
+    def moments_of_failures(self, log_units_per_failure: Array) -> tuple[Scalar, Scalar]:
+        deviation = 1.0 / jnp.sqrt(1.0 + log_units_per_failure)
+        return -log_units_per_failure * deviation, deviation
 
 
-class _Logistic(StandardLaw):
+class _Logistic(StandardDistribution):
     mean, variance, skewness, kurtosis = 0.0, math.pi**2 / 3.0, 0.0, 1.2
     entropy = 2.0
     cgf_range = (-1.0, 1.0)
@@ -129,12 +137,12 @@ class _Logistic(StandardLaw):
     def quantile(self, log_h: Array) -> Array:
         return log_expm1_exp(log_h)
 
-    def failures(self, thinning: Array) -> tuple[Any, Any]:
-        share = jnp.exp(-thinning)
-        return 0.7 * (share - 1.0) - thinning, 1.0 + 0.8 * share
+    def moments_of_failures(self, log_units_per_failure: Array) -> tuple[Scalar, Scalar]:
+        share = jnp.exp(-log_units_per_failure)
+        return 0.7 * (share - 1.0) - log_units_per_failure, 1.0 + 0.8 * share
 
 
-class _SmallestExtreme(StandardLaw):
+class _SmallestExtreme(StandardDistribution):
     mean, variance, skewness, kurtosis = -EULER, GUMBEL_SD**2, -_GUMBEL_SKEWNESS, 2.4
     entropy = 1.0 + EULER
     cgf_range = (-1.0, math.inf)
@@ -160,11 +168,11 @@ class _SmallestExtreme(StandardLaw):
     def quantile(self, log_h: Array) -> Array:
         return log_h
 
-    def failures(self, thinning: Array) -> tuple[Any, Any]:
-        return -EULER - thinning, GUMBEL_SD
+    def moments_of_failures(self, log_units_per_failure: Array) -> tuple[Scalar, Scalar]:
+        return -EULER - log_units_per_failure, GUMBEL_SD
 
 
-class _LargestExtreme(StandardLaw):
+class _LargestExtreme(StandardDistribution):
     mean, variance, skewness, kurtosis = EULER, GUMBEL_SD**2, _GUMBEL_SKEWNESS, 2.4
     entropy = 1.0 + EULER
     cgf_range = (-math.inf, 1.0)
@@ -187,11 +195,13 @@ class _LargestExtreme(StandardLaw):
     def quantile(self, log_h: Array) -> Array:
         return -swap_tails(log_h)
 
-    def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+    def sample(self, key: Array, shape: Shape) -> Array:
         return -jnp.log(unit_exponentials(key, shape))
 
-    def failures(self, thinning: Array) -> tuple[Any, Any]:
-        return EULER - jnp.log1p(2.0 * thinning), GUMBEL_SD / (1.0 + 1.3 * thinning)
+    def moments_of_failures(self, log_units_per_failure: Array) -> tuple[Scalar, Scalar]:
+        return EULER - jnp.log1p(2.0 * log_units_per_failure), GUMBEL_SD / (
+            1.0 + 1.3 * log_units_per_failure
+        )
 
 
 NORMAL, LOGISTIC = _Normal(), _Logistic()
