@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from reliajax._core.arrays import epsilon, float_dtype
+from reliajax._core.types import AnyArray
 from reliajax._designs.base import Design
 from reliajax._designs.expected_state import cumhazard_at
 from reliajax._designs.independent import Inspection
@@ -66,7 +67,7 @@ def scores_by_subtest(
     valid = in_domain((truth, *designs))
     truth, designs = gate_gradient(valid, (truth, designs))
 
-    def member_at(index: int, covariates: dict[str, Array], step: Array) -> Distribution:
+    def member_at(index: int, covariates: dict[str, AnyArray], step: Array) -> Distribution:
         _, member = members(perturbed(model, truth, step))[index]
         return at_covariates(member, covariates)
 
