@@ -1,19 +1,31 @@
 """The answers that every kind of inference gives."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from reliajax._core.checks import as_floats, require, require_choice
+from reliajax._core.types import Alternative, AnyArray, Side
 from reliajax._numerics.special.normal import log_ndtr
-
-SIDES = ("two", "lower", "upper")
-ALTERNATIVES = ("two-sided", "less", "greater")
 
 
 class Interval(NamedTuple):
-    """An estimate with its bounds. A one-sided interval runs to the end of the range."""
+    """An estimate with its bounds. A one-sided interval runs to the end of the quantity's range.
+
+    Each field has the batch axes first, and then the quantity's own.
+
+    Attributes:
+        estimate: The point estimate, in the units of the quantity.
+        lower: The lower bound.
+        upper: The upper bound.
+
+    Example:
+        >>> fit = rj.fit(rj.Weibull(), rj.datasets.load("ball_bearings"))
+        >>> [round(float(value), 3) for value in fit.interval("shape")]
+        [2.103, 1.548, 2.857]
+    """
 
     estimate: Array
     lower: Array
@@ -21,18 +33,30 @@ class Interval(NamedTuple):
 
 
 class Test(NamedTuple):
-    """A test's statistic and its p-value."""
+    """A test's statistic and its p-value.
+
+    Attributes:
+        statistic: The test statistic, which the function that gave the test defines.
+        pvalue: The probability under the null hypothesis of a statistic at least as extreme.
+
+    Example:
+        >>> fit = rj.fit(rj.Weibull(), rj.datasets.load("ball_bearings"))
+        >>> statistic, pvalue = fit.test("shape", 2.0)
+        >>> round(float(statistic), 2), round(float(pvalue), 2)
+        (0.32, 0.75)
+    """
 
     statistic: Array
     pvalue: Array
 
 
-Test.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it from users' tests
+# Otherwise pytest would collect this class from any test file that imports it.
+Test.__test__ = False  # type: ignore[attr-defined]
 
 
-def tail_probability(level: Any, side: str) -> Any:
-    """The chance left beyond each bound of an interval. Checks both arguments."""
-    require_choice("side", side, SIDES)
+def tail_probability(level: ArrayLike, side: Side) -> AnyArray:
+    """The probability left beyond each bound of an interval. Checks both arguments."""
+    require_choice("side", side, get_args(Side))
     level = as_floats("level", level)
     if level.ndim:
         raise ValueError("level must be one number; use jax.vmap for several")
@@ -40,19 +64,21 @@ def tail_probability(level: Any, side: str) -> Any:
     return (1.0 - level) / 2 if side == "two" else 1.0 - level
 
 
-def checked_null(null: Any, alternative: str) -> Any:
-    require_choice("alternative", alternative, ALTERNATIVES)
+def checked_null(null: ArrayLike, alternative: Alternative) -> AnyArray:
+    """The null value as an array. Checks both arguments."""
+    require_choice("alternative", alternative, get_args(Alternative))
     null = as_floats("null", null)
     require("null", abs(null) < jnp.inf, "must be finite", null)
     return null
 
 
-def pvalue_from_tails(less: Array, greater: Array, alternative: str) -> Array:
-    """Given the p-values against the two one-sided alternatives."""
+def pvalue_from_tails(less: Array, greater: Array, alternative: Alternative) -> Array:
+    """The p-value, given those against the two one-sided alternatives."""
     if alternative == "two-sided":
         return jnp.minimum(1.0, 2.0 * jnp.minimum(less, greater))
     return less if alternative == "less" else greater
 
 
-def normal_test(z: Array, alternative: str) -> Test:
+def normal_test(z: Array, alternative: Alternative) -> Test:
+    """The test by a statistic that is standard normal under the null."""
     return Test(z, pvalue_from_tails(jnp.exp(log_ndtr(z)), jnp.exp(log_ndtr(-z)), alternative))

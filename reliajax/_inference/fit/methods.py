@@ -59,7 +59,7 @@ def require_suitable(method: MethodName, model: ModelLike, likelihoods: Likeliho
     for (_, member), likelihood in zip(members(model), likelihoods, strict=True):
         if not isinstance(member, Distribution) or covariate_models_of(member):
             raise ValueError(
-                f"method={method!r} needs one law of one time for all units; use 'mle'"
+                f"method={method!r} needs one distribution of one life for all units; use 'mle'"
             )
         if check := METHODS[method].check:
             check(member, likelihood.data)

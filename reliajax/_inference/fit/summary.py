@@ -1,98 +1,113 @@
-"""A fit as a table."""
+"""A fit as a table. The arithmetic is NumPy's, so that a fit prints with nothing to compile."""
 
 import math
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from reliajax._core.table import Table
-from reliajax._inference.fit.cautions import may_be_doubtful
+from reliajax._core.types import LinkName
+from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.status import Status
+from reliajax._likelihood.likelihood import Likelihoods
+from reliajax._likelihood.types import ModelLike
 from reliajax._model.holes import holes
+from reliajax._quantities.links import NUMPY_LINKS
+from reliajax._runtime.batching import take_members
 
-if TYPE_CHECKING:
-    from reliajax._inference.fit.result import Fit
-
-_Z_95 = 1.959963984540054
+_Z_95 = 1.959963984540054  # The 97.5% point of the standard normal distribution.
 
 
-def summary(fit: "Fit") -> Table:
-    """The estimates of one fit, or the spread of a batch's."""
-    model = fit.model if not fit.batch_shape else fit[(0,) * len(fit.batch_shape)].model
-    how = f"by {fit.method} in float{np.min(fit._estimation.bits)}"
-    if fit.batch_shape:
-        return _batch_summary(fit, f"A batch {fit.batch_shape} of fits such as {model!r}, {how}")
-    title = f"{model!r} fitted {how} to {_sample_size(fit)}"
+class _Entry(NamedTuple):
+    """One scalar parameter. The arrays have the fit's batch axes."""
+
+    name: str
+    estimate: np.ndarray
+    stderr: np.ndarray
+    link: LinkName
+
+
+def estimates_table(
+    model: ModelLike, estimation: Estimation, method: str, sample: str, notes: list[str]
+) -> Table:
+    """The estimates of one fit with their Wald intervals. `sample` says what it was fitted to."""
+    title = f"{model!r} fitted {_how(estimation, method)} to {sample}"
     header = ["parameter", "estimate", "stderr", "lower 95%", "upper 95%"]
     rows = [
-        [name, float(value), float(error), *_wald_bounds(float(value), float(error), link)]
-        for name, value, error, link in _entries(fit)
+        [entry.name, float(entry.estimate), float(entry.stderr), *_wald_bounds(entry)]
+        for entry in _entries(model, estimation)
     ]
-    if not fit.ok:
-        return Table(header, rows, title, [f"{fit.status}: {fit.message}"])
-    criteria = {"log-likelihood": fit.loglik, "AIC": fit.aic, "AICc": fit.aicc, "BIC": fit.bic}
-    note = "   ".join(f"{name} {float(value):.4f}" for name, value in criteria.items())
-    return Table(header, rows, title, [note, *(f"Warning: {c}" for c in fit._cautions())])
+    return Table(header, rows, title, notes)
 
 
-def _sample_size(fit: "Fit") -> str:
-    if not all(likelihood.counts_failures for likelihood in fit._likelihoods):
-        return f"{float(fit.n_units):.10g} observations"
-    failures = sum(float(np.asarray(likelihood.n_events)) for likelihood in fit._likelihoods)
-    return f"{float(fit.n_units):.10g} units, {failures:.10g} failed"
+def sample_size(likelihoods: Likelihoods, n_units: float) -> str:
+    if not all(likelihood.counts_failures for likelihood in likelihoods):
+        return f"{n_units:.10g} observations"
+    failures = sum(float(np.asarray(likelihood.n_events)) for likelihood in likelihoods)
+    return f"{n_units:.10g} units, {failures:.10g} failed"
 
 
-def batch_rows(fit: "Fit") -> Table:
-    """A row for each member of a batch."""
-    columns: dict[str, Any] = {}
-    for name, value, error, _ in _entries(fit):
-        columns |= {name: value.ravel(), f"{name}_stderr": error.ravel()}
-    columns["loglik"] = np.ravel(fit.loglik)
-    columns["status"] = [Status(code).name for code in np.ravel(fit.status).tolist()]
-    if may_be_doubtful(fit.model):
-        columns["doubtful"] = np.ravel(fit.doubtful).tolist()
-    return Table(list(columns), list(zip(*columns.values(), strict=True)))
-
-
-def _batch_summary(fit: "Fit", title: str) -> Table:
-    ok = np.asarray(fit.ok)
+def spread_table(
+    model: ModelLike, estimation: Estimation, method: str, doubtful: ArrayLike
+) -> Table:
+    """How the estimates spread over the OK members of a batch, and how many have each status."""
+    status = np.asarray(estimation.status)
+    first = take_members(model, status.shape, (0,) * status.ndim)
+    title = f"A batch {status.shape} of fits such as {first!r}, {_how(estimation, method)}"
+    ok = status == Status.OK
     rows = [
-        [name, *(np.quantile(value[ok], [0.5, 0.025, 0.975]) if ok.any() else [math.nan] * 3)]
-        for name, value, _, _ in _entries(fit)
+        [name, *(np.quantile(estimate[ok], [0.5, 0.025, 0.975]) if ok.any() else [math.nan] * 3)]
+        for name, estimate, _, _ in _entries(model, estimation)
     ]
-    counts = sorted(Counter(np.ravel(fit.status).tolist()).items())
+    counts = sorted(Counter(status.ravel().tolist()).items())
     notes = [", ".join(f"{count} {Status(code)}" for code, count in counts)]
-    if doubtful := int(np.sum(fit.doubtful)):
+    if n_doubtful := int(np.sum(doubtful)):
         notes.append(
-            f"Warning: in {doubtful} of the OK fits a component may describe chance. "
+            f"Warning: in {n_doubtful} of the OK fits a component may describe chance. "
             "See fit.doubtful, and fit[i].message"
         )
     return Table(["parameter", "median", "2.5%", "97.5%"], rows, title, notes)
 
 
-def _entries(fit: "Fit") -> list[tuple[str, np.ndarray, np.ndarray, str]]:
-    """Each scalar estimate with its name, its error and its link."""
+def members_table(model: ModelLike, estimation: Estimation, doubtful: ArrayLike | None) -> Table:
+    """A row for each member of a batch. `doubtful` is None if this model never is."""
+    columns: dict[str, np.ndarray | list[str]] = {}
+    for name, estimate, stderr, _ in _entries(model, estimation):
+        columns |= {name: estimate.ravel(), f"{name}_stderr": stderr.ravel()}
+    columns["loglik"] = np.ravel(estimation.loglik)
+    columns["status"] = [Status(code).name for code in np.ravel(estimation.status).tolist()]
+    if doubtful is not None:
+        columns["doubtful"] = np.ravel(doubtful).tolist()
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _how(estimation: Estimation, method: str) -> str:
+    return f"by {method} in float{np.min(estimation.precision_bits)}"
+
+
+def _entries(model: ModelLike, estimation: Estimation) -> list[_Entry]:
     entries = []
-    for hole in holes(fit.model):
-        value, error = np.asarray(fit.params[hole.name]), np.asarray(fit.stderr[hole.name])
-        if hole.is_tied:  # one number fills the array, apart from a diagonal
+    for hole, *pair in zip(holes(model), estimation.estimates, estimation.stderr, strict=True):
+        estimate, stderr = map(np.asarray, pair)
+        if hole.is_tied:  # One number fills the array, apart from a matrix's diagonal.
             first = np.s_[..., 0] if hole.domain.ndim == 1 else np.s_[..., 0, 1]
-            value, error = value[first], error[first]
-        for index in np.ndindex(value.shape[len(fit.batch_shape) :]):
+            estimate, stderr = estimate[first], stderr[first]
+        for index in np.ndindex(estimate.shape[estimation.status.ndim :]):
             name = ".".join([hole.name, *map(str, index)])
-            entries.append((name, value[..., *index], error[..., *index], hole.domain.link))
+            entries.append(
+                _Entry(name, estimate[..., *index], stderr[..., *index], hole.domain.link)
+            )
     return entries
 
 
-def _wald_bounds(value: float, error: float, link: str) -> list[float]:
-    """As `Fit.interval` gives them, but with nothing to compile before a fit can print."""
-    margin = np.array([-_Z_95, _Z_95]) * error
+def _wald_bounds(entry: _Entry) -> list[float]:
+    """The 95% bounds that `Fit.interval` gives."""
+    estimate, stderr = np.asarray(entry.estimate, float), float(entry.stderr)
+    if stderr == 0:  # A fixed entry may lie at the end of its range, as a correlation of 1 does.
+        return [float(estimate)] * 2
+    link = NUMPY_LINKS[entry.link]
     with np.errstate(all="ignore"):
-        if link == "log":
-            return list(value * np.exp(margin / value))
-        if link == "atanh" and error > 0:
-            return list(np.tanh(np.arctanh(value) + margin / (1 - value**2)))
-        if link == "logit":
-            return list(value / (value + (1 - value) * np.exp(-margin / (value * (1 - value)))))
-    return list(value + margin)
+        margins = np.array([-_Z_95, _Z_95]) * stderr / link.inverse_slope(estimate)
+        return list(link.inverse(link.forward(estimate) + margins))

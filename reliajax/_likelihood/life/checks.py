@@ -1,7 +1,7 @@
 """Finding life data that a model cannot have produced."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jax import Array
 
 from reliajax._core.arrays import float_dtype, is_traced, namespace
 from reliajax._core.checks import require
+from reliajax._core.types import AnyArray
 from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import observation_window
 from reliajax._distributions.base import Distribution
@@ -20,10 +21,10 @@ from reliajax._model.components import covariate_models_of
 class RowCheck(NamedTuple):
     """One requirement, and the rows that do not meet it."""
 
-    violated: Any
+    violated: AnyArray
     column: str
     requirement: str
-    values: Any
+    values: AnyArray
 
 
 def row_checks(model: Distribution, data: LifeData) -> Iterator[RowCheck]:
@@ -31,41 +32,48 @@ def row_checks(model: Distribution, data: LifeData) -> Iterator[RowCheck]:
     start, end = model.support
     xp = namespace(data, start, end)
     lower, upper, count = (xp.asarray(column) for column in (data.lower, data.upper, data.count))
-    live, exact = count != 0, lower == upper
+    has_units, exact = count != 0, lower == upper
     name = type(model).__name__
     ends = f" ({start:g}, {end:g})" if xp is np and np.ndim(start) == np.ndim(end) == 0 else ""
 
     yield RowCheck(~((count >= 0) & (count < np.inf)), "count", "must be finite, from 0 up", count)
     ordered = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
-    yield RowCheck(live & ~ordered, "times", "must be numbers, with lower not above upper", lower)
+    yield RowCheck(
+        has_units & ~ordered, "times", "must be numbers, with lower not above upper", lower
+    )
     if is_fixed(start) and start >= 0:
         negative = (lower < 0) & (lower > -np.inf)
-        yield RowCheck(live & negative, "times", f"must not be negative for {name}", lower)
+        yield RowCheck(has_units & negative, "times", f"must not be negative for {name}", lower)
     if not model.includes_start:
         reason = (
             f"holds a failure at the very start of the support, where {name}'s density is zero or "
             "infinite. If it is a rounded time, give it as an interval with LifeData.interval"
         )
-        yield RowCheck(live & exact & (lower == start), "times", reason, lower)
+        yield RowCheck(has_units & exact & (lower == start), "times", reason, lower)
     outside = (lower >= end) | (upper < start) | (~exact & (upper == start))
-    yield RowCheck(live & outside, "times", f"must lie inside {name}'s support{ends}", lower)
+    yield RowCheck(has_units & outside, "times", f"must lie inside {name}'s support{ends}", lower)
     if (window := observation_window(data)) is not None:
         entry = xp.asarray(window.start)
         in_time = (entry <= lower) | ((entry < upper) & (upper < np.inf))
         if is_fixed(start) and start >= 0:
             in_time &= (entry >= 0) | (entry == -np.inf)
         yield RowCheck(
-            live & ~in_time, "entry", "must lie between 0 and the unit's own time", entry
+            has_units & ~in_time, "entry", "must lie between 0 and the unit's own time", entry
         )
-    for law in covariate_models_of(model):
-        for column, allowed, requirement, values in law._requirements(data.covariates):
-            yield RowCheck(live & ~allowed, column, requirement, values)
+    for covariate_model in covariate_models_of(model):
+        for column, allowed, requirement, values in covariate_model._requirements(data.covariates):
+            yield RowCheck(has_units & ~allowed, column, requirement, values)
+
+
+def count_violations(model: Distribution, data: LifeData) -> AnyArray:
+    """How many requirements each row fails."""
+    first, *others = (check.violated for check in row_checks(model, data))
+    return sum(others, first.astype(int))
 
 
 def is_possible(model: Distribution, data: LifeData) -> Array:
     """Whether each sample could have come from the model."""
-    faulty = sum(check.violated for check in row_checks(model, data))
-    return ~jnp.any(faulty, axis=-1)
+    return ~jnp.any(count_violations(model, data), axis=-1)
 
 
 def require_possible(model: Distribution, data: LifeData) -> None:

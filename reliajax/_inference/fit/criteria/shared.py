@@ -1,7 +1,7 @@
 """What the criteria other than the likelihood have in common."""
 
+import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +12,10 @@ from reliajax._data.life_data import LifeData
 from reliajax._data.truncation import is_truncated, untruncated_rows
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.support import is_unbounded
+from reliajax._inference.fit.search import Arguments
 from reliajax._numerics.derivatives import row_sum, total
 from reliajax._numerics.eigen import inverse_factor
-from reliajax._numerics.optimize.newton import Optimum, TermsFunction
+from reliajax._numerics.optimize.optimum import Optimum, TermsFunction
 
 
 def uncensored(model: Distribution, table: LifeData) -> AnyArray:
@@ -25,24 +26,30 @@ def uncensored(model: Distribution, table: LifeData) -> AnyArray:
     return plain | (table.count == 0)
 
 
-def sandwich_root(
-    objective: TermsFunction, optimum: Optimum, arguments_at: Callable[[Any], Any], noise: Any
+def sandwich_factor(
+    criterion: TermsFunction,
+    optimum: Optimum,
+    arguments_at: Callable[[list[Array]], Arguments],
+    variances: list[Array],
 ) -> Array:
-    """A root of the estimate's covariance, by the delta method.
+    """R, where R Rᵀ is the estimate's covariance by the delta method.
 
-    `arguments_at(shocks)` gives the objective's arguments when the data is disturbed by
-    independent shocks, a pytree like `noise`, which holds their variances.
+    `arguments_at(errors)` gives the criterion's arguments when the data is disturbed by independent
+    errors, which have these `variances`. The covariance is H⁻¹ M H⁻¹, where H is minus the
+    criterion's Hessian and M is the covariance of its gradient.
     """
 
-    def gradient(shocks: Any) -> Array:
-        arguments = arguments_at(shocks)
-        return jax.jacfwd(lambda point: total(objective(list(point), arguments)))(optimum.point)
+    def gradient(errors: list[Array]) -> Array:
+        arguments = arguments_at(errors)
+        return jax.jacfwd(lambda point: total(criterion(list(point), arguments)))(optimum.point)
 
-    effects = jax.jacrev(gradient)(jax.tree.map(jnp.zeros_like, noise))
-    pairs = zip(jax.tree.leaves(effects), jax.tree.leaves(noise), strict=True)
+    effects = jax.jacrev(gradient)([jnp.zeros_like(variance) for variance in variances])
+    pairs = zip(effects, variances, strict=True)
     # Not a matrix product, which jaxlib 0.12.1 miscompiles for one parameter and many rows.
-    meat = sum(row_sum((effect * variance)[:, None] * effect) for effect, variance in pairs)
+    parts = (row_sum((effect * variance)[:, None] * effect) for effect, variance in pairs)
+    gradient_covariance = functools.reduce(jnp.add, parts)
     with jax.default_matmul_precision("highest"):
-        bread = inverse_factor(optimum.neg_hessian)
-        # R Rᵀ = M⁻¹ makes M R a root of M.
-        return bread @ bread.T @ meat @ inverse_factor(meat)  # type: ignore[arg-type]
+        hessian_factor = inverse_factor(optimum.neg_hessian)
+        inverse_hessian = hessian_factor @ hessian_factor.T
+        # If F Fᵀ = M⁻¹, then (M F)(M F)ᵀ = M.
+        return inverse_hessian @ gradient_covariance @ inverse_factor(gradient_covariance)
