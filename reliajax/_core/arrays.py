@@ -58,9 +58,3 @@ def is_traced(*trees: PyTree) -> bool:
 def namespace(*trees: PyTree) -> ModuleType:
     """`jax.numpy` if anything is traced, else `numpy`."""
     return jnp if is_traced(trees) else np
-
-
-def __getattr__(name):  # MOVING: these names are now in reliajax._core.checks
-    if name.startswith("__"):
-        raise AttributeError(name)
-    return getattr(__import__("importlib").import_module("reliajax._core.checks"), name)

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from reliajax._core.checks import as_floats, require
 from reliajax._core.types import LinkName
 from reliajax._distributions.base import Distribution
-from reliajax._model.covariate_model import require_condition
+from reliajax._model.covariate_model import Covariates, require_condition
 from reliajax._model.parametric import ParametricTree
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.standard import UnivariateQuantity
@@ -60,8 +60,8 @@ class AccelerationFactor(UnivariateQuantity):
         return life.at(**self.use).ppf(self.p) / life.at(**self.test).ppf(self.p)
 
     def _bound_to(self, model: ParametricTree) -> Quantity:
-        require_condition(model, self.use)
-        require_condition(model, self.test)
+        for condition in (self.use, self.test):
+            require_condition(model, cast(Covariates, condition))
         return self
 
     def _link(self, dist: ParametricTree) -> LinkName:

@@ -127,10 +127,11 @@ class QuantityAtCondition(DerivedQuantity):
     def _derive(self, dist: ParametricTree) -> ParametricTree:
         if not isinstance(dist, tuple):
             return cast(Distribution, dist).at(**self.covariates)
-        needed = set().union(*map(_covariate_names, dist))
+        members = cast(tuple[Distribution, ...], dist)
+        needed = set().union(*map(_covariate_names, members))
         if unused := sorted(set(self.covariates) - needed):
             raise ValueError(f"no parameter of any member depends on {unused}")
-        return tuple(map(self._at_own_covariates, dist))
+        return tuple(map(self._at_own_covariates, members))
 
     def _at_own_covariates(self, dist: Distribution) -> Distribution:
         names = _covariate_names(dist)

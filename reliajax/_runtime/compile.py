@@ -4,7 +4,7 @@ import enum
 import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 import numpy as np
@@ -39,7 +39,7 @@ _OPTIONS: dict[Workload, dict[str, Option]] = {
 }
 
 
-def compiler_options(workload: Workload) -> dict[str, Option] | None:
+def compiler_options(workload: Workload) -> dict[str, Any] | None:
     """Those options that this version of XLA knows. They change speed, and rounding at most."""
     if jax.default_backend() != "cpu":
         return None
@@ -58,10 +58,10 @@ def _safeguards() -> dict[str, Option]:
 
 
 @functools.cache
-def _is_known(name: str, value: Option) -> bool:
+def _is_known(name: str, value: Any) -> bool:
     """XLA adds and removes options between releases, and refuses one that it does not have."""
     try:
-        jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
+        jax.jit(lambda: None).lower().compile({name: value})
     except (RuntimeError, ValueError):
         return False
     return True
@@ -166,4 +166,3 @@ def _run_task(
 
 
 _KERNELS = {workload: compiled(_run_task, workload, (0, 1)) for workload in Workload}
-for_each = run_batch  # MOVING: write run_batch
