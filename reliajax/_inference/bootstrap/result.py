@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,7 +26,7 @@ from reliajax._model.parametric import hole_names
 from reliajax._quantities.base import Quantity, QuantityLike
 from reliajax._quantities.links import LINKS
 from reliajax._quantities.standard import as_quantity
-from reliajax._runtime.batching import take_members
+from reliajax._runtime.batching import Index, take_members
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
@@ -225,7 +225,7 @@ class Bootstrap(Record):
         """
         return self._table().frame()
 
-    def __getitem__(self, index: ArrayLike | slice | tuple[ArrayLike | slice, ...]) -> "Bootstrap":
+    def __getitem__(self, index: Index) -> "Bootstrap":
         """Members of a batch."""
         if not self.batch_shape:
             raise TypeError("only a batch can be indexed. For the refits, use .params[name]")
@@ -253,7 +253,7 @@ class Bootstrap(Record):
         self,
         function: Callable[..., tuple[Array, Array]],
         quantity: QuantityLike,
-        **options: LinkName,
+        **options: Any,
     ) -> Array:
         """Run a summary that leaves out infinite values, and warn if there are many."""
         own, shared = (self._all_refits(),), self._as_quantity(quantity)
@@ -272,7 +272,8 @@ class Bootstrap(Record):
     def _table(self) -> Table:
         if self.batch_shape:
             raise ValueError("only one bootstrap makes a table; of a batch, take result[i]")
-        rows, params, usable = [], self.params, np.asarray(self._all_refits().usable)
+        rows: list[list[str | float]] = []
+        params, usable = self.params, np.asarray(self._all_refits().usable)
         for name, draws in params.items():
             for index in np.ndindex(draws.shape[1:]):
                 estimate = float(np.asarray(self.fit.params[name])[index])

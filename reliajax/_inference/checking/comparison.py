@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args, overload
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from reliajax._core.arrays import is_traced
 from reliajax._core.record import Record, static
@@ -14,7 +13,7 @@ from reliajax._core.types import Shape
 from reliajax._inference.checking.statistics import Distance
 from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import FitError, Status
-from reliajax._runtime.batching import take_members
+from reliajax._runtime.batching import Index, take_members
 from reliajax._runtime.precision import in_float64
 
 if TYPE_CHECKING:
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
 
 Criterion: TypeAlias = Literal["aic", "aicc", "bic", "caic"]
 RankBy: TypeAlias = Literal[Criterion, Distance]
-_BatchIndex: TypeAlias = ArrayLike | slice | tuple[ArrayLike | slice, ...]
 
 CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
 DISTANCES: tuple[Distance, ...] = get_args(Distance)
@@ -123,9 +121,9 @@ class Comparison(Record):
     def __getitem__(self, index: str) -> Fit: ...
 
     @overload
-    def __getitem__(self, index: _BatchIndex) -> "Comparison": ...
+    def __getitem__(self, index: Index) -> "Comparison": ...
 
-    def __getitem__(self, index: str | _BatchIndex) -> "Fit | Comparison":
+    def __getitem__(self, index: str | Index) -> "Fit | Comparison":
         """The fit of a model, by its name; or members of a batch."""
         if isinstance(index, str):
             if index not in self.fits:

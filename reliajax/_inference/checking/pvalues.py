@@ -27,8 +27,9 @@ _LEAST_FINAL_EXPONENT = 40.0
 
 def simulated_pvalue(observed: Array, draws: Array) -> Array:
     """The share of draws at least as large, with the observed value counted in and NaN left out."""
-    # Grouped data can repeat the observed value, and rounding must not break such ties. A statistic
-    # that follows a search is good to about √epsilon, relatively. The ⁴√epsilon is a floor for 0.
+    # Grouped data can repeat the observed value, and rounding must not break such ties. A refitted
+    # statistic is good to about √epsilon. The tolerance shrinks with a statistic under 1, down to
+    # an empirical floor.
     tolerance = epsilon() ** 0.5 * jnp.minimum(jnp.abs(observed) + epsilon() ** 0.25, 1.0)
     usable = jnp.sum(~jnp.isnan(draws), axis=0)
     share = (1.0 + jnp.sum(draws >= observed - tolerance, axis=0)) / (1.0 + usable)

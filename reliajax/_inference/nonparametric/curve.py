@@ -16,7 +16,7 @@ from reliajax._core.types import AnyArray, PyTree, Shape, Side
 from reliajax._inference.nonparametric.matching import matching_steps
 from reliajax._inference.results import Interval, tail_probability
 from reliajax._quantities.standard import Quantile, Reliability
-from reliajax._runtime.batching import nan_unless, take_members
+from reliajax._runtime.batching import Index, nan_unless, take_members
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
@@ -161,9 +161,7 @@ class SurvivalCurve(Record):
         """
         return self._table().frame()
 
-    def __getitem__(
-        self, index: ArrayLike | slice | tuple[ArrayLike | slice, ...]
-    ) -> "SurvivalCurve":
+    def __getitem__(self, index: Index) -> "SurvivalCurve":
         """Members of a batch."""
         if not self.batch_shape:
             raise TypeError("only a batch can be indexed, and this is one curve")
@@ -243,13 +241,13 @@ def _cumhazard_at(curve: SurvivalCurve, t: Array) -> Array:
 
 def _estimate(curve: SurvivalCurve, quantity: Reliability | Quantile) -> Array:
     if isinstance(quantity, Reliability):
-        return jnp.exp(-_cumhazard_at(curve, quantity.t))
-    levels = _cumhazard_levels(curve)
-    after, reached = _first_to_reach(levels, quantity.p)
+        return jnp.exp(-_cumhazard_at(curve, jnp.asarray(quantity.t)))
+    levels, p = _cumhazard_levels(curve), jnp.asarray(quantity.p)
+    after, reached = _first_to_reach(levels, p)
     start, end = curve.starts[after - 1], curve.times[after - 1]
     # Both are shares of the units that were working before the step.
     failing = -jnp.expm1(levels[after - 1] - levels[after])
-    needed = -jnp.expm1(levels[after - 1] + jnp.log1p(-quantity.p))
+    needed = -jnp.expm1(levels[after - 1] + jnp.log1p(-p))
     before_end = jnp.where(needed < failing, (end - start) * (1.0 - needed / failing), 0)
     return nan_unless(reached & (before_end < np.inf), end - before_end)
 
@@ -307,15 +305,16 @@ def _interval(
 ) -> Interval:
     if isinstance(quantity, Reliability):
         opposite = _OPPOSITE_SIDE[side]  # as R falls when H rises
-        found = _cumhazard_interval(curve, variance, quantity.t, tail, side=opposite, link=link)
+        t = jnp.asarray(quantity.t)
+        found = _cumhazard_interval(curve, variance, t, tail, side=opposite, link=link)
         return Interval(*(jnp.exp(-h) for h in (found.estimate, found.upper, found.lower)))
     # A quantile's bounds are the times at which the bounds on H reach it.
     low, high = _level_bounds(curve, variance, tail, link)
-    earliest = jnp.where(curve.starts[0] >= 0, 0.0, -np.inf)
-    first, reached = _first_to_reach(high, quantity.p)
+    p, earliest = jnp.asarray(quantity.p), jnp.where(curve.starts[0] >= 0, 0.0, -np.inf)
+    first, reached = _first_to_reach(high, p)
     lower = jnp.where(reached, jnp.append(earliest, curve.starts)[first], np.inf)
     lower = jnp.where(side == "upper", earliest, jnp.minimum(lower, curve.horizon))
-    first, reached = _first_to_reach(low, quantity.p)
+    first, reached = _first_to_reach(low, p)
     upper = jnp.where(reached & (side != "lower"), curve.times[first - 1], np.inf)
-    known = ~jnp.isnan(curve.horizon + quantity.p + tail) & ~jnp.any(jnp.isnan(variance))
+    known = ~jnp.isnan(curve.horizon + p + tail) & ~jnp.any(jnp.isnan(variance))
     return Interval(_estimate(curve, quantity), *nan_unless(known, (lower, upper)))

@@ -47,11 +47,11 @@ def matching_steps(method: Callable[Arguments, Result]) -> Callable[Arguments, R
         curve, asked = vars(args[0]).get(UNROUNDED), bound.arguments[name]
         if curve is not None and not is_traced(asked):
             if name == "t":
-                asked = _matched_times(curve, Reliability(asked).t)
+                asked = _matched_times(curve, np.asarray(Reliability(asked).t))
             elif isinstance(asked, Reliability):
-                asked = asked._replace(t=_matched_times(curve, asked.t))
+                asked = asked._replace(t=_matched_times(curve, np.asarray(asked.t)))
             elif isinstance(asked, Quantile):
-                asked = asked._replace(p=_matched_shares(curve, asked.p))
+                asked = asked._replace(p=_matched_shares(curve, np.asarray(asked.p)))
         bound.arguments[name] = asked
         return method(*bound.args, **bound.kwargs)
 

@@ -37,7 +37,9 @@ def conditional_draw(data: LifeData, dist: Distribution, max_units: int | None) 
     inspections = Inspections.of(data) if data._has_intervals else None
 
     def cumhazard(times: AnyArray) -> Array:
-        return 0.0 - at_covariates(dist, data.covariates)._logsf_anywhere(Point.at(times))
+        return 0.0 - at_covariates(dist, data.covariates)._logsf_anywhere(
+            Point.at(jnp.asarray(times))
+        )
 
     entry = entry_times(data, "resampling")
     entry_cumhazard = jnp.zeros_like(last_seen) if entry is None else cumhazard(entry)

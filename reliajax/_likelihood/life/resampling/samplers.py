@@ -9,7 +9,7 @@ import numpy as np
 from reliajax._core.arrays import float_dtype, is_traced
 from reliajax._core.checks import as_whole, brief, require
 from reliajax._core.record import static
-from reliajax._data.life_data import LifeData
+from reliajax._data.life_data import KnownDesign, LifeData
 from reliajax._data.scheme import Scheme
 from reliajax._data.truncation import entry_times
 from reliajax._designs.base import Design
@@ -65,13 +65,12 @@ class _Units(Sampler):
     """The observed units, drawn with replacement: the same rows, with multinomial counts."""
 
     table: LifeData
-    max_units: int | None = (
-        static()
-    )  # at least the number of units, if that is known and one_by_one
+    # At least the number of units, to draw them one by one; or None, to draw counts.
+    max_units: int | None = static()
 
     def prepare(self, dist: Distribution) -> Draw:
         table = _nan_unless_units(self.table)
-        resample = count_resampler(table.count, self.max_units)
+        resample = count_resampler(jnp.asarray(table.count), self.max_units)
         return lambda key: table._replace(count=resample(key))
 
 
@@ -87,7 +86,7 @@ def parametric_sampler(
         if not data.batch_shape:
             design._check(dist)
         return _by_design(dist, data, broadcast(design._sized_for(dist), data.batch_shape))
-    if data.design is None or _is_a_large_type_i_test(data):
+    if not isinstance(data.design, Design) or _is_a_large_type_i_test(data):
         return _without_design(dist, data, max_units)
     return _by_design(dist, data, data.design)
 
@@ -104,10 +103,14 @@ def _by_design(dist: Distribution, data: LifeData, design: Design) -> Sampler:
         start = _start_of_life(dist)
         stages = stages_of(_one_in_each_gap(design, start), start)
         return _ByDesign(design) if stages is None else _Grouped(stages)
-    # A user's subclass may draw in another way, so only these very types are limited.
-    if type(design) in _DESIGNS_THAT_DRAW_EVERY_LIFE:
-        _require_drawable(design.n, data)
+    if units := _units_on_test(design, _DESIGNS_THAT_DRAW_EVERY_LIFE):
+        _require_drawable(units, data)
     return _ByDesign(design)
+
+
+def _units_on_test(design: KnownDesign | None, kinds: tuple[type[Design], ...]) -> int | None:
+    """The n of a design of exactly one of these types. A subclass may draw in another way."""
+    return getattr(design, "n", None) if type(design) in kinds else None
 
 
 def _one_in_each_gap(design: Inspection, start: float) -> LifeData:
@@ -138,7 +141,7 @@ def _start_of_life(dist: Distribution) -> float:
 
 
 def _are_many(lives: int, data: LifeData) -> bool:
-    """Whether drawing counts for the rows of `data` would be much cheaper than drawing these lives."""
+    """Whether it would be much cheaper to draw a count for each row than to draw these lives."""
     return lives > max(_MANY_LIVES, _UNITS_DRAWN_FOR_A_BINOMIAL * data.lower.shape[-1])
 
 
@@ -168,11 +171,10 @@ def unit_sampler(data: LifeData, row_for_each_failure: bool = False) -> Sampler:
     _require_units(data, "Use kind='parametric'")
     if row_for_each_failure and not is_traced(data.count):
         data = data._padded(max(data.count.shape[-1], _failure_bound(data)))
-    max_units = None
-    if not is_traced(data.count):
+    if is_traced(data.count):
+        max_units = _units_on_test(data.design, _DESIGNS_OF_N_UNITS)
+    else:
         max_units = _largest_total(np.sum(np.asarray(data.count), axis=-1))
-    elif type(data.design) in _DESIGNS_OF_N_UNITS:
-        max_units = data.design.n  # type: ignore[union-attr]
     one_by_one = max_units and max_units <= _UNITS_DRAWN_FOR_A_BINOMIAL * data.count.shape[-1]
     return _Units(data._table(), max_units if one_by_one else None)
 

@@ -125,7 +125,8 @@ def _log_rank_terms(rows: Durations, group: Array) -> tuple[Array, Array]:
         jnp.where(rows.count > 0, TailSums.of(terms).between(sets.start, sets.end + 1), 0.0)
         for terms in (hazard, hazard * sets.survivors / at_risk)
     )
-    return rows.count * (rows.event - expected), rows.count * jnp.maximum(variance, 0.0)
+    count = jnp.asarray(rows.count)
+    return count * (rows.event - expected), count * jnp.maximum(variance, 0.0)
 
 
 def _best_splits(
