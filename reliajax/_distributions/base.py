@@ -23,7 +23,6 @@ from reliajax._distributions.ends import end_limits, landmarks, probed_log_cure
 from reliajax._distributions.methods import (
     compiled_method,
     in_working_precision,
-    require_no_holes,
     require_values,
     warns_of_nan,
 )
@@ -44,6 +43,7 @@ from reliajax._model.components import (
 )
 from reliajax._model.covariate_model import CovariateModel
 from reliajax._model.fields import Declaration, Value
+from reliajax._model.holes import require_no_holes
 from reliajax._model.parametric import (
     batch_shape,
     check_parameters,

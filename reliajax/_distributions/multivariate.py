@@ -2,19 +2,22 @@
 
 import math
 import operator
-from typing import Any, ClassVar
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from reliajax._core.checks import as_floats, as_key, as_shape, as_whole
 from reliajax._core.record import Record, static
 from reliajax._core.types import Shape
 from reliajax._distributions.families.birnbaum_saunders import NuBirnbaumSaunders
-from reliajax._distributions.methods import compiled_method, require_no_holes
+from reliajax._distributions.families.standard import HALF_LOG_2PI
+from reliajax._distributions.methods import compiled_method
 from reliajax._model.fields import Declaration, Value, parameter
+from reliajax._model.holes import require_no_holes
 from reliajax._model.parametric import (
     batch_shape,
     check_parameters,
@@ -34,17 +37,35 @@ _dimension_of = operator.attrgetter("dimension")
 class MultivariateNuBirnbaumSaunders(Record):
     """Several dependent lives, each of them ν-Birnbaum-Saunders.
 
-    `alpha`, `beta` and `nu` have a last axis over the lives, or are one number for all; `nu=0.5`
-    is the multivariate Birnbaum-Saunders law. `corr` is a correlation matrix, or one number for
-    every pair. Points, and the data that `rj.fit` takes, have a last axis over the lives too.
-    In a model, `nu=Shared("nu")` estimates one number for all lives, and so for the others.
+    The vector of 2 sinh(nuᵢ·log(Tᵢ/betaᵢ))/alphaᵢ is standard normal, with correlations `corr`.
+
+    Each life has the support (0, ∞). With `nu=0.5` it is the multivariate Birnbaum-Saunders
+    distribution. SciPy has no equivalent. Points, and the data that `rj.fit` takes, have a last
+    axis over the lives. In a model, `nu=Shared("nu")` estimates one number for all lives, and
+    likewise for the other parameters.
+
+    Args:
+        alpha: The shapes. Positive, with a last axis over the lives, or one number for all.
+        beta: The medians, in the unit of time. Positive, and shaped like `alpha`.
+        nu: The exponents. Positive, and shaped like `alpha`.
+        corr: A positive definite correlation matrix, or one correlation for every pair.
+        dimension: The number of lives, 2 or more. It is needed only if no parameter shows it.
+
+    Raises:
+        ValueError: If a parameter is out of its range, or they disagree on the number of lives.
+            From any method, if a parameter has no value or a point has the wrong last axis.
+
+    Example:
+        >>> pair = rj.MultivariateNuBirnbaumSaunders(0.5, [1.0, 2.0], nu=0.5, corr=0.6)
+        >>> round(float(pair.pdf([1.0, 2.0])), 4)
+        0.3979
     """
 
     alpha: Value = parameter(PositiveVector(_dimension_of))
     beta: Value = parameter(PositiveVector(_dimension_of))
     nu: Value = parameter(PositiveVector(_dimension_of))
     corr: Value = parameter(Correlation(_dimension_of))
-    dimension: int | None = static(default=None)  # needed only where no parameter shows it
+    dimension: int | None = static(default=None)
 
     _declared: ClassVar[dict[str, Declaration]]
     _event_axes = 1  # an observation is a vector, so a matrix of data is one sample
@@ -67,7 +88,7 @@ class MultivariateNuBirnbaumSaunders(Record):
                 "every parameter is one number: give the number of lives with dimension="
             )
         if not sizes:
-            self._set(**known)  # to be checked once the data shows the dimension
+            self._set(**known)  # These are checked once the data shows the dimension
             return
         size = sizes.pop()
         for name, value in known.items():
@@ -98,46 +119,108 @@ class MultivariateNuBirnbaumSaunders(Record):
         return False
 
     @compiled_method
-    def logpdf(self, x: Array) -> Array:
-        """The log of the joint density."""
-        inside = (self._checked(x) > 0) & (x < jnp.inf)
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log of the joint density.
+
+        Args:
+            x: Points, with a last axis over the lives.
+
+        Returns:
+            log f(x), which is −inf unless every life is positive and finite.
+        """
+        x = self._checked(x)
+        inside = (x > 0) & (x < jnp.inf)
         value = self._log_density(jnp.log(jnp.where(inside | jnp.isnan(x), x, self.beta)))
         return jnp.where(jnp.all(inside | jnp.isnan(x), axis=-1), value, -jnp.inf)
 
     @compiled_method
-    def logcdf(self, x: Array) -> Array:
-        """log P(every life is at most its x)."""
+    def logcdf(self, x: ArrayLike) -> Array:
+        """The log of the joint distribution function.
+
+        Args:
+            x: Points, with a last axis over the lives.
+
+        Returns:
+            log P(every life is at most its x).
+        """
         return log_orthant_probability(self._scores_anywhere(x), self.corr)
 
     @compiled_method
-    def logsf(self, x: Array) -> Array:
-        """log P(every life exceeds its x)."""
+    def logsf(self, x: ArrayLike) -> Array:
+        """The log of the joint survival function.
+
+        Args:
+            x: Points, with a last axis over the lives.
+
+        Returns:
+            log P(every life exceeds its x).
+        """
         return log_orthant_probability(-self._scores_anywhere(x), self.corr)
 
     @compiled_method
-    def pdf(self, x: Array) -> Array:
-        """The joint density."""
+    def pdf(self, x: ArrayLike) -> Array:
+        """The joint density.
+
+        Args:
+            x: Points, with a last axis over the lives.
+
+        Returns:
+            f(x), which is 0 unless every life is positive and finite.
+        """
         return jnp.exp(self.logpdf(x))
 
     @compiled_method
-    def cdf(self, x: Array) -> Array:
-        """P(every life is at most its x)."""
+    def cdf(self, x: ArrayLike) -> Array:
+        """The joint distribution function.
+
+        Args:
+            x: Points, with a last axis over the lives.
+
+        Returns:
+            P(every life is at most its x).
+        """
         return jnp.exp(self.logcdf(x))
 
     @compiled_method
-    def sf(self, x: Array) -> Array:
-        """P(every life exceeds its x). This is not 1 − cdf."""
+    def sf(self, x: ArrayLike) -> Array:
+        """The joint survival function.
+
+        Args:
+            x: Points, with a last axis over the lives.
+
+        Returns:
+            P(every life exceeds its x), which is not 1 − cdf.
+        """
         return jnp.exp(self.logsf(x))
 
     def sample(self, key: Array, shape: int | tuple[int, ...] = ()) -> Array:
-        """Draws of shape `shape + batch_shape + (dimension,)`."""
+        """Draw independent vectors of lives.
+
+        Args:
+            key: One JAX random key.
+            shape: The number of draws from each member of the batch, or their shape.
+
+        Returns:
+            An array of shape `shape + batch_shape + (dimension,)`.
+        """
         require_no_holes(self)
         normal = jax.random.normal(as_key(key), (*as_shape(shape), *self.batch_shape, self._size))
         z = jnp.sum(jnp.linalg.cholesky(self.corr) * normal[..., None, :], axis=-1)
         return self.beta * jnp.exp(jnp.arcsinh(0.5 * self.alpha * z) / self.nu)
 
-    def marginal(self, index: int | list[int]) -> Any:
-        """The law of one life, or the joint law of several."""
+    def marginal(self, index: int | list[int]) -> NuBirnbaumSaunders | Self:
+        """The distribution of one life, or the joint distribution of several.
+
+        Args:
+            index: The position of a life, or a list of different positions.
+
+        Returns:
+            A `NuBirnbaumSaunders` for one life, and otherwise a distribution of this class.
+
+        Raises:
+            ValueError: If a position is repeated.
+            IndexError: If a position is out of range.
+        """
         require_no_holes(self)
         chosen = np.arange(self._size)[np.asarray(index)]
         if len(np.unique(chosen)) < chosen.size:
@@ -154,30 +237,35 @@ class MultivariateNuBirnbaumSaunders(Record):
         assert self.dimension is not None
         return self.dimension
 
-    def _checked(self, x: Array) -> Array:
+    def _checked(self, x: ArrayLike) -> Array:
+        x = jnp.asarray(x)
         if x.shape[-1:] != (self._size,):
             raise ValueError(f"a point needs a last axis of {self._size} lives, got {x.shape}")
         return x
 
     def _scores(self, log_x: Array) -> Array:
+        """The standard normal variable of each life."""
         return 2.0 * jnp.sinh(self.nu * (log_x - jnp.log(self.beta))) / self.alpha
 
-    def _scores_anywhere(self, x: Array) -> Array:
-        below, above = self._checked(x) <= 0, x == jnp.inf
+    def _scores_anywhere(self, x: ArrayLike) -> Array:
+        x = self._checked(x)
+        below, above = x <= 0, x == jnp.inf
         scores = self._scores(jnp.log(jnp.where(below | above, self.beta, x)))
         return jnp.where(below, -jnp.inf, jnp.where(above, jnp.inf, scores))
 
     def _log_density(self, log_x: Array) -> Array:
         angle = self.nu * (log_x - jnp.log(self.beta))
-        slopes = jnp.log(self.nu / self.alpha) + softplus(2.0 * angle) - angle - log_x
-        root = jnp.linalg.cholesky(self.corr)
-        white = jnp.sum(jnp.linalg.inv(root) * self._scores(log_x)[..., None, :], axis=-1)
-        scale = jnp.log(jnp.diagonal(root, axis1=-2, axis2=-1)) + 0.5 * math.log(2.0 * math.pi)
-        return jnp.sum(slopes - 0.5 * white**2 - scale, axis=-1)
+        log_slopes = jnp.log(self.nu / self.alpha) + softplus(2.0 * angle) - angle - log_x
+        cholesky = jnp.linalg.cholesky(self.corr)
+        whitened = jnp.sum(jnp.linalg.inv(cholesky) * self._scores(log_x)[..., None, :], axis=-1)
+        log_scales = jnp.log(jnp.diagonal(cholesky, axis1=-2, axis2=-1)) + HALF_LOG_2PI
+        return jnp.sum(log_slopes - 0.5 * whitened**2 - log_scales, axis=-1)
 
     @property
     def _multimodal(self) -> bool:
+        """Whether a fit should try all its starts."""
         return is_open(self.nu)
 
 
+# `__init_subclass__` runs only for subclasses.
 MultivariateNuBirnbaumSaunders._declared = declarations(MultivariateNuBirnbaumSaunders)

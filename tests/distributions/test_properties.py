@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import reliajax as rj
-from reliajax._distributions.properties.expectation import expectation, log_expectation
+from reliajax._distributions.properties.expectation import expectation, scaled_expectation
+from reliajax._numerics.quadrature.adaptive import Scaled
 
 CLOSED_FORMS = """_log_moment _mean _variance _skewness _kurtosis _mode _mean_residual_life _entropy
 _gini _lorenz _cgf _cf _moment_range _cgf_range _start_tail _end_tail"""
@@ -176,7 +177,11 @@ def test_a_jump_is_found_but_its_derivative_needs_the_point():
 
 def test_a_sharply_peaked_weight_far_in_a_tail():
     strength = rj.Normal(np.array([500.0, 1400.0, 210.0]), np.array([30.0, 30.0, 1e-4]))
-    found = jax.jit(lambda d: log_expectation(d, strength.logcdf))(rj.Normal(200.0, 20.0))
+
+    def log_chance(stress):
+        return scaled_expectation(stress, lambda x: Scaled(1.0, strength.logcdf(x))).log_size()
+
+    found = jax.jit(log_chance)(rj.Normal(200.0, 20.0))
     expected = stats.norm.logcdf((200 - strength.mu) / np.hypot(20, strength.sigma))
     assert_allclose(found, expected, rtol=1e-10)
 

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax._core.types import AnyArray
 from reliajax._distributions.properties.expectation import Node, Window, average, is_defective
 from reliajax._distributions.properties.moments import mean, median_of_failures
 from reliajax._distributions.properties.transforms import scaled_expm1, scaled_log1p
@@ -21,7 +22,7 @@ def shannon_entropy(dist: DistributionLike) -> Array:
     return renyi_entropy(dist, jnp.ones(())) if value is None else value
 
 
-def renyi_entropy(dist: DistributionLike, order: Array) -> Array:
+def renyi_entropy(dist: DistributionLike, order: AnyArray) -> Array:
     """−log E[f^b]/b with b = order − 1, in a form that passes smoothly through b = 0."""
     allowed = (order > 0) & (order < jnp.inf)
     b = jnp.where(allowed, order - 1.0, 0.0)

@@ -106,20 +106,6 @@ def expectation(
     ).value
 
 
-def log_expectation(
-    dist: DistributionLike,
-    log_function: Callable[[Array], Array],
-    *,
-    given_above: Scalar | None = None,
-    points: Sequence[Scalar] = (),
-    panels: int = _PANELS,
-) -> Array:
-    """log E[exp(log_function(X))], as `expectation`, for values of any size."""
-    return scaled_expectation(
-        dist, lambda x: Scaled(1.0, log_function(x)), given_above, points, panels
-    ).log_size()
-
-
 def scaled_expectation(
     dist: DistributionLike,
     function: Callable[[Array], Scaled],
@@ -127,7 +113,7 @@ def scaled_expectation(
     points: Sequence[Scalar] = (),
     panels: int = _PANELS,
 ) -> Scaled:
-    """The work of `expectation`. Units that never fail count as function(inf)."""
+    """As `expectation`, for values of any size. Units that never fail count as function(inf)."""
     window = Window(None, _log_final_cumhazard(dist))
     possible = jnp.asarray(True)
     if given_above is not None:
@@ -148,7 +134,7 @@ def scaled_expectation(
         for site in sites(dist)
         if site.known
     )
-    total = total._replace(factor=total.factor + no_derivative(jumps, moving))
+    total = total._replace(factor=total.factor + no_derivative(jumps, jnp.asarray(moving)))
     if window.high is not None:
         log_cure = jnp.where(only_cured_left, 0.0, window.log_share_beyond())
         total = _with_survivors(total, function, log_cure, dist)
@@ -225,7 +211,7 @@ def _with_survivors(
     failing: Scaled, function: Callable[[Array], Scaled], log_cure: Array, dist: DistributionLike
 ) -> Scaled:
     """The mean over all units, from the mean over those that fail and the value at infinity."""
-    cured = jnp.broadcast_to(log_cure > -jnp.inf, failing.factor.shape)
+    cured = jnp.broadcast_to(log_cure > -jnp.inf, jnp.shape(failing.factor))
     stand_in = jax.lax.stop_gradient(inner_point(dist.support).x)
     factor, log = function(jnp.where(cured, jnp.inf, stand_in)[None])
     factor, log = (jnp.broadcast_to(part, (1, *cured.shape))[0] for part in (factor, log))

@@ -124,7 +124,7 @@ def _about_median(dist: DistributionLike, count: int) -> tuple[Array, Array]:
     """
     centre = median_of_failures(dist)
     powers = jnp.arange(1.0, count + 1).reshape(count, *(1,) * len(dist.batch_shape))
-    factor, log = scaled_expectation(dist, lambda x: _power(x - centre, powers))
+    factor, log = map(jnp.asarray, scaled_expectation(dist, lambda x: _power(x - centre, powers)))
     log_square = jnp.log(factor[1]) + log[1]
     return log_square, factor * jnp.exp(log - 0.5 * powers * log_square)
 
