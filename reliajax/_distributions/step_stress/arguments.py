@@ -27,8 +27,12 @@ class ChangeTimes(FiniteVector):
         return super().contains(value) & increasing & (value[..., 0] > self.after)
 
 
-# One for each step after the first.
-FACTORS = PositiveVector(lambda model: model.changes.shape[-1])
+def _number_of_changes(model: Any) -> int:
+    return model.changes.shape[-1]
+
+
+# One for each step after the first. An instance holds this domain, so a lambda would not pickle.
+FACTORS = PositiveVector(_number_of_changes)
 
 
 def as_vector(name: str, values: ArrayLike | Sequence[float]) -> AnyArray:
@@ -48,17 +52,17 @@ def checked_changes(times: ArrayLike | Sequence[float], after: float) -> AnyArra
 
 
 def checked_steps(
-    steps: Distribution | Sequence[Distribution], single: str | None
+    steps: Distribution | Sequence[Distribution], tied_by: str | None
 ) -> Distribution | tuple[Distribution, ...]:
-    """`single` names what calls for one distribution in place of a tuple, if anything does."""
+    """`tied_by` names what calls for one distribution in place of a tuple, if anything does."""
     members: tuple[Any, ...] = tuple(steps) if isinstance(steps, tuple | list) else (steps,)
     if not members or not all(isinstance(member, Distribution) for member in members):
         raise ValueError(
             f"StepStress's steps takes distributions, such as rj.Weibull(); got {brief(steps)}"
         )
-    if single and len(members) > 1:
-        raise ValueError(f"{single} takes one distribution for all steps, not {len(members)}")
-    return members if isinstance(steps, tuple | list) and not single else members[0]
+    if tied_by and len(members) > 1:
+        raise ValueError(f"{tied_by} takes one distribution for all steps, not {len(members)}")
+    return members if isinstance(steps, tuple | list) and not tied_by else members[0]
 
 
 def check_profile(
@@ -84,7 +88,7 @@ def check_profile(
 def checked_factor_model(
     model: CovariateModel, stresses: Covariates, base: Distribution
 ) -> CovariateModel:
-    """The covariate model of the tampering factors. They are ratios, so its intercept plays no part."""
+    """The tampering factors are ratios, so the intercept of their covariate model plays no part."""
     if missing := [name for name in model._covariate_names() if name not in stresses]:
         raise ValueError(f"the law of factors needs the level of {missing[0]!r} in stresses=")
     if any(

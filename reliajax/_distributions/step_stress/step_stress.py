@@ -39,7 +39,7 @@ StepModel: TypeAlias = Literal[
     "failure-rate", "cumulative-exposure", "tampered-random-variable", "tampered-failure-rate"
 ]
 
-# Past this log cumulative hazard a step is taken to be the last, as no unit can outlive it.
+# No unit outlives the step that reaches this log cumulative hazard, near the limit of float32.
 _LAST_LOG_CUMHAZARD = -math.log(np.finfo(np.float32).tiny)
 
 _TIMELINES: dict[StepModel, type[AddedHazards | CarriedAges]] = {
@@ -144,14 +144,14 @@ class StepStress(Distribution):
 
     def _declare(self) -> Self:
         """Only the fields that this model uses are parameters; the others are no holes."""
-        declared = {"changes": Declaration(arguments.ChangeTimes(self._earliest), False)}
+        declared = {"changes": Declaration(arguments.ChangeTimes(self._earliest), estimable=False)}
         if self._tampered:
             by_covariates = isinstance(self.factors, CovariateModel)
             declared["factors"] = Declaration(
                 POSITIVE if by_covariates else arguments.FACTORS, shortens_life=True
             )
         if self._stress_names:
-            declared["_levels"] = Declaration(STRESS_TABLE, False)
+            declared["_levels"] = Declaration(STRESS_TABLE, estimable=False)
         self._set(_declared=declared)
         return self
 

@@ -28,6 +28,9 @@ from reliajax._model.parametric import sites
 from reliajax._model.point import Point
 from reliajax._numerics.special.logspace import log1mexp_neg_exp
 
+# Each advance may hold a whole quantile function, so fewer of these are written out.
+_FEW_ADVANCES = FEW_STEPS // 2
+
 
 class AddedHazards(NamedTuple):
     """In step j the hazard is wⱼ·hⱼ(t): H(t) = H(τ) + wⱼ·(Hⱼ(t) − Hⱼ(τ)) after a change at τ."""
@@ -49,7 +52,7 @@ class AddedHazards(NamedTuple):
         own, reached, weights = jnp.broadcast_arrays(own, reached, log_weights)
 
         def advance(total: Array, step: StepIndex) -> Array:
-            return _plus_gain(total, *(pick(a, step) for a in (weights, own, reached)))
+            return _plus_increment(total, *(pick(a, step) for a in (weights, own, reached)))
 
         total = _accumulate(advance, own[..., 0], changes.shape[-1])
         return cls(steps, changes, log_weights, own, total)
@@ -60,10 +63,9 @@ class AddedHazards(NamedTuple):
             pick(a, step) for a in (self.total_at_start, self.log_weights, self.own_at_start)
         )
         reached = _log_cumhazard(pick_step(self.steps, step), t)
-        value = _plus_gain(total, log_weight, own, reached)
-        return jnp.where(
-            jnp.abs(value) >= _huge_log(), jnp.where(value > 0, 1, -1) * jnp.inf, value
-        )
+        value = _plus_increment(total, log_weight, own, reached)
+        is_infinite = jnp.abs(value) >= _huge_log()
+        return jnp.where(is_infinite, jnp.where(value > 0, 1, -1) * jnp.inf, value)
 
     def log_hazard(self, t: Point) -> Array:
         step = _count_below(self.changes, t.x)
@@ -86,7 +88,9 @@ class AddedHazards(NamedTuple):
         total, log_weight, own = (
             pick(a, step) for a in (self.total_at_start, self.log_weights, self.own_at_start)
         )
-        return pick_step(self.steps, step)._quantile(_plus_gain(own, -log_weight, total, log_h))
+        return pick_step(self.steps, step)._quantile(
+            _plus_increment(own, -log_weight, total, log_h)
+        )
 
     def time_at(self, age: Scalar, step: StepIndex) -> Scalar:
         """When a step's own distribution reaches this age."""
@@ -198,12 +202,11 @@ def _huge_log() -> float:
 
 def _log_cumhazard(dist: Distribution, t: Point) -> Array:
     value = at_any_age(dist, lambda dist: dist._log_cumhazard, t, -math.inf, math.inf)
-    return jnp.where(
-        value < -_huge_log(), -_huge_log(), jnp.where(value > _huge_log(), _huge_log(), value)
-    )
+    huge = _huge_log()
+    return jnp.where(value < -huge, -huge, jnp.where(value > huge, huge, value))
 
 
-def _plus_gain(base: Array, log_weight: Array, low: Array, high: Array) -> Array:
+def _plus_increment(base: Array, log_weight: Array, low: Array, high: Array) -> Array:
     """log(B + w·(High − Low)) from the logs, smooth also where High = Low."""
     top = log_weight + high
     unit = jax.lax.stop_gradient(jnp.maximum(base, top))
@@ -223,7 +226,7 @@ def _count_below(bounds: Array, value: Scalar) -> Array:
 
 def _accumulate(advance: Callable[[Array, StepIndex], Array], first: Array, count: int) -> Array:
     """`first`, and then advance(the previous value, j) for j below `count`, along a last axis."""
-    if count < FEW_STEPS // 2:
+    if count < _FEW_ADVANCES:
         values = [first]
         for step in range(count):
             values.append(advance(values[-1], step))

@@ -1,4 +1,4 @@
-"""The units in which a search measures the slopes of a life-stress law.
+"""The units in which a search measures the slopes of a covariate model.
 
 A search that travels dozens of units concludes that there is no maximum. So a unit must be
 about the largest slope that the data could call for, and it is the failures that limit that.
@@ -14,6 +14,8 @@ from reliajax._numerics.eigen import symmetric_eigen
 
 # Mildly correlated features keep their own spreads, up to this variance inflation factor.
 _HARMLESS_INFLATION = 25.0
+# Values of a feature that are within this many rounding units of each other count as equal.
+_ROUNDING_UNITS = 16
 
 
 def feature_spreads(features: Array, summary: SampleSummary, estimated: list[int]) -> Array:
@@ -23,7 +25,7 @@ def feature_spreads(features: Array, summary: SampleSummary, estimated: list[int
     reference = features[:, jnp.argmax(weights)]
     offsets = features - reference[:, None]
     deviations = offsets - jnp.sum(weights * offsets, axis=1, keepdims=True)
-    rounding = 16 * epsilon() * jnp.abs(reference)
+    rounding = _ROUNDING_UNITS * epsilon() * jnp.abs(reference)
     spreads = jnp.sqrt(jnp.sum(weights * deviations**2, axis=1))
     varies = spreads > rounding
     if len(estimated) > 1:
