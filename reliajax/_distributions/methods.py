@@ -14,7 +14,8 @@ from reliajax._core.checks import as_floats
 from reliajax._core.types import AnyArray, Tree
 from reliajax._core.warnings import warn
 from reliajax._model.components import covariate_models_of
-from reliajax._model.parametric import Parametric, hole_names, in_domain
+from reliajax._model.holes import require_no_holes
+from reliajax._model.parametric import Parametric, in_domain
 from reliajax._runtime.precision import in_float64
 
 Owner = TypeVar("Owner", bound=Parametric)
@@ -26,14 +27,6 @@ class MethodDecorator(Protocol):
     """A decorator that keeps the signature of its method."""
 
     def __call__(self, method: Method[Owner, Arguments], /) -> Method[Owner, Arguments]: ...
-
-
-def require_no_holes(model: Parametric) -> None:
-    if holes := hole_names(model):
-        raise ValueError(
-            f"{model!r} is a model with holes, not a distribution: no value for "
-            f"{', '.join(holes)}. Give the values, or estimate them and use rj.fit(...).dist"
-        )
 
 
 def require_values(model: Parametric) -> None:

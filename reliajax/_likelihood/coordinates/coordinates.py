@@ -99,7 +99,7 @@ class Coordinates(Record):
 
         def fill(prefix: str, node: Parametric, thresholds: _Thresholds) -> Parametric:
             if isinstance(node, Model):
-                return map_sites(node, lambda site: shared.get(site.path, site.value), prefix)
+                return map_sites(node, lambda site: shared.get(prefix + site.path, site.value))
             own, given = _own(coordinates, prefix, node), _own(shared, prefix, node)
             if isinstance(node, CovariateModel):
                 by_name = self._by_name(prefix)

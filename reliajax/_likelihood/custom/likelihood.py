@@ -79,8 +79,8 @@ class CustomLikelihood(Likelihood[Model]):
         where = f"{type(model).__name__}.loglik"
         if np.all(np.isfinite(terms)):
             return (
-                f"{where} is finite at {at_origin(model)!r}, so look to its derivative: a branch "
-                "that jnp.where discards must have a finite one too"
+                f"{where} is finite at {at_origin(model)!r}, so its derivative is not. A root or a "
+                "power of 0 can cause that: select such terms away with jnp.where"
             )
         index = int(np.argmin(np.isfinite(terms)))
         return f"At {at_origin(model)!r}, term {index} of {where} is {terms[index]}"

@@ -36,6 +36,7 @@ _PENALTY = 0.5
 _MIXED_POINTS = 64  # of the grid, with a size drawn for each coordinate
 _POINTS_AT_ONCE = 8  # which bounds the memory, as each point reads all the data
 _CLIMBS = 4
+_RUNAWAY = 10.0  # in a log, and so a factor of some 20,000
 _HALVINGS = 9  # which find a distance to within a factor of 2, anywhere in the range of the floats
 
 
@@ -75,6 +76,9 @@ def explore(model: Model, sample: Terms[Model], init: Model | None) -> ModelSumm
         chosen = jnp.concatenate([first[None], chosen])
 
     climbs = jax.vmap(lambda start: approach(_terms, start, arguments, jnp.asarray(is_log)))(chosen)
+    climbs = jax.vmap(lambda climb, start: _back_from_a_runaway(climb, start, is_log))(
+        climbs, chosen
+    )
     order = _best_first(climbs, keep_first=init is not None)
     best = jax.tree.map(lambda leaf: leaf[order[0]], climbs)
     rescalings = _by_site(open_holes, best.point, _units(best, arguments, is_log))
@@ -152,6 +156,12 @@ def _given_coordinates(model: Model, init: Model) -> tuple[np.ndarray, Array]:
     return np.array(given), jnp.concatenate(values)
 
 
+def _back_from_a_runaway(climb: Approach, start: Array, is_log: np.ndarray) -> Approach:
+    """A log that ran off without end goes back to its start, for the fit to see that climb."""
+    ran_off = is_log & ~climb.converged & (jnp.abs(climb.point - start) > _RUNAWAY)
+    return climb._replace(point=jnp.where(ran_off, start, climb.point))
+
+
 def _best_first(climbs: Approach, keep_first: bool) -> Array:
     """A climb that did not converge may be on a spike, so it comes last however high it is."""
     values = climbs.local.value
@@ -167,7 +177,8 @@ def _units(best: Approach, arguments: tuple[Model, Terms[Model]], is_log: np.nda
     alone = _distances_to_a_drop(best, arguments)
     curvature = jnp.abs(jnp.diagonal(best.local.neg_hessian))
     scale = jnp.where(curvature > 0, jax.lax.rsqrt(curvature), 0.0)
-    inflation = excess_inflation(scale[:, None] * best.local.neg_hessian * scale)
+    correlation = scale[:, None] * best.local.neg_hessian * scale
+    inflation = jnp.where(best.converged, excess_inflation(correlation), 1.0)
     of_logs = jnp.maximum(jnp.minimum(alone, 1.0) * inflation, 1.0)
     # A parameter with no effect, or a likelihood that is nowhere finite, gives no distance.
     of_reals = jnp.where(jnp.isfinite(alone), alone * inflation, jnp.abs(best.point) + 1.0)
@@ -179,7 +190,7 @@ def _distances_to_a_drop(best: Approach, arguments: tuple[Model, Terms[Model]]) 
 
     The curvature would give the same near a maximum, but it vanishes on a climb to an asymptote.
     """
-    level = best.local.value - 0.5 * arguments[1].n_events
+    level = _loglik(best.point, arguments) - 0.5 * arguments[1].n_events
     limit = 0.9 * math.log2(np.finfo(float_dtype()).max) / 2  # so that a square does not overflow
 
     def distance(direction: Array) -> Array:
