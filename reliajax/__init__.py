@@ -114,9 +114,9 @@ from reliajax._quantities.stress_strength import (
     stress_strength_failure,
 )
 from reliajax._simulation.grid import StudyGrid, study_grid
+from reliajax._simulation.performance import Performance
 from reliajax._simulation.result import Study
 from reliajax._simulation.study import study
-from reliajax._simulation.tally import Performance
 
 __version__ = "0.1.0"
 

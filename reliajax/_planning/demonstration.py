@@ -209,7 +209,8 @@ def _solve(model: Distribution | None, arguments: Mapping[str, AnyArray]) -> Dem
     known = gate_gradient(valid, known)
     solve = _solve_claim if "n" in known and "confidence" in known else _solve_binomial
     fields = nan_unless(valid, known | solve(model, known))
-    return Demonstration(**{name: fields.get(name) for name in Demonstration._leaf_names})
+    mission_time, test_time = fields.pop("mission_time", None), fields.pop("test_time", None)
+    return Demonstration(**fields, mission_time=mission_time, test_time=test_time)
 
 
 def _solve_claim(model: Distribution | None, known: dict[str, Array]) -> dict[str, Array]:

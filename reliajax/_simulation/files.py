@@ -11,6 +11,7 @@ from typing import BinaryIO, TypeVar
 
 Result = TypeVar("Result")
 
+# The waits add up to two seconds, which outlasts a brief hold and hardly delays a real error.
 _RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
 _LASTING_ERRORS = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 

@@ -1,25 +1,40 @@
 """Power at the critical value that gives a test its nominal size."""
 
-from typing import Any
-
 import numpy as np
 
+from reliajax._core.types import AnyArray
+from reliajax._simulation.performance import Number
 
-def adjusted_power(pvalues: Any, null_pvalues: Any, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+# The slope of the power in the size is taken over this many standard errors to each side, which
+# is about as far as the simulated size can be off.
+_SLOPE_ERRORS = 2
+
+
+def adjusted_power(
+    pvalues: AnyArray, null_pvalues: AnyArray, alpha: float
+) -> tuple[Number, Number]:
     """The power and its Monte Carlo error, for each entry past the first axis."""
     power, error = (np.full(pvalues.shape[1:], np.nan) for _ in range(2))
     for index in np.ndindex(pvalues.shape[1:]):
-        own, null = (p[:, *index][~np.isnan(p[:, *index])] for p in (pvalues, null_pvalues))
-        if not (len(own) and len(null)):
-            continue
-        power[index] = _power_at(alpha, own, null)
-        # The critical value is itself simulated: its error acts through the slope of the ROC curve.
-        size_error = np.sqrt(alpha * (1 - alpha) / len(null))
-        low, high = max(alpha - 2 * size_error, 0.0), min(alpha + 2 * size_error, 1.0)
-        slope = (_power_at(high, own, null) - _power_at(low, own, null)) / (high - low)
-        sampling = power[index] * (1 - power[index]) / len(own)
-        error[index] = np.sqrt(sampling + (slope * size_error) ** 2)
+        own, null = _without_nan(pvalues[:, *index]), _without_nan(null_pvalues[:, *index])
+        if len(own) and len(null):
+            power[index], error[index] = _power_and_error(own, null, alpha)
     return power[()], error[()]
+
+
+def _without_nan(values: AnyArray) -> np.ndarray:
+    return np.asarray(values)[~np.isnan(values)]
+
+
+def _power_and_error(pvalues: np.ndarray, null: np.ndarray, alpha: float) -> tuple[float, float]:
+    power = _power_at(alpha, pvalues, null)
+    # The critical value is itself simulated. Its error acts through the slope of the ROC curve.
+    size_error = np.sqrt(alpha * (1 - alpha) / len(null))
+    low = max(alpha - _SLOPE_ERRORS * size_error, 0.0)
+    high = min(alpha + _SLOPE_ERRORS * size_error, 1.0)
+    slope = (_power_at(high, pvalues, null) - _power_at(low, pvalues, null)) / (high - low)
+    binomial_variance = power * (1 - power) / len(pvalues)
+    return power, np.sqrt(binomial_variance + (slope * size_error) ** 2)
 
 
 def _power_at(size: float, pvalues: np.ndarray, null: np.ndarray) -> float:

@@ -1,12 +1,13 @@
 """One replicate of a study: its data, its analysis, and the truth that it is judged against."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from reliajax._core.arrays import float_dtype
 from reliajax._core.checks import as_floats, brief
@@ -15,33 +16,45 @@ from reliajax._designs.base import Design
 from reliajax._inference.results import Interval, Test
 from reliajax._likelihood.custom.data import as_arrays
 from reliajax._likelihood.custom.samplers import Simulated
-from reliajax._likelihood.types import Member
+from reliajax._likelihood.types import DataLike, Member, ModelLike
 from reliajax._model.holes import like, members, require_no_holes
 from reliajax._model.model import Model
+from reliajax._quantities.base import QuantityLike
 from reliajax._quantities.standard import as_quantity
 
-Analysis = Callable[..., Any]
-_ONLY_NAME = "result"
+# From (key, data), or with `pass_truth` from (key, data, truth), to the methods' results.
+Analysis: TypeAlias = Callable[..., PyTree]
+TruthLike: TypeAlias = Member | Sequence[Member]
+# For an `rj.Model`, the design is the data that its `simulate` method imitates.
+DesignLike: TypeAlias = Design | Sequence[Design] | DataLike
+Designs: TypeAlias = tuple[Design | Simulated, ...]  # one for each member of the truth
+# A true value, or the quantity of the truth that gives it; for all methods, or for each by name.
+Target: TypeAlias = QuantityLike | ArrayLike | None
+Targets: TypeAlias = Target | Mapping[str, Target]
+
+_ONLY_NAME = "result"  # of the method, if `analyse` returns no dict
 
 
 class Experiment(NamedTuple):
     """All that decides a study's replicates."""
 
     key: Array
-    truth: Any
-    designs: tuple[Design | Simulated, ...]
+    truth: ModelLike
+    designs: Designs
     analyse: Analysis
     pass_truth: bool
     replicates: int
 
 
-def checked_setting(truth: Any, design: Any) -> tuple[Any, tuple[Design | Simulated, ...]]:
+def checked_truth_and_designs(truth: TruthLike, design: DesignLike) -> tuple[ModelLike, Designs]:
     """The truth, and one design for each of its members, with every array size settled."""
-    truth = tuple(truth) if isinstance(truth, list) else truth
+    truth = tuple(truth) if isinstance(truth, Sequence) else truth
     dists = [dist for _, dist in members(truth)]
     # The data that one rj.Model imitates may itself be a tuple.
-    listed = isinstance(design, tuple | list) and not isinstance(truth, Model)
-    designs = tuple(design) if listed else (design,) * len(dists)
+    if isinstance(design, tuple | list) and not isinstance(truth, Model):
+        designs = tuple(design)
+    else:
+        designs = (design,) * len(dists)
     if len(designs) != len(dists):
         raise ValueError(f"{len(dists)} distributions need as many designs, got {len(designs)}")
     return truth, tuple(map(_checked_design, dists, designs))
@@ -69,58 +82,62 @@ def _require_no_batch(*records: Member | Design) -> None:
         raise ValueError("the truth and the design must have no batch axes; see rj.study_grid")
 
 
-def simulate(key: Array, truth: Any, designs: tuple[Design | Simulated, ...]) -> tuple[Array, Any]:
-    """The key for the analysis, and the data."""
+def simulate(key: Array, truth: ModelLike, designs: Designs) -> tuple[Array, PyTree]:
+    """The key for the analysis, and the data. Checkpoints rely on this use of the key."""
     analysis_key, *keys = jax.random.split(key, 1 + len(designs))
     triples = zip(designs, keys, members(truth), strict=True)
-    return analysis_key, like(truth, [each.sample(k, dist) for each, k, (_, dist) in triples])
+    samples = [design.sample(own_key, dist) for design, own_key, (_, dist) in triples]
+    return analysis_key, like(truth, samples)
 
 
-def labelled(results: Any) -> dict[str, dict[str, Array]]:
-    """What `analyse` returned, as arrays by method and by role."""
+def arrays_by_method(results: PyTree) -> dict[str, dict[str, Array]]:
+    """What `analyse` returned, as arrays by method and by field."""
     results = results if isinstance(results, Mapping) else {_ONLY_NAME: results}
     if not results:
         raise ValueError("analyse returned an empty dict")
-    return {name: _roles(name, result) for name, result in results.items()}
+    return {name: _fields_of(name, result) for name, result in results.items()}
 
 
-def _roles(name: str, result: Any) -> dict[str, Array]:
-    roles = result._asdict() if isinstance(result, Interval | Test) else {"estimate": result}
-    if not all(isinstance(v, Array | np.ndarray | np.number | int | float) for v in roles.values()):
+def _fields_of(name: str, result: ArrayLike | Interval | Test) -> dict[str, Array]:
+    fields = result._asdict() if isinstance(result, Interval | Test) else {"estimate": result}
+    numeric = Array | np.ndarray | np.number | int | float
+    if not all(isinstance(value, numeric) for value in fields.values()):
         raise ValueError(
             f"analyse must give an array, an Interval or a Test for each name, but {name!r} is "
             f"a {type(result).__name__}"
         )
-    arrays = jnp.broadcast_arrays(*(jnp.asarray(v, float_dtype()) for v in roles.values()))
-    return dict(zip(roles, arrays, strict=True))
+    arrays = jnp.broadcast_arrays(*(jnp.asarray(value, float_dtype()) for value in fields.values()))
+    return dict(zip(fields, arrays, strict=True))
 
 
-def true_values(target: Any, truth: Any, shapes: Mapping[str, Any]) -> dict[str, np.ndarray | None]:
-    """The value that each method aims at. `shapes` has the layout of `labelled`."""
+def true_values(
+    target: Targets, truth: ModelLike, shapes: Mapping[str, Mapping[str, jax.ShapeDtypeStruct]]
+) -> dict[str, np.ndarray | None]:
+    """The value that each method aims at. `shapes` describes `arrays_by_method`'s result."""
     if isinstance(target, Mapping):
         if unknown := [name for name in target if name not in shapes]:
             raise ValueError(f"target names {unknown}, but analyse returns {list(shapes)}")
         values = {name: _true_value(target.get(name), truth) for name in shapes}
     else:
         values = dict.fromkeys(shapes, _true_value(target, truth))
-    for name, roles in shapes.items():
+    for name, fields in shapes.items():
         value = values[name]
-        if "estimate" not in roles:
+        if "estimate" not in fields:
             values[name] = None
-        elif value is not None and value.shape not in ((), roles["estimate"].shape):
+        elif value is not None and value.shape not in ((), fields["estimate"].shape):
             raise ValueError(
                 f"the target has the shape {value.shape}, but {name!r} has "
-                f"{roles['estimate'].shape}. Give a dict with a target for each name"
+                f"{fields['estimate'].shape}. Give a dict with a target for each name"
             )
     return values
 
 
-def _true_value(target: Any, truth: Any) -> np.ndarray | None:
+def _true_value(target: Target, truth: ModelLike) -> np.ndarray | None:
     if target is None:
         return None
     if isinstance(target, str) or callable(target):
         target = as_quantity(target, truth)(truth)
-    value = as_floats("target", target)
+    value = np.asarray(as_floats("target", target))
     if np.any(np.isnan(value)):
         raise ValueError(f"the target is NaN at the truth {truth!r}")
     return value

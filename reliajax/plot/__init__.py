@@ -1,6 +1,7 @@
 """Plots, which need the `plot` extra.
 
-Each draws on `ax`, or on a new figure if that is left out, and returns the Axes. None shows it.
+Each draws on `ax`, or on a new figure if that is left out, and returns the Axes. No plot calls
+`show` or changes matplotlib's settings.
 """
 
 from reliajax.plot._curves import cdf, density, hazard, survival

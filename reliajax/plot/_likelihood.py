@@ -1,8 +1,10 @@
-"""The shape of the likelihood about its peak."""
+"""The shape of the likelihood about its peak, for any kind of model."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,131 +13,232 @@ from reliajax._core.warnings import warn
 from reliajax._inference.fit.profile.intervals import profile_drop, sharing_kernels
 from reliajax._inference.fit.profile.path import Termination
 from reliajax._inference.fit.profile.surface import Surface
-from reliajax._quantities.base import Quantity
+from reliajax._inference.fit.result import Fit
+from reliajax._quantities.base import Quantity, QuantityLike
 from reliajax._quantities.links import LINKS, Link
 from reliajax._quantities.standard import as_quantity
 from reliajax._runtime.precision import in_float64
-from reliajax.plot._axes import GUIDE, POINTS, Axes, axes, finish, logarithmic, name_of
-from reliajax.plot._groups import checked_fit
+from reliajax.plot._axes import (
+    GUIDE,
+    POINTS,
+    axes_or_new,
+    quantity_label,
+    use_log_scale,
+    with_labels,
+)
+from reliajax.plot._checks import require_good_fit
 
-# On the scale of a logarithm or a logit, beyond which an axis shows nothing of use.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import XAxis, YAxis
+    from matplotlib.typing import ColorType
+
+# These settings were chosen by eye.
+# An axis goes on past a bound by this share of the bound's distance from the estimate.
+_PROFILE_MARGIN, _CONTOUR_MARGIN = 0.5, 0.15
+_OPEN_SIDE_WIDTHS = 3  # A side with no bound shows this many half-widths of the Wald interval.
+# On the scale of a logarithm or a logit, an axis shows nothing of use beyond these.
 _WIDEST_OPEN_SIDE, _WIDEST_MARGIN = 8.0, 4.0
+_LEAST_RATIO_FOR_LOG_AXIS = 8  # of its upper end to its lower end
+# Among the points of a profile, these are the axis's two ends, the two bounds and the estimate.
+_KNOT_INDICES = (0, 15, 60, 105, 120)
+_HEADROOM = 1.18  # the top of the y axis over the highest point, which leaves room for the legend
+_LABEL_REACH = 0.46  # A contour's label lies within this share of the axes' size of their centre.
+_LABEL_DISTANCE_WEIGHT = 0.3  # Another label needs more room than a line, so its distance shrinks.
 
 
 @in_float64
-def profile(fit: Any, quantity: Any, *, level: float = 0.95, ax: Axes = None) -> Axes:
-    """The relative profile likelihood of a quantity, with its likelihood-ratio interval."""
-    fit, ax = checked_fit(fit), axes(ax)
+def profile(
+    fit: Fit, quantity: QuantityLike, *, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """Plot the relative profile likelihood of a quantity, with its likelihood-ratio interval.
+
+    A part of the profile that cannot be found accurately is left out, with an `AccuracyWarning`.
+
+    Args:
+        fit: One maximum-likelihood fit, of any kind of model.
+        quantity: One number: a parameter's name, a `Quantity`, or a function of `fit.dist`.
+        level: The confidence level of the interval, between 0 and 1.
+        ax: The Axes to draw on. Left out, a new figure is made.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ValueError: If the fit is a batch or is not by "mle", or if the quantity is an array.
+        FitError: If the fit failed.
+
+    Example:
+        >>> fit = rj.fit(rj.Weibull(), rj.datasets.load("ball_bearings"))
+        >>> rj.plot.profile(fit, "shape").get_legend_handles_labels()[1]
+        ['95% interval (1.505, 2.793)']
+    """
+    require_good_fit(fit)
     estimate, lower, upper = fit.interval(quantity, "profile", level=level)
     if estimate.ndim:
         raise ValueError("a profile is of one number, but the quantity is an array")
-    chosen = as_quantity(quantity, fit.model)
-    marks = np.asarray(LINKS[chosen._link(fit.dist)].forward(np.array([lower, estimate, upper])))
-    view = _view(fit, chosen, marks[::2, None], 0.5)
-    # Each side has its own steps, as one can be far shorter and steeper than the other.
-    marks = np.where(np.isfinite(marks), marks, 0.5 * (marks[1] + view.ends[[0, 0, 1]]))
-    knots = [view.ends[0], *marks, view.ends[1]]
-    values = view.values(np.interp(np.arange(121), [0, 15, 60, 105, 120], knots))
-    values = values[(values > view.link.range[0]) & (values < view.link.range[1])]
-    shared = sharing_kernels(chosen, fit.model)
+    resolved = as_quantity(quantity, fit.model)
+    values, view = _profile_grid(fit, resolved, np.array([lower, estimate, upper]))
+    shared = sharing_kernels(resolved, fit.model)
     drops = np.asarray(fit._each(profile_drop, (fit._likelihoods,), shared, values)[0])
     if np.isnan(drops).any():
         warn("parts of this profile could not be found accurately, and are left out")
     relative = np.exp(-drops)
+
+    ax = axes_or_new(ax)
     (line,) = ax.plot(values, relative)
     cutoff = np.exp(-0.5 * NormalDist().inv_cdf(0.5 + level / 2) ** 2)
     label = f"{100 * level:g}% interval ({float(lower):.4g}, {float(upper):.4g})"
     ax.axhline(cutoff, label=label, **GUIDE)
     ax.plot([lower, estimate, upper], [cutoff, 1.0, cutoff], color=line.get_color(), **POINTS)
-    # Beside a local maximum, the profile can rise above 1.
-    ax.set_ylim(0.0, 1.18 * np.max(relative[np.isfinite(relative)], initial=1.0))
+    # If the fit is only a local maximum, the profile can rise above 1.
+    ax.set_ylim(0.0, _HEADROOM * np.max(relative[np.isfinite(relative)], initial=1.0))
     view.apply(ax.xaxis)
-    return finish(ax, name_of(quantity), "Relative profile likelihood", "upper right")
+    return with_labels(ax, quantity_label(quantity), "Relative profile likelihood", "upper right")
+
+
+def _profile_grid(fit: Fit, quantity: Quantity, marks: np.ndarray) -> tuple[np.ndarray, _View]:
+    """The values at which to profile, given the lower bound, the estimate and the upper bound.
+
+    Each side has its own spacing, as one can be far shorter and steeper than the other.
+    """
+    linked = np.asarray(LINKS[quantity._link(fit.dist)].forward(marks))
+    view = _View.around(fit, quantity, linked[::2, None], _PROFILE_MARGIN)
+    # The knot of an infinite bound goes halfway to the end of the axis.
+    linked = np.where(np.isfinite(linked), linked, 0.5 * (linked[1] + view.ends[[0, 0, 1]]))
+    knots = [view.ends[0], *linked, view.ends[1]]
+    values = view.values(np.interp(np.arange(_KNOT_INDICES[-1] + 1), _KNOT_INDICES, knots))
+    low, high = view.link.range
+    return values[(values > low) & (values < high)], view
 
 
 @in_float64
 def contour(
-    fit: Any,
+    fit: Fit,
     x: str | None = None,
     y: str | None = None,
     *,
     levels: Sequence[float] = (0.5, 0.9, 0.95, 0.99),
-    ax: Axes = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Joint likelihood-ratio confidence regions of two parameters, by default the first two.
+    """Plot joint likelihood-ratio confidence regions of two parameters.
 
     Any other parameter is profiled out. Where the data do not close a region, its line is open.
+    A part that cannot be found accurately is left out, with an `AccuracyWarning`.
+
+    Args:
+        fit: One maximum-likelihood fit, of any kind of model.
+        x: The name of an estimated scalar parameter. Left out, it is the first that `y` is not.
+        y: The name of another. Left out, it is the first that `x` is not.
+        levels: The confidence level of each region, between 0 and 1.
+        ax: The Axes to draw on. Left out, a new figure is made.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ValueError: If the fit is a batch or is not by "mle", if `x` and `y` are not two of its
+            scalar parameters, or if a level is out of range.
+        FitError: If the fit failed.
+
+    Example:
+        >>> fit = rj.fit(rj.Weibull(), rj.datasets.load("ball_bearings"))
+        >>> ax = rj.plot.contour(fit, levels=[0.9])
+        >>> ax.get_xlabel(), ax.get_ylabel(), [text.get_text() for text in ax.texts]
+        ('shape', 'scale', ['90%'])
     """
-    fit = checked_fit(fit)
+    require_good_fit(fit)
+    names = _two_parameters(fit, x, y)
+    coverages = np.unique(levels)
+    require("levels", (coverages > 0) & (coverages < 1), "must lie between 0 and 1", coverages)
+    drops = -np.log1p(-coverages)  # half the quantiles of χ² with 2 degrees of freedom
+    lines, views = _trace_contours(fit, names, drops)
+
+    ax = axes_or_new(ax)
+    (peak,) = ax.plot(*(fit.params[name] for name in names), **POINTS)
+    views[0].apply(ax.xaxis)
+    views[1].apply(ax.yaxis)
+    labels = {drop: f"{100 * level:g}%" for drop, level in zip(drops, coverages, strict=True)}
+    _draw_contours(ax, labels, lines, peak.get_color())
+    return with_labels(ax, *names)
+
+
+def _two_parameters(fit: Fit, x: str | None, y: str | None) -> tuple[str, str]:
     scalars = [name for name, value in fit.params.items() if value.ndim == 0]
-    others = iter(name for name in scalars if name not in (x, y))
-    names = [name or next(others, "") for name in (x, y)]
+    others = (name for name in scalars if name not in (x, y))
+    names = x or next(others, ""), y or next(others, "")
     if fit.method != "mle" or len(set(names) & set(scalars)) != 2:
         raise ValueError(f"contours need a fit by 'mle', and two of its parameters {scalars}")
-    shares = np.unique(levels)
-    require("levels", (shares > 0) & (shares < 1), "must lie between 0 and 1", shares)
-    drops = -np.log1p(-shares)  # half the quantiles of χ² with 2 degrees of freedom
+    return names
+
+
+def _trace_contours(
+    fit: Fit, names: tuple[str, str], drops: np.ndarray
+) -> tuple[list[list[np.ndarray]], list[_View]]:
+    """For each drop in log-likelihood its lines, as rows of (x, y); and the view of each axis."""
     quantities = [as_quantity(name, fit.model) for name in names]
     surface = Surface(fit, *quantities)
-    views = []
-    for axis, quantity in enumerate(quantities):
-        ends = [[surface.bound(axis, sign, drop) for drop in drops] for sign in (-1.0, 1.0)]
-        closed = (Termination.AT_CUTOFF, Termination.QUANTITY_BOUNDED)
-        bounds = [
-            [e.pair[axis] if e.termination in closed else np.inf for e in side] for side in ends
-        ]
-        views.append(_view(fit, quantity, np.array(bounds), 0.15))
+    views = [
+        _View.around(fit, quantity, _extents(surface, axis, drops), _CONTOUR_MARGIN)
+        for axis, quantity in enumerate(quantities)
+    ]
 
-    def to_view(pairs: np.ndarray) -> np.ndarray:
-        return np.stack([v.position(c) for v, c in zip(views, pairs.T, strict=True)], axis=1)
+    def to_unit_square(pairs: np.ndarray) -> np.ndarray:
+        return np.stack([views[0].position(pairs[:, 0]), views[1].position(pairs[:, 1])], axis=1)
 
-    def on_own_scales(pairs: np.ndarray) -> np.ndarray:
-        return np.stack([v.values(c) for v, c in zip(views, pairs.T, strict=True)], axis=1)
+    def to_own_scales(pairs: np.ndarray) -> np.ndarray:
+        return np.stack([views[0].values(pairs[:, 0]), views[1].values(pairs[:, 1])], axis=1)
 
     with np.errstate(all="ignore"):
-        traced = [surface.contour(drop, views[0].ends, to_view) for drop in drops]
+        contours = [surface.contour(drop, views[0].ends, to_unit_square) for drop in drops]
     if not surface.complete:
         warn("parts of these contours could not be found accurately, and are left out")
-    ax = axes(ax)
-    (peak,) = ax.plot(*(fit.params[name] for name in names), **POINTS)
-    for axis, view in zip((ax.xaxis, ax.yaxis), views, strict=True):
-        view.apply(axis)
-    labels = {drop: f"{100 * share:g}%" for drop, share in zip(drops, shares, strict=True)}
-    lines = [[on_own_scales(line) for line in level] for level in traced]
-    _draw_contours(ax, labels, lines, peak.get_color())
-    return finish(ax, *names)
+    return [[to_own_scales(line) for line in lines] for lines in contours], views
+
+
+def _extents(surface: Surface, axis: int, drops: np.ndarray) -> np.ndarray:
+    """A row of the regions' lower ends on one axis, and a row of upper ones; inf where open."""
+
+    def extent(sign: float, drop: float) -> float:
+        end = surface.bound(axis, sign, drop)
+        closed = end.termination in (Termination.AT_CUTOFF, Termination.QUANTITY_BOUNDED)
+        return end.pair[axis] if closed else np.inf
+
+    return np.array([[extent(sign, drop) for drop in drops] for sign in (-1.0, 1.0)])
 
 
 def _draw_contours(
-    ax: Axes, labels: dict[float, str], lines: list[list[np.ndarray]], colour: Any
+    ax: Axes, labels: dict[float, str], lines: list[list[np.ndarray]], color: ColorType
 ) -> None:
     from matplotlib.contour import ContourSet
 
-    drawn = {drop: level for drop, level in zip(labels, lines, strict=True) if level}
+    drawn = {drop: own for drop, own in zip(labels, lines, strict=True) if own}
     if not drawn:
         return
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-    contours = ContourSet(ax, list(drawn), list(drawn.values()), colors=[colour], linewidths=1.2)
+    contours = ContourSet(ax, list(drawn), list(drawn.values()), colors=[color], linewidths=1.2)
     ax.set(**limits)
-    if places := _label_places(ax, [np.concatenate(level) for level in drawn.values()]):
+    if places := _label_places(ax, [np.concatenate(own) for own in drawn.values()]):
         ax.clabel(contours, fmt=labels, fontsize="small", manual=places)
 
 
-def _label_places(ax: Axes, levels: list[np.ndarray]) -> list[np.ndarray]:
-    """For each level, the visible vertex with most room beside the other lines and labels."""
-    positions = [(ax.transData - ax.transAxes).transform(vertices) for vertices in levels]
-    places, taken = [], [np.full(2, -1.0)]
-    for own, vertices in zip(positions, levels, strict=True):
-        others = np.concatenate([taken, *(each for each in positions if each is not own)])
+def _label_places(ax: Axes, contours: list[np.ndarray]) -> list[np.ndarray]:
+    """For each contour, the visible vertex with most room beside the other lines and labels."""
+    positions = [(ax.transData - ax.transAxes).transform(vertices) for vertices in contours]
+    # A first label outside the axes means that there is always a nearest one.
+    places, labelled = [], [np.full(2, -1.0)]
+    for own, vertices in zip(positions, contours, strict=True):
+        others = np.concatenate([labelled, *(each for each in positions if each is not own)])
         to_lines, to_labels = (
             np.linalg.norm(own[:, None] - np.array(each), axis=-1).min(axis=1)
-            for each in (others, taken)
+            for each in (others, labelled)
         )
-        visible = np.all(np.abs(own - 0.5) < 0.46, axis=1)
+        visible = np.all(np.abs(own - 0.5) < _LABEL_REACH, axis=1)
         if visible.any():
-            best = np.argmax(np.where(visible, np.minimum(to_lines, 0.3 * to_labels), -1.0))
+            room = np.minimum(to_lines, _LABEL_DISTANCE_WEIGHT * to_labels)
+            best = np.argmax(np.where(visible, room, -1.0))
             places.append(vertices[best])
-            taken.append(own[best])
+            labelled.append(own[best])
     return places
 
 
@@ -144,7 +247,22 @@ class _View(NamedTuple):
 
     link: Link
     ends: np.ndarray  # on the scale of the link
-    logged: bool
+    log_axis: bool
+
+    @classmethod
+    def around(cls, fit: Fit, quantity: Quantity, bounds: np.ndarray, margin: float) -> _View:
+        """A little past the bounds: a row of lower and a row of upper ones, on the link's scale."""
+        name = quantity._link(fit.dist)
+        link = LINKS[name]
+        centre, _, wald_upper = (float(link.forward(value)) for value in fit.interval(quantity))
+        reach = np.abs(bounds - centre) * (1 + margin)
+        open_reach = _OPEN_SIDE_WIDTHS * (wald_upper - centre)
+        if name != "identity":
+            open_reach = np.fmin(open_reach, _WIDEST_OPEN_SIDE)
+            reach = np.minimum(reach, reach / (1 + margin) + _WIDEST_MARGIN)
+        below, above = np.where(np.isfinite(reach), reach, open_reach).max(axis=1)
+        log_axis = name == "log" and below + above > np.log(_LEAST_RATIO_FOR_LOG_AXIS)
+        return cls(link, np.array([centre - below, centre + above]), log_axis)
 
     def values(self, linked: np.ndarray) -> np.ndarray:
         # One at a time, so that no new length of array has to be compiled.
@@ -153,27 +271,10 @@ class _View(NamedTuple):
     def position(self, linked: np.ndarray) -> np.ndarray:
         """From 0 to 1 along the axis."""
         linked = np.append(self.ends, linked)
-        shown = linked if self.logged else self.values(linked)
+        shown = linked if self.log_axis else self.values(linked)
         return (shown[2:] - shown[0]) / (shown[1] - shown[0])
 
-    def apply(self, axis: Any) -> None:
-        getattr(axis.axes, f"set_{axis.axis_name}lim")(*self.values(self.ends))
-        if self.logged:
-            logarithmic(axis)
-
-
-def _view(fit: Any, quantity: Quantity, bounds: np.ndarray, margin: float) -> _View:
-    """A little past the bounds: a row of lower and a row of upper ones, on the link's scale."""
-    name = quantity._link(fit.dist)
-    link = LINKS[name]
-    centre, _, wald = (float(link.forward(value)) for value in fit.interval(quantity))
-    gaps = np.abs(bounds - centre) * (1 + margin)
-    open_gap = 3 * (wald - centre)
-    if name != "identity":
-        open_gap = np.fmin(open_gap, _WIDEST_OPEN_SIDE)
-        gaps = np.where(
-            np.isfinite(gaps), np.minimum(gaps, gaps / (1 + margin) + _WIDEST_MARGIN), gaps
-        )
-    below, above = np.where(np.isfinite(gaps), gaps, open_gap).max(axis=1)
-    ends = np.array([centre - below, centre + above])
-    return _View(link, ends, name == "log" and below + above > np.log(8))
+    def apply(self, axis: XAxis | YAxis) -> None:
+        axis.axes.set(**{f"{axis.axis_name}lim": tuple(self.values(self.ends))})
+        if self.log_axis:
+            use_log_scale(axis)
