@@ -39,7 +39,7 @@ def _check_number(loss: Loss, name: str, positive: bool = False) -> None:
     value = as_floats(label, getattr(loss, name))
     if value.ndim:
         raise ValueError(f"{label} must be one number; use jax.vmap for several")
-    allowed = ((value > 0) if positive else (value != 0)) & (abs(value) < jnp.inf)
+    allowed = ((value > 0) if positive else (value != 0)) & (value > -jnp.inf) & (value < jnp.inf)
     require(label, allowed, f"must be finite and {'positive' if positive else 'not 0'}", value)
     loss._set(**{name: value})
 

@@ -12,7 +12,7 @@ from jax import Array
 from reliajax._core.arrays import is_traced, namespace
 from reliajax._core.checks import as_floats, require
 from reliajax._core.record import Record
-from reliajax._core.types import AnyArray, Shape
+from reliajax._core.types import Shape
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.guards import require_distribution
 from reliajax._distributions.support import is_fixed
@@ -27,8 +27,8 @@ from reliajax._quantities.links import LINKS
 class PowerPrior(Record):
     """A density proportional to x^(exponent − 1) between two ends. An open end is None."""
 
-    lower: AnyArray | float | None = None
-    upper: AnyArray | float | None = None
+    lower: Array | float | None = None
+    upper: Array | float | None = None
 
     _exponent: ClassVar[float]
     _lowest_value: ClassVar[float]  # what an open lower end stands for
@@ -48,7 +48,7 @@ class PowerPrior(Record):
         require(f"{type(self).__name__}'s lower", start < end, "must be below upper", start)
 
     @property
-    def support(self) -> tuple[AnyArray | float, AnyArray | float]:
+    def support(self) -> tuple[Array | float, Array | float]:
         """The two ends, with a number in place of an open one."""
         start = self._lowest_value if self.lower is None else self.lower
         return start, math.inf if self.upper is None else self.upper

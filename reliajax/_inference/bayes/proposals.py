@@ -24,12 +24,8 @@ class MultivariateT(NamedTuple):
         """Up to a constant that all t distributions of this dimension share."""
         distance = squared_distance(points - self.centre, self.factor)
         log_volume = 0.5 * jnp.sum(jnp.log(jnp.sum(self.factor**2, axis=0)))
-        return (
-            -0.5
-            * (DEGREES_OF_FREEDOM + len(self.centre))
-            * jnp.log1p(distance / DEGREES_OF_FREEDOM)
-            - log_volume
-        )
+        power = -0.5 * (DEGREES_OF_FREEDOM + len(self.centre))
+        return power * jnp.log1p(distance / DEGREES_OF_FREEDOM) - log_volume
 
     def refitted(self, points: Array, weights: Array, ess: Array | float) -> "MultivariateT":
         """Moved toward the weighted points' mean and covariance; the more, the larger `ess` is."""
@@ -37,15 +33,11 @@ class MultivariateT(NamedTuple):
         deviations = points - mean
         covariance = jnp.matmul(deviations.T * weights, deviations, precision="highest")
         # The present fit counts as 2(dimension + 1) points.
-        weight_of_points = ess / (ess + 2.0 * len(mean) + 2.0)
-        blend = weight_of_points * covariance + (1.0 - weight_of_points) * jnp.matmul(
-            self.factor, self.factor.T, precision="highest"
-        )
-        variances, eigenvectors = symmetric_eigen(blend)
-        new = MultivariateT(
-            self.centre + weight_of_points * (mean - self.centre),
-            eigenvectors * jnp.sqrt(variances),
-        )
+        share = ess / (ess + 2.0 * len(mean) + 2.0)
+        present = jnp.matmul(self.factor, self.factor.T, precision="highest")
+        variances, eigenvectors = symmetric_eigen(share * covariance + (1.0 - share) * present)
+        centre = self.centre + share * (mean - self.centre)
+        new = MultivariateT(centre, eigenvectors * jnp.sqrt(variances))
         return select(jnp.all(variances > 0), new, self)
 
 
@@ -61,7 +53,10 @@ class MixtureProposal(NamedTuple):
         return MixtureProposal(components, jnp.where(used, shares, 0.0))
 
     def from_normals(self, normals: Array) -> tuple[Array, Array]:
-        """Draws, and steps for a random walk, each from (dimension + `DEGREES_OF_FREEDOM`) standard normals."""
+        """Draws, and normal steps for a random walk.
+
+        Each takes (dimension + `DEGREES_OF_FREEDOM`) standard normals, along the last axis.
+        """
         size = self.components.centre.shape[1]
         scale = jnp.sqrt(jnp.mean(normals[..., size:] ** 2, axis=-1, keepdims=True))
         # The angle of two normals is uniform, and independent of their length.

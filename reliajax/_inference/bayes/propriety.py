@@ -136,13 +136,13 @@ def _known_limits(target: Target) -> Iterator[tuple[str, int, Array | bool]]:
         vague_scale = _is_open_below(scale, LogUniform) or _is_open_below(intercept, Flat)
         entry = entry_times(data, "the check that a posterior is proper")
         if type(member) is Weibull and entry is not None and _is_open_below(shape):
-            # If every unit entered late, a shape near 0 gives a Pareto distribution, as the rate grows.
+            # If every unit entered late, a shape near 0 and a growing rate give a Pareto limit.
             rate = scale.prior if isinstance(scale, OnRate) else None
             vague_rate = isinstance(rate, LogUniform) and rate.upper is None
             all_late = jnp.all((entry > 0) | (data.count == 0))
             yield name, -1, all_late & (vague_scale or (vague_rate and shape._exponent == 0))
         if type(member) is GeneralizedGamma and _is_open_below(power) and shape.upper is None:
-            # A large shape gives a lognormal distribution, with a power that falls as its inverse root.
+            # A large shape, with a power that falls as its inverse root, gives a lognormal limit.
             yield name, 1, vague_scale and shape._exponent >= power._exponent / 2
 
 
@@ -159,7 +159,7 @@ def has_vanished(fall: Array, outcome: Array, n_events: Array) -> Array:
 
 
 def stays_level(profile: Array, marginal: Array, outcome: Array, rounding: Array) -> Array:
-    """Whether the density stops falling along one ray, which has a probe at each of `PROBE_DISTANCES`.
+    """Whether the density stops falling along a ray, given its probes at `PROBE_DISTANCES`.
 
     `profile` is the highest log density with one coordinate held, and `marginal` adds Laplace's
     log volume of the others. The last two probes in a row that can be trusted decide.
@@ -172,12 +172,8 @@ def stays_level(profile: Array, marginal: Array, outcome: Array, rounding: Array
     both_converged = converged[1:] & converged[:-1]
     # Where a part of the model has dropped out, its other parameters have no peak either.
     not_stuck = outcome != Outcome.STUCK
-    is_level = (
-        not_stuck[1:]
-        & not_stuck[:-1]
-        & ~both_converged
-        & (jnp.abs(jnp.diff(profile)) < _NO_CHANGE + rounding)
-    )
+    unchanged = jnp.abs(jnp.diff(profile)) < _NO_CHANGE + rounding
+    is_level = not_stuck[1:] & not_stuck[:-1] & ~both_converged & unchanged
     usable = both_converged | is_level
     last = len(usable) - 1 - jnp.argmax(usable[::-1])
     return jnp.any(usable) & (is_level | (-jnp.diff(marginal) < least_fall + rounding))[last]

@@ -156,7 +156,7 @@ def _importance(
 
     def batch(
         proposal: MixtureProposal, step: tuple[Array, Array]
-    ) -> tuple[MixtureProposal, tuple[Array, Array]]:
+    ) -> tuple[MixtureProposal, tuple[Array, ...]]:
         key, tuning = step
         points, _ = proposal.from_normals(
             jax.random.normal(key, (config.draws, target.size + DEGREES_OF_FREEDOM))
@@ -172,7 +172,8 @@ def _importance(
     rounds = max(math.ceil(config.chains * config.warmup / config.draws), _FEWEST_IMPORTANCE_ROUNDS)
     steps = jax.random.split(key, rounds + config.chains)
     tuning = jnp.arange(len(steps)) < rounds
-    _, (points, log_weights) = jax.lax.scan(batch, initial, (steps, tuning))
+    drawn: tuple[Array, ...] = jax.lax.scan(batch, initial, (steps, tuning))[1]
+    points, log_weights = drawn
     return SampledPoints(points[rounds:], log_weights[rounds:], jnp.int32(0))
 
 
@@ -183,15 +184,43 @@ def _overdispersed_starts(
     points = _START_SPREAD * jax.random.normal(key, (1 + chains, size)).at[0].set(0.0)
     log_densities = jax.vmap(log_density)(points)
     usable = log_densities[0] - log_densities[1:] < _DEEPEST_START * size
-    return jnp.where(usable[:, None], points[1:], 0.0), jnp.where(
-        usable, log_densities[1:], log_densities[0]
-    )
+    starts = jnp.where(usable[:, None], points[1:], 0.0)
+    return starts, jnp.where(usable, log_densities[1:], log_densities[0])
 
 
 class _Chains(NamedTuple):
     points: Array
     log_densities: Array
     log_step_size: Array
+
+
+class _Move(NamedTuple):
+    """What is drawn in advance for one move of all the chains."""
+
+    is_jump: Array
+    destinations: Array  # of a jump
+    steps: Array  # of the random walk, before the step size is applied
+    log_uniforms: Array
+
+
+def _metropolis_move(
+    log_density: LogDensity, proposal: MixtureProposal, tuning: Array, state: _Chains, move: _Move
+) -> _Chains:
+    chains = len(state.points)
+    walked = state.points + jnp.exp(state.log_step_size) * move.steps
+    trial = jnp.where(move.is_jump, move.destinations, walked)
+    at_trial = jax.vmap(log_density)(trial)
+    # A step of the walk is symmetric, but a jump needs Hastings's correction.
+    both = proposal.log_density(jnp.concatenate([trial, state.points]))
+    correction = jnp.where(move.is_jump, both[:chains] - both[chains:], 0.0)
+    accept = at_trial - state.log_densities - correction > move.log_uniforms
+    excess = jnp.mean(accept, dtype=at_trial.dtype) - _WALK_ACCEPTANCE
+    adaptation = jnp.where(tuning & ~move.is_jump, _WALK_ADAPTATION * excess, 0.0)
+    return _Chains(
+        jnp.where(accept[:, None], trial, state.points),
+        jnp.where(accept, at_trial, state.log_densities),
+        state.log_step_size + adaptation,
+    )
 
 
 def _metropolis(
@@ -217,34 +246,18 @@ def _metropolis(
         normals = jax.random.normal(
             key, (sweeps, len(is_jump), chains, size + DEGREES_OF_FREEDOM + 2)
         )
-        independent, steps = proposal.from_normals(normals[..., :-2])
+        destinations, steps = proposal.from_normals(normals[..., :-2])
         # Half the sum of two squared normals is exponential, like minus the log of a uniform.
         log_uniforms = -0.5 * jnp.sum(normals[..., -2:] ** 2, axis=-1)
 
-        def move(state: _Chains, noise: tuple[Array, ...]) -> tuple[_Chains, None]:
-            jump, independent, step, log_uniform = noise
-            trial = jnp.where(jump, independent, state.points + jnp.exp(state.log_step_size) * step)
-            log_target = jax.vmap(log_density)(trial)
-            both = proposal.log_density(jnp.concatenate([trial, state.points]))
-            log_proposal_ratio = both[:chains] - both[chains:]
-            accept = (
-                log_target - state.log_densities - jnp.where(jump, log_proposal_ratio, 0.0)
-                > log_uniform
-            )
-            excess = jnp.mean(accept, dtype=log_target.dtype) - _WALK_ACCEPTANCE
-            log_step_size = state.log_step_size + jnp.where(
-                tuning & ~jump, _WALK_ADAPTATION * excess, 0.0
-            )
-            points = jnp.where(accept[:, None], trial, state.points)
-            return _Chains(
-                points, jnp.where(accept, log_target, state.log_densities), log_step_size
-            ), None
+        def step_once(state: _Chains, move: _Move) -> tuple[_Chains, None]:
+            return _metropolis_move(log_density, proposal, tuning, state, move), None
 
         def sweep(state: _Chains, noise: tuple[Array, ...]) -> tuple[_Chains, Array]:
-            state, _ = jax.lax.scan(move, state, (is_jump, *noise))
+            state, _ = jax.lax.scan(step_once, state, _Move(is_jump, *noise))
             return state, state.points
 
-        state, visited = jax.lax.scan(sweep, state, (independent, steps, log_uniforms))
+        state, visited = jax.lax.scan(sweep, state, (destinations, steps, log_uniforms))
         pooled = visited.reshape(-1, size)
         equal_weights = jnp.full(len(pooled), 1.0 / len(pooled))
         tuned = proposal.refitted(

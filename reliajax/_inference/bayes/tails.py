@@ -25,7 +25,7 @@ from reliajax._inference.bayes.weighted_values import LOG_NEGLIGIBLE_MASS
 from reliajax._runtime.batching import map_batch
 
 _RADII = 4.0 * 1.15 ** np.arange(24)  # in standard deviations, up to 100
-_SLANT = 0.4  # of a ray that follows one axis toward a second
+_SLANT = 0.4  # of a ray that leans from one axis toward a second (empirical)
 _MOST_AXES_PAIRED = 5  # the number of slanted rays grows as its square
 # A ray ends where a coordinate has moved by this share of −log(epsilon). Farther out, a model's
 # formulas may have no digits left (empirical).
@@ -115,12 +115,10 @@ def probe_tails(
     tail_points = TailPoints(values, jnp.concatenate([beyond_draws(log_densities), minor]))
     higher = (log_densities > CLEAR_LOG_GAP + search.rounding).reshape(len(_RADII), -1)
     # Under an improper prior, a density that still rises where a ray ends has infinite mass.
-    rises = _rises_at_an_end(log_densities.reshape(higher.shape), higher) & bool(
-        target.improper_axes
-    )
+    may_be_improper = bool(target.improper_axes)
+    rises = _rises_at_an_end(log_densities.reshape(higher.shape), higher) & may_be_improper
     infinite = jax.vmap(lambda one: has_improper_scale(target, one))(values)[: len(shifts)]
     infinite = rises | jnp.any(infinite & (log_densities > LOG_NEGLIGIBLE_MASS))
     status = fail_where(search.status, infinite, PosteriorStatus.IMPROPER)
-    return tail_points, search._replace(
-        missed_mass=search.missed_mass | jnp.any(higher), status=status
-    )
+    missed_mass = search.missed_mass | jnp.any(higher)
+    return tail_points, search._replace(missed_mass=missed_mass, status=status)

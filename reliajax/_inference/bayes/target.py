@@ -42,8 +42,8 @@ from reliajax._runtime.batching import chunk_width
 # `parameter_at` clips a parameter that would overflow. A log rate that comes back this far from
 # what was asked for shows that it did.
 _LOG_RATE_TOLERANCE = 1e-3
-# A value outside a half-line is replaced by one whose distance from the end is the end's size
-# times exp(−this).
+# A start outside a half-line moves inside it, by the size of the finite end times exp(−this).
+# Any moderate value would do.
 _LOG_INSET = 2.0
 
 
@@ -142,7 +142,6 @@ class Target(Record):
 
     def terms(self, point: Array) -> list[Array]:
         """Arrays whose entries sum to the log density."""
-
         values, linear = jax.linearize(self.values, point)
         terms = [self._log_jacobian(linear)]
         # p(rest) = p(rest, θ)/p(θ | rest) at any θ, here the peak of the density of log θ.
@@ -225,7 +224,7 @@ class Target(Record):
         return plain and is_narrower(prior, hole)
 
     def _allowed_interval(self, hole: Hole) -> tuple[Array, Array]:
-        """Where both the prior and the parameter's domain, as the data limit it, allow it."""
+        """The part of the prior's support within the parameter's domain, as the data limit that."""
         frame = self.coordinates.standardisation_of(hole)
         domain_ends = jnp.stack(
             [constrain(hole.domain, jnp.asarray(y), frame) for y in (-jnp.inf, jnp.inf)]

@@ -1,4 +1,4 @@
-"""The law of one life given the total T: A(X)/T ~ Beta(ν, a − ν).
+"""The distribution of one life given the total T: A(X)/T ~ Beta(ν, a − ν).
 
 It does not depend on the rate, so by Rao-Blackwell its survival function, its density and its
 mean are the UMVUEs of those of the family.
@@ -35,18 +35,22 @@ def log_gamma_ratio(a: Array, q: Array) -> Array:
 
 
 class ConditionalLife(Distribution):
-    """It keeps the family's support, and has no mass past A(x) = T. With a = ν, all is there."""
+    """It keeps the family's support, but ends where A(x) = T. With a = ν, all its mass is there."""
 
-    base: Any = component()  # the family, at any rate θ that keeps θT moderate
+    base: Distribution = component()  # the family, at any rate θ that keeps θT moderate
     log_scaled_total: Value = constant(REAL)  # log θT
     remaining_shape: Value = constant(REAL)  # a − ν; for a Poisson process, the count
     gamma_type: bool = static(default=False)
 
     @classmethod
     def of(cls, sample: SufficientStatistic) -> Self:
-        nu: Any = sample.family._gamma_shape() if sample.gamma_type else 1.0
-        rest = sample.shape if sample.poisson else sample.shape - nu
-        leaves = sample.at(sample.log_typical), jnp.log(sample.information), jnp.maximum(rest, 0.0)
+        nu = sample.family._gamma_shape() if sample.gamma_type else None
+        remaining = sample.shape if sample.poisson else sample.shape - (1.0 if nu is None else nu)
+        leaves = (
+            sample.at(sample.log_typical),
+            jnp.log(sample.information),
+            jnp.maximum(remaining, 0.0),
+        )
         return cls._unflatten((sample.gamma_type,), leaves)
 
     @property
@@ -65,24 +69,28 @@ class ConditionalLife(Distribution):
         return self.base._quantile(log_neg_log(log_sf, log_cdf))
 
     def _within(self, t: Point) -> tuple[Array, Array]:
+        """Whether A(t) < T, and a log share that is safe to use either way."""
         log_exposure_share = self.log_exposure_share(t)
         inside = ~(log_exposure_share >= 0)
         return inside, jnp.where(inside, log_exposure_share, -1.0)
 
     def _log_tails_together(self, t: Point) -> tuple[Array, Array]:
         inside, log_exposure_share = self._within(t)
-        spread = self.remaining_shape > 0
-        rest = jnp.where(spread, self.remaining_shape, 1.0)
+        is_continuous = self.remaining_shape > 0
+        remaining = jnp.where(is_continuous, self.remaining_shape, 1.0)
         if self.gamma_type:
             cdf, sf = log_beta_tails(
-                self.base._gamma_shape(), rest, log_exposure_share, log1mexp(log_exposure_share)
+                self.base._gamma_shape(),
+                remaining,
+                log_exposure_share,
+                log1mexp(log_exposure_share),
             )
         else:
-            cdf = log1mexp_neg_exp(jnp.log(rest) + log_neg_log1mexp(log_exposure_share))
-            sf = rest * log1mexp(log_exposure_share)
+            cdf = log1mexp_neg_exp(jnp.log(remaining) + log_neg_log1mexp(log_exposure_share))
+            sf = remaining * log1mexp(log_exposure_share)
         return (
-            jnp.where(inside, jnp.where(spread, cdf, -jnp.inf), 0.0),
-            jnp.where(inside, jnp.where(spread, sf, 0.0), -jnp.inf),
+            jnp.where(inside, jnp.where(is_continuous, cdf, -jnp.inf), 0.0),
+            jnp.where(inside, jnp.where(is_continuous, sf, 0.0), -jnp.inf),
         )
 
     def _logcdf(self, t: Point) -> Array:
@@ -93,23 +101,22 @@ class ConditionalLife(Distribution):
 
     def _logpdf(self, t: Point) -> Array:
         inside, log_exposure_share = self._within(t)
-        rest = jnp.where(self.remaining_shape > 0, self.remaining_shape, 1.0)
-        if self.gamma_type:
-            nu = self.base._gamma_shape()
-            front = self.base._logpdf(t) + jnp.exp(log_exposure_share + self.log_scaled_total)
-            front += log_gamma_ratio(rest + nu, nu) - nu * self.log_scaled_total
+        remaining = jnp.where(self.remaining_shape > 0, self.remaining_shape, 1.0)
+        if self.gamma_type and (nu := self.base._gamma_shape()) is not None:
+            log_factor = self.base._logpdf(t) + jnp.exp(log_exposure_share + self.log_scaled_total)
+            log_factor += log_gamma_ratio(remaining + nu, nu) - nu * self.log_scaled_total
         else:
-            front = self.base._log_hazard(t) + jnp.log(rest) - self.log_scaled_total
-        value = front + (rest - 1.0) * log1mexp(log_exposure_share)
+            log_factor = self.base._log_hazard(t) + jnp.log(remaining) - self.log_scaled_total
+        value = log_factor + (remaining - 1.0) * log1mexp(log_exposure_share)
         return jnp.where(inside & (self.remaining_shape > 0), value, -jnp.inf)
 
     def _quantile(self, log_h: Array) -> Array:
-        rest = jnp.where(self.remaining_shape > 0, self.remaining_shape, 1.0)
+        remaining = jnp.where(self.remaining_shape > 0, self.remaining_shape, 1.0)
         if self.gamma_type:
             tails = log1mexp_neg_exp(log_h), -jnp.exp(log_h)
-            log_exposure_share = log_beta_quantile(self.base._gamma_shape(), rest, *tails)[0]
+            log_exposure_share = log_beta_quantile(self.base._gamma_shape(), remaining, *tails)[0]
         else:
-            log_exposure_share = log1mexp_neg_exp(log_h - jnp.log(rest))
+            log_exposure_share = log1mexp_neg_exp(log_h - jnp.log(remaining))
         return self.time_at_exposure_share(
             jnp.where(self.remaining_shape > 0, log_exposure_share, 0.0)
         )

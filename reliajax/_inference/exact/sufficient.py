@@ -1,7 +1,5 @@
 """One sample, reduced to its sufficient statistics, and the conditions under which it can be."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +8,7 @@ from jax import Array
 from reliajax._core.arrays import epsilon, float_dtype, is_traced
 from reliajax._core.checks import require
 from reliajax._core.record import Record, static
-from reliajax._core.types import AnyArray
+from reliajax._core.types import AnyArray, Shape
 from reliajax._core.warnings import warn_if
 from reliajax._data.life_data import LifeData
 from reliajax._data.scheme import Scheme
@@ -30,6 +28,7 @@ from reliajax._runtime.compile import run_batch
 
 _USE_FIT = 'Use rj.fit, whose intervals with method="profile" are good in small samples'
 _LARGEST_ROUNDING = 0.06  # in standard errors; later steps add up to half as much again
+_COUNT_ULPS = 4  # the rounding allowed in a sum of counts
 _IMPRECISE = (
     "float32 cannot place the rate within a tenth of its standard error, so exact inference "
     "gives NaN for such samples. Call rj.enable_x64() first"
@@ -37,16 +36,19 @@ _IMPRECISE = (
 
 
 class SufficientStatistic(Record):
-    """θ·total is Gamma(shape); or, if `poisson`, `shape` is a Poisson count with that mean."""
+    """What a sample says of its rate θ.
+
+    θ·total is Gamma(shape); or, if `poisson`, `shape` is a Poisson count with the mean θ·total.
+    """
 
     family: Distribution  # with a stand-in for the rate
-    log_total: Array
+    log_total: Array  # log Σ count·A(x)
     shape: Array
-    mean: Array
-    ok: Array
-    poisson: bool = static()
+    mean: Array  # of the times, for the moment estimator
+    ok: Array  # whether the data are possible, and say something of the rate
+    poisson: bool = static()  # whether it is a Bartholomew test
     complete: bool = static()
-    gamma_type: bool = static()  # and ν is not known to be 1
+    gamma_type: bool = static()  # whether A(X) is gamma with a shape ν not known to be 1
 
     @property
     def log_mle(self) -> Array:
@@ -66,9 +68,7 @@ class SufficientStatistic(Record):
         return with_log_rate(self.family, log_rate)
 
 
-def reduce_sample(
-    model: Distribution, data: LifeData, batch_shape: tuple[int, ...]
-) -> SufficientStatistic:
+def reduce_sample(model: Distribution, data: LifeData, batch_shape: Shape) -> SufficientStatistic:
     """Raises where the theory does not hold, unless only traced or batched numbers show it."""
     _require_only_rate_unknown(model)
     family = with_stand_in_rate(model)
@@ -157,16 +157,16 @@ def _is_complete(data: LifeData) -> bool:
 
 
 def _reduce(
-    family: Distribution, data: LifeData, planned: Any, **kind: bool
+    family: Distribution, data: LifeData, planned: Array | None, **kind: bool
 ) -> tuple[SufficientStatistic, Array | None]:
-    """The sample, and in float32 whether rounding spoils it."""
+    """The statistic, and in float32 whether rounding spoils it."""
     family, data = jax.tree.map(lambda leaf: jnp.asarray(leaf, float_dtype()), (family, data))
     ok = in_domain(family) & is_possible(family, data) & jnp.all(data.count % 1 == 0)
     family, data = gate_gradient(ok, (family, data))
     log_total = log_total_exposure(family, data)
     failures = total(data.count * data.failed)
     if planned is not None:
-        ok &= jnp.abs(failures - planned) <= 4 * epsilon() * planned
+        ok &= jnp.abs(failures - planned) <= _COUNT_ULPS * epsilon() * planned
         failures = jnp.asarray(planned, float_dtype())
     ok &= ~jnp.isnan(log_total) & (kind["poisson"] | (failures > 0))
     nu = family._gamma_shape()
@@ -186,19 +186,19 @@ def _is_imprecise(sample: SufficientStatistic, data: LifeData) -> Array:
     return ~(0.5 * (from_times + from_logs) * jnp.sqrt(sample.information) <= _LARGEST_ROUNDING)
 
 
-def log_total_exposure(family: Distribution, data: Any) -> Array:
+def log_total_exposure(family: Distribution, data: LifeData) -> Array:
     """log Σ count·(A(lower) − A(entry)) of one sample. NaN unless it is finite."""
-    live = data.count > 0
+    has_units = data.count > 0
 
     def log_exposure(x: AnyArray) -> Array:
-        t = Point.at(jnp.where(live, x, -jnp.inf))
+        t = Point.at(jnp.where(has_units, x, -jnp.inf))
         return evaluate_anywhere(family, family._log_exposure, t, -jnp.inf, jnp.inf)
 
     logs = log_exposure(data.lower)
-    top = jax.lax.stop_gradient(jnp.max(logs))
-    exposures = jnp.exp(logs - top)
+    largest = jax.lax.stop_gradient(jnp.max(logs))
+    exposures = jnp.exp(logs - largest)
     if (entry := entry_times(data, "the total time on test")) is not None:
-        exposures -= jnp.exp(log_exposure(entry) - top)
+        exposures -= jnp.exp(log_exposure(entry) - largest)
     summed = total(data.count * exposures)
-    usable = (summed > 0) & jnp.isfinite(top)
-    return jnp.where(usable, top + jnp.log(jnp.where(usable, summed, 1.0)), jnp.nan)
+    usable = (summed > 0) & jnp.isfinite(largest)
+    return jnp.where(usable, largest + jnp.log(jnp.where(usable, summed, 1.0)), jnp.nan)
