@@ -88,7 +88,7 @@ class Comparison(Record):
         index = int(np.argmin(self.rank))
         fit = self._fits[index]
         if fit is None or not fit.ok:
-            status = Status.INVALID_DATA if fit is None else fit.status
+            status = Status.INVALID_DATA if fit is None else Status(int(fit.status))
             raise FitError(f"no model could be fitted: {self.reasons}", status)
         return fit
 

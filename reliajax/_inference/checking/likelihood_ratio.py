@@ -216,7 +216,7 @@ def _by_simulation(
         # A search from the observed estimates would try fewer starts than the observed one did.
         low, high = (refit(fit, samples, warm_start=False) for fit in (restricted, full))
         imprecise = (low.status == Status.IMPRECISE) | (high.status == Status.IMPRECISE)
-        return _ratio(low, high).statistic, imprecise
+        return _ratio(low, high).statistic, jnp.asarray(imprecise)
 
     draws, imprecise = replicate(key, samplers, restricted.dist, replicates, analyse)
     failed = jnp.sum(jnp.isnan(draws) & ~jnp.isnan(observed))

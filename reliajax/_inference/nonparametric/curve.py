@@ -266,7 +266,7 @@ def _level_bounds(
     }[link]
     lower, upper = jnp.maximum(bounds, 0.0)
 
-    # With no failure yet, or no survivor, the variance gives no interval. The binomial law does.
+    # With no failure yet, or no survivor, the variance is of no use, so the bound is binomial.
     final = jnp.maximum(jnp.sum(curve.times < np.inf) - 1, 0)
     at_risk = curve.at_risk[jnp.minimum(jnp.arange(len(levels)), final)]
     step_to_zero = jnp.argmax(curve.cumhazard == np.inf)
