@@ -199,6 +199,23 @@ def test_parameters_and_copies():
     assert repr(pickle.loads(pickle.dumps(life))) == repr(life)
 
 
+def test_a_tampered_model_can_be_pickled():
+    model = rj.StepStress(rj.Weibull(), CHANGES, TFR)
+    assert pickle.loads(pickle.dumps(model)).params == model.params
+
+
+def test_a_users_parameter_named_scale_is_not_taken_for_a_unit_of_time():
+    class Quadratic(rj.Distribution):
+        scale: float
+
+        def cumhazard(self, x):
+            return x**2 / self.scale
+
+    # H(1) = 1 in the first step, which the second step's distribution reaches at age 2.
+    life = rj.StepStress((Quadratic(1.0), Quadratic(4.0)), [1.0], CE)
+    assert_allclose(life.cumhazard(2.0), 3.0**2 / 4.0)
+
+
 @pytest.mark.parametrize(
     ("message", "arguments", "options"),
     [

@@ -42,6 +42,19 @@ def test_signs_that_are_stated_or_literal():
     assert_allclose(rj.Exponential(literal).at(a=1.0, b=3.0).rate, np.exp(-0.5))
 
 
+def test_a_users_parameter_named_rate_takes_the_signs_of_a_rate():
+    class Power(rj.Distribution):
+        rate: float
+        other: float
+
+        def cumhazard(self, x):
+            return (self.rate * x) ** self.other
+
+    law = rj.InversePower("v", intercept=0.0, power=1.0)
+    dist = Power(law, law).at(v=4.0)
+    assert_allclose([dist.rate, dist.other], [4.0, 0.25])
+
+
 def test_a_product_of_laws():
     law = HEAT * rj.InversePower("volts", power=2.0) * rj.InversePower("humidity", power=3.0)
     names = ["intercept", "energy", "power_volts", "power_humidity"]
