@@ -12,7 +12,9 @@ from reliajax._core.record import Record, static
 from reliajax._model.domains import LOCATION, POSITIVE, PROBABILITY, REAL, Domain
 from reliajax._model.vector_domains import Vector
 
-# An array, or in a model a hole: None, `Shared` or a covariate model.
+# An array, or in a model a hole: None, `Shared` or a covariate model. A constructor takes any of
+# these, while a formula reads only arrays. A descriptor could say both, but mypy gives an
+# inherited descriptor field the constructor's type.
 Value: TypeAlias = Any
 # A number, or a function of the distribution that holds the parameter.
 Dependent: TypeAlias = float | Callable[[Any], float | Array]
