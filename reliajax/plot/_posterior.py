@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from reliajax._inference.bayes.answers import CredibleKind
 from reliajax._inference.bayes.posterior import Posterior
 from reliajax._quantities.base import QuantityLike
 from reliajax._runtime.precision import in_float64
@@ -29,7 +30,7 @@ def posterior(
     quantity: QuantityLike,
     *,
     level: float = 0.95,
-    kind: Literal["hpd", "central"] = "hpd",
+    kind: CredibleKind = "hpd",
     ax: Axes | None = None,
 ) -> Axes:
     """Plot the posterior density of a quantity, with its mean and its credible interval.

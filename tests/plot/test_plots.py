@@ -1,15 +1,17 @@
 """Each plot draws the right numbers on the Axes that it is given."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from scipy import stats
 
 import reliajax as rj
 
 TIMES = np.sort(rj.datasets.load("ball_bearings").lower)
-LAW = stats.weibull_min(2.102903, scale=81.89343)
+EXPECTED = stats.weibull_min(2.102903, scale=81.89343)
 MEDIAN_RANKS = (np.arange(1, 24) - 0.3) / 23.4
 
 
@@ -31,7 +33,7 @@ def xy(ax, index):
     return ax.lines[index].get_xydata().T
 
 
-def test_a_weibull_law_is_straight_on_its_paper(fit):
+def test_a_weibull_distribution_is_straight_on_its_paper(fit):
     ax = drawn(rj.plot.probability, fit)
     np.testing.assert_allclose(xy(ax, 1), [TIMES, MEDIAN_RANKS])
     screen = ax.transData.transform(ax.lines[0].get_xydata())
@@ -42,10 +44,10 @@ def test_a_weibull_law_is_straight_on_its_paper(fit):
 @pytest.mark.parametrize(
     ("plot", "expected"),
     [
-        (rj.plot.survival, LAW.sf),
-        (rj.plot.cdf, LAW.cdf),
-        (rj.plot.density, LAW.pdf),
-        (rj.plot.hazard, lambda t: LAW.pdf(t) / LAW.sf(t)),
+        (rj.plot.survival, EXPECTED.sf),
+        (rj.plot.cdf, EXPECTED.cdf),
+        (rj.plot.density, EXPECTED.pdf),
+        (rj.plot.hazard, lambda t: EXPECTED.pdf(t) / EXPECTED.sf(t)),
     ],
 )
 def test_curves(fit, plot, expected):
@@ -60,8 +62,12 @@ def test_curves(fit, plot, expected):
 
 
 def test_diagonal_plots(fit):
-    np.testing.assert_allclose(xy(drawn(rj.plot.pp, fit), 0), [LAW.cdf(TIMES), MEDIAN_RANKS], 1e-5)
-    np.testing.assert_allclose(xy(drawn(rj.plot.qq, fit), 0), [LAW.ppf(MEDIAN_RANKS), TIMES], 1e-5)
+    np.testing.assert_allclose(
+        xy(drawn(rj.plot.pp, fit), 0), [EXPECTED.cdf(TIMES), MEDIAN_RANKS], 1e-5
+    )
+    np.testing.assert_allclose(
+        xy(drawn(rj.plot.qq, fit), 0), [EXPECTED.ppf(MEDIAN_RANKS), TIMES], 1e-5
+    )
     scaled = xy(drawn(rj.plot.total_time_on_test, TIMES), 0)[1]
     assert scaled[1] == pytest.approx(23 * TIMES[0] / TIMES.sum())
 
@@ -114,6 +120,14 @@ def test_stress_levels():
     assert labels == ["volts = 2", "volts = 4"]
 
 
+def test_life_against_the_stress_of_steps_inside_a_combinator():
+    life = rj.Exponential(rj.LogLinear("x", x=1.0))
+    steps = rj.StepStress(life, changes=[60.0], stresses={"x": [1.0, 2.0]})
+    fit = rj.fit(rj.CureFraction(steps, 0.1), TIMES)
+    stresses, _ = xy(drawn(rj.plot.life_stress, fit, shares=[0.5], use=0.0), 0)
+    assert (stresses[0], stresses[-1]) == (0.0, 2.0)
+
+
 def test_posterior_and_trace():
     prior = {"rate": rj.Gamma(2.0, 50.0)}
     result = rj.bayes(rj.Exponential(), TIMES, prior, method="conjugate")
@@ -144,3 +158,31 @@ def test_study_curves_keep_labels_as_text():
 def test_a_failed_fit_is_not_drawn():
     with pytest.raises(rj.FitError, match="NO_MAXIMUM"):
         rj.plot.survival(rj.fit(rj.Weibull(), [5.0, 5.0], throw=False), ax=Figure().subplots())
+
+
+class Counts(rj.Model):
+    level: float = rj.positive()
+
+    def loglik(self, data):
+        return data * jnp.log(self.level) - self.level
+
+
+@pytest.fixture(scope="module")
+def counts():
+    return rj.fit(Counts(), np.array([3.0, 0.0, 5.0, 4.0]))
+
+
+def test_the_profile_of_a_model_of_counts(counts):
+    levels, relative = xy(drawn(rj.plot.profile, counts, "level"), 0)
+    np.testing.assert_allclose(relative, (levels / 3) ** 12 * np.exp(12 - 4 * levels), rtol=1e-5)
+
+
+def test_plots_of_lives_refuse_a_model_of_counts_and_make_no_figure(counts):
+    figures = pyplot.get_fignums()
+    for name in set(rj.plot.__all__) - {"profile", "contour", "posterior", "trace", "study"}:
+        with pytest.raises(ValueError, match="this plot needs one life for each unit"):
+            getattr(rj.plot, name)(counts)
+    for plot in (rj.plot.posterior, rj.plot.trace):
+        with pytest.raises(ValueError, match=r"the result of rj\.bayes, got Fit"):
+            plot(counts, "level")
+    assert pyplot.get_fignums() == figures

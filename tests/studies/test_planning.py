@@ -59,9 +59,9 @@ def test_known_and_shared_parameters_and_the_gradient_in_the_end():
         return rj.expected_information((LIFE, rj.Exponential(2.0)), designs, model=model)[0, 0]
 
     value, slope = jax.jit(jax.value_and_grad(information))(1.0)
-    law, per_failure = stats.weibull_min(1.5, scale=2.0), (1.5 / 2.0) ** 2
-    assert_allclose(value, 10 * law.cdf(1.0) * per_failure + 6 / 2.0**2, rtol=1e-9)
-    assert_allclose(slope, 10 * law.pdf(1.0) * per_failure, rtol=1e-8)
+    reference, per_failure = stats.weibull_min(1.5, scale=2.0), (1.5 / 2.0) ** 2
+    assert_allclose(value, 10 * reference.cdf(1.0) * per_failure + 6 / 2.0**2, rtol=1e-9)
+    assert_allclose(slope, 10 * reference.pdf(1.0) * per_failure, rtol=1e-8)
 
 
 def test_a_threshold_has_finite_information_only_for_a_large_shape():
