@@ -65,6 +65,14 @@ class Posterior(Record):
         prior: The prior of each hole, by name.
         method: The method that was used, which `bayes` may have chosen.
 
+    References:
+        Chen and Shao (1999), "Monte Carlo estimation of Bayesian credible and HPD intervals",
+        Journal of Computational and Graphical Statistics 8, 69-92: HPD intervals from draws.
+
+        Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), "Rank-normalization, folding, and
+        localization: an improved R-hat for assessing convergence of MCMC", Bayesian Analysis 16,
+        667-718: `rhat` and `ess`.
+
     Example:
         Three failures in 200 hours turn the prior Gamma(2, 50) into Gamma(5, 250).
 

@@ -4,7 +4,7 @@ It does not depend on the rate, so by Rao-Blackwell its survival function, its d
 mean are the UMVUEs of those of the family.
 """
 
-from typing import Any, Self
+from typing import Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -54,15 +54,15 @@ class ConditionalLife(Distribution):
         return cls._unflatten((sample.gamma_type,), leaves)
 
     @property
-    def support(self) -> tuple[Any, Any]:
+    def support(self) -> tuple[Array | float, Array | float]:
         return self.base.support
 
     def log_exposure_share(self, t: Point) -> Array:
         """log A(t)/T."""
         return self.base._log_exposure(t) + log_rate_of(self.base) - self.log_scaled_total
 
-    def time_at_exposure_share(self, log_exposure_share: Array) -> Array:
-        log_z = log_exposure_share + self.log_scaled_total
+    def time_at_exposure_share(self, log_share: Array) -> Array:
+        log_z = log_share + self.log_scaled_total
         if not self.gamma_type:
             return self.base._quantile(log_z)
         log_cdf, log_sf = log_gamma_tails(self.base._gamma_shape(), log_z)
@@ -70,24 +70,24 @@ class ConditionalLife(Distribution):
 
     def _within(self, t: Point) -> tuple[Array, Array]:
         """Whether A(t) < T, and a log share that is safe to use either way."""
-        log_exposure_share = self.log_exposure_share(t)
-        inside = ~(log_exposure_share >= 0)
-        return inside, jnp.where(inside, log_exposure_share, -1.0)
+        log_share = self.log_exposure_share(t)
+        inside = ~(log_share >= 0)
+        return inside, jnp.where(inside, log_share, -1.0)
 
     def _log_tails_together(self, t: Point) -> tuple[Array, Array]:
-        inside, log_exposure_share = self._within(t)
+        inside, log_share = self._within(t)
         is_continuous = self.remaining_shape > 0
         remaining = jnp.where(is_continuous, self.remaining_shape, 1.0)
         if self.gamma_type:
             cdf, sf = log_beta_tails(
                 self.base._gamma_shape(),
                 remaining,
-                log_exposure_share,
-                log1mexp(log_exposure_share),
+                log_share,
+                log1mexp(log_share),
             )
         else:
-            cdf = log1mexp_neg_exp(jnp.log(remaining) + log_neg_log1mexp(log_exposure_share))
-            sf = remaining * log1mexp(log_exposure_share)
+            cdf = log1mexp_neg_exp(jnp.log(remaining) + log_neg_log1mexp(log_share))
+            sf = remaining * log1mexp(log_share)
         return (
             jnp.where(inside, jnp.where(is_continuous, cdf, -jnp.inf), 0.0),
             jnp.where(inside, jnp.where(is_continuous, sf, 0.0), -jnp.inf),
@@ -100,26 +100,24 @@ class ConditionalLife(Distribution):
         return self._log_tails_together(t)[1]
 
     def _logpdf(self, t: Point) -> Array:
-        inside, log_exposure_share = self._within(t)
+        inside, log_share = self._within(t)
         remaining = jnp.where(self.remaining_shape > 0, self.remaining_shape, 1.0)
         if self.gamma_type and (nu := self.base._gamma_shape()) is not None:
-            log_factor = self.base._logpdf(t) + jnp.exp(log_exposure_share + self.log_scaled_total)
+            log_factor = self.base._logpdf(t) + jnp.exp(log_share + self.log_scaled_total)
             log_factor += log_gamma_ratio(remaining + nu, nu) - nu * self.log_scaled_total
         else:
             log_factor = self.base._log_hazard(t) + jnp.log(remaining) - self.log_scaled_total
-        value = log_factor + (remaining - 1.0) * log1mexp(log_exposure_share)
+        value = log_factor + (remaining - 1.0) * log1mexp(log_share)
         return jnp.where(inside & (self.remaining_shape > 0), value, -jnp.inf)
 
     def _quantile(self, log_h: Array) -> Array:
         remaining = jnp.where(self.remaining_shape > 0, self.remaining_shape, 1.0)
         if self.gamma_type:
             tails = log1mexp_neg_exp(log_h), -jnp.exp(log_h)
-            log_exposure_share = log_beta_quantile(self.base._gamma_shape(), remaining, *tails)[0]
+            log_share = log_beta_quantile(self.base._gamma_shape(), remaining, *tails)[0]
         else:
-            log_exposure_share = log1mexp_neg_exp(log_h - jnp.log(remaining))
-        return self.time_at_exposure_share(
-            jnp.where(self.remaining_shape > 0, log_exposure_share, 0.0)
-        )
+            log_share = log1mexp_neg_exp(log_h - jnp.log(remaining))
+        return self.time_at_exposure_share(jnp.where(self.remaining_shape > 0, log_share, 0.0))
 
-    def _breakpoints(self) -> tuple[Any, ...]:
+    def _breakpoints(self) -> tuple[Array | float, ...]:
         return (*self.base._breakpoints(), self.time_at_exposure_share(jnp.zeros(())))

@@ -63,9 +63,8 @@ def exact(model: Distributions, data: DataLike) -> Exact:
     samples = life_tables(likelihoods, "exact inference")
     dists = [_as_distribution(member) for _, member in members(checked)]
     _require_separate_rates(checked)
-    shape = common_batch_shape(
-        "the model and the data", *(x.batch_shape for x in (*dists, *samples))
-    )
+    shapes = [dist.batch_shape for dist in dists] + [sample.batch_shape for sample in samples]
+    shape = common_batch_shape("the model and the data", *shapes)
 
     pairs = list(zip(dists, samples, strict=True))
     reduced = tuple(_reduce_member(dist, sample, shape) for dist, sample in pairs)
