@@ -61,7 +61,7 @@ from reliajax._numerics.special.logspace import log1mexp
 from reliajax._runtime.batching import gate_gradient
 from reliajax._runtime.precision import in_float64
 
-# The most panels that `expect` may use. A user's function is rougher than our own integrands.
+# The most panels that `expect` may use. A user's function may have jumps that are not listed.
 _EXPECT_PANELS = 160
 
 _NO_QUANTILE = (

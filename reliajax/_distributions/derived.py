@@ -1,7 +1,7 @@
 """The formulas that a family leaves out, derived from those that it gives.
 
 Each function is the default of the hook of the same name. It takes the first route that the
-family's `_given_formulas` allow, and the routes are in order of accuracy.
+family's `_given_formulas` allow, so a complement or a derivative is the last resort.
 """
 
 from collections.abc import Callable

@@ -64,14 +64,24 @@ def _findings(dist: Distribution) -> dict[tuple[int, str], tuple[Array, Array]]:
     JAX sorts the keys of a dict, so each starts with the problem's place in the report.
     """
     dist, tolerance = in_working_precision(dist), epsilon() ** _TOLERANCE_POWER
-    widest = 0.5 * np.log(np.finfo(jnp.result_type(float)).max)
-    sweep = point_from_line(
-        jnp.sinh(jnp.linspace(-1, 1, _SWEEP_POINTS) * np.arcsinh(widest)), dist.support
-    )
-    swept = dist._logsf_anywhere(sweep)
-    known = jnp.where(jnp.isnan(swept), jnp.inf, swept)
-    falls = ~(swept > jax.lax.cummin(known) + tolerance * (1 + jnp.abs(swept)))
+    findings = _over_the_support(dist, tolerance) | _at_quantiles(dist, tolerance)
+    return {(order, problem): found for order, (problem, found) in enumerate(findings.items())}
 
+
+def _over_the_support(dist: Distribution, tolerance: float) -> dict[str, tuple[Array, Array]]:
+    widest = 0.5 * np.log(np.finfo(jnp.result_type(float)).max)
+    line = jnp.sinh(jnp.linspace(-1, 1, _SWEEP_POINTS) * np.arcsinh(widest))
+    t = point_from_line(line, dist.support)
+    logsf = dist._logsf_anywhere(t)
+    lowest_so_far = jax.lax.cummin(jnp.where(jnp.isnan(logsf), jnp.inf, logsf))
+    never_rises = ~(logsf > lowest_so_far + tolerance * (1 + jnp.abs(logsf)))
+    return {
+        "the cumulative hazard is negative": (~(logsf > tolerance), t.x),
+        "the CDF must not fall": (never_rises, t.x),
+    }
+
+
+def _at_quantiles(dist: Distribution, tolerance: float) -> dict[str, tuple[Array, Array]]:
     failing = -jnp.expm1(dist._log_cure())
     x = dist._quantile(jnp.log(-jnp.log1p(-failing * constant(_SHARES))))
     t = Point.at(x)
@@ -86,8 +96,6 @@ def _findings(dist: Distribution) -> dict[tuple[int, str], tuple[Array, Array]]:
     gradients = jax.jacfwd(lambda d: d._logpdf(t) + d._logsf(t))(dist)
     finite = jnp.all(jnp.isfinite(jnp.stack([x, *jax.tree.leaves(gradients)])), axis=0)
     findings = {
-        "the cumulative hazard is negative": (~(swept > tolerance), sweep.x),
-        "the CDF must not fall": (falls, sweep.x),
         "the CDF must be a number that rises from 0 at the start of the support": (
             close(cdf, failing * constant(_SHARES))
             & jnp.isfinite(x)
@@ -103,7 +111,7 @@ def _findings(dist: Distribution) -> dict[tuple[int, str], tuple[Array, Array]]:
         doubled = with_log_rate(dist, log_rate_of(dist) + np.log(2.0))
         holds = close(product, -dist._logsf(t)) & close(doubled._logsf(t), 2 * dist._logsf(t))
         findings[f"{dist._rate_field} is declared a rate, but S is not exp(−θ A(x))"] = (holds, x)
-    return {(order, problem): found for order, (problem, found) in enumerate(findings.items())}
+    return findings
 
 
 def _starts_at_zero(dist: Distribution, first_quantile: Array) -> Array:
