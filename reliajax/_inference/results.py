@@ -68,7 +68,7 @@ def checked_null(null: ArrayLike, alternative: Alternative) -> AnyArray:
     """The null value as an array. Checks both arguments."""
     require_choice("alternative", alternative, get_args(Alternative))
     null = as_floats("null", null)
-    require("null", abs(null) < jnp.inf, "must be finite", null)
+    require("null", (null > -jnp.inf) & (null < jnp.inf), "must be finite", null)
     return null
 
 

@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import reliajax as rj
+from reliajax._quantities.links import LINKS, NUMPY_LINKS
 from tests.support import assert_within_monte_carlo_error
 
 TIMES = np.asarray(rj.datasets.load("ball_bearings").lower)
@@ -122,3 +123,12 @@ def test_coverage_and_size_by_simulation():
 def test_bad_arguments_are_named(fit, call, message):
     with pytest.raises(ValueError, match=message):
         call(fit)
+
+
+@pytest.mark.parametrize("name", LINKS)
+def test_the_links_that_print_a_fit_agree_with_those_of_its_intervals(name):
+    link, printed, value = LINKS[name], NUMPY_LINKS[name], 0.3
+    linked = link.forward(value)
+    np.testing.assert_allclose(printed.forward(value), linked)
+    np.testing.assert_allclose(printed.inverse(float(linked)), value)
+    np.testing.assert_allclose(printed.inverse_slope(value), jax.grad(link.inverse)(linked))

@@ -75,7 +75,8 @@ def fit(
         0.014493
     """
     require_choice("method", method, METHODS)
-    model, likelihoods = paired(model, data)
+    # Pairing may complete a model from its data, but keeps its class.
+    model, likelihoods = paired(model, data)  # type: ignore[assignment]
     _check_optimizer(optimizer, method)
     require_suitable(method, model, likelihoods)
     if not holes(model):

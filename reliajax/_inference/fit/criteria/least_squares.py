@@ -29,6 +29,7 @@ from reliajax._likelihood.life.likelihood import life_tables
 from reliajax._likelihood.objective import Position
 from reliajax._model.holes import members
 from reliajax._model.point import Point
+from reliajax._model.sample_summary import Standardisation
 from reliajax._numerics.optimize.optimum import TermsFunction
 from reliajax._runtime.batching import gate_gradient
 
@@ -151,15 +152,14 @@ def _cumhazard_criterion(point: Position, arguments: _Arguments) -> list[Array]:
 def _time_criterion(point: Position, arguments: _Arguments) -> list[Array]:
     def residual(dist: Distribution, positions: _Positions) -> Array:
         fitted = dist._quantile(positions.log_cumhazard)
-        return (
-            jnp.log(fitted) - positions.time.log
-            if is_on_log_scale(dist)
-            else fitted - positions.time.x
-        )
+        time = positions.time
+        return jnp.log(fitted) - time.log if is_on_log_scale(dist) else fitted - time.x
 
     coordinates, _ = arguments
     first_prefix, _ = members(coordinates.model)[0]
-    return _squares(point, arguments, residual, coordinates.standardisations[first_prefix].spread)
+    standardisation = coordinates.standardisations[first_prefix]
+    assert isinstance(standardisation, Standardisation)  # A distribution has just one.
+    return _squares(point, arguments, residual, standardisation.spread)
 
 
 def _height_criterion(point: Position, arguments: _Arguments) -> list[Array]:

@@ -27,6 +27,7 @@ from reliajax._likelihood.likelihood import Likelihoods
 from reliajax._likelihood.objective import Objective
 from reliajax._likelihood.types import ModelLike
 from reliajax._model.holes import holes
+from reliajax._model.parametric import ParametricTree
 from reliajax._quantities.base import Quantity
 from reliajax._quantities.standard import Parameter
 from reliajax._runtime.batching import gate_gradient, map_batch
@@ -50,10 +51,10 @@ class _IndexedParameter(Quantity):
     parameters: tuple[Parameter, ...]
     index: Array | np.int32
 
-    def __call__(self, dist: ModelLike) -> Array:
+    def __call__(self, dist: ParametricTree) -> Array:
         return jnp.stack([parameter(dist) for parameter in self.parameters])[self.index]
 
-    def _link(self, dist: ModelLike) -> LinkName:
+    def _link(self, dist: ParametricTree) -> LinkName:
         return self.parameters[0]._link(dist)
 
 

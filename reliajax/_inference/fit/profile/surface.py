@@ -20,7 +20,7 @@ from reliajax._inference.fit.profile.intervals import profile_problem
 from reliajax._inference.fit.profile.path import Termination
 from reliajax._inference.fit.result import Fit
 from reliajax._likelihood.likelihood import Likelihoods
-from reliajax._likelihood.types import ModelLike
+from reliajax._model.parametric import ParametricTree
 from reliajax._quantities.base import Quantity
 from reliajax._runtime.compile import run_batch
 
@@ -44,7 +44,7 @@ class _Pair(Quantity):
     first: Quantity
     second: Quantity
 
-    def _linked(self, dist: ModelLike) -> Array:
+    def _linked(self, dist: ParametricTree) -> Array:
         return jnp.stack([self.first._linked(dist), self.second._linked(dist)])
 
 
