@@ -244,7 +244,8 @@ class Coordinates(Record):
     def _of_node(self, prefix: str, node: Parametric, above: _Thresholds) -> Standardisations:
         own = self.standardisations[prefix]
         for threshold, ceiling in above:
-            assert isinstance(node, Distribution) and isinstance(own, Standardisation)
+            assert isinstance(node, Distribution)
+            assert isinstance(own, Standardisation)
             own = follow_threshold(own, is_on_log_scale(node), threshold, ceiling)
         return own
 
