@@ -1,5 +1,7 @@
 """Quantities of a unit that can fail from any of several independent causes."""
 
+from typing import cast
+
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -7,6 +9,7 @@ from jax.typing import ArrayLike
 from reliajax._core.checks import as_whole, brief
 from reliajax._core.record import static
 from reliajax._core.types import LinkName
+from reliajax._distributions.base import Distribution
 from reliajax._distributions.combinators.competing_risks import CompetingRisks
 from reliajax._model.parametric import ParametricTree
 from reliajax._quantities.base import DerivedQuantity, Quantity
@@ -21,7 +24,7 @@ def _as_system(dist: ParametricTree, caller: str) -> CompetingRisks:
             f"{caller} needs a tuple of distributions, one for each cause, or a CompetingRisks; "
             f"got {brief(dist)}"
         )
-    return CompetingRisks(tuple(dist))
+    return CompetingRisks(cast(tuple[Distribution, ...], tuple(dist)))
 
 
 class AllCauses(DerivedQuantity):

@@ -56,7 +56,7 @@ class Partition(NamedTuple):
 
 
 class _PanelProbabilities(NamedTuple):
-    """What each panel adds to P(Z > Y) and to P(Z < Y), along the last axis."""
+    """What each panel adds to P(Z > Y), in the first row, and to P(Z < Y), in the second."""
 
     log_values: Array
     log_errors: Array
@@ -99,10 +99,10 @@ def partition(support: Support, z_at: LogValuesAt, y_at: LogValuesAt, breaks: Ar
     edges = jnp.concatenate([-reach, jnp.sort(breaks), reach])
     segments = len(edges) - 1
     free = segments + _SPARE_PANELS
-    nothing = (jnp.full((segments + free, 2), v, float_dtype()) for v in (log_zero(), -jnp.inf))
+    nothing = (jnp.full((2, segments + free), v, float_dtype()) for v in (log_zero(), -jnp.inf))
 
     def log_relative_errors(found: _PanelProbabilities) -> Array:
-        return jnp.max(found.log_errors - logsumexp(found.log_values, axis=0), axis=-1)
+        return jnp.max(found.log_errors - logsumexp(found.log_values, -1, keepdims=True), axis=0)
 
     def is_unfinished(found: _PanelProbabilities) -> Array:
         return jnp.max(log_relative_errors(found)) > _TARGET_POWER * math.log(epsilon())
@@ -116,7 +116,7 @@ def partition(support: Support, z_at: LogValuesAt, y_at: LogValuesAt, breaks: Ar
         log_errors=log_relative_errors,
         is_unfinished=is_unfinished,
     )
-    return Partition(left, right, found.log_errors.T)
+    return Partition(left, right, found.log_errors)
 
 
 def _halve(panel: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -148,7 +148,7 @@ def _estimate(
     miss = jnp.maximum(missed_share(y), missed_share(z))
     errors = jnp.logaddexp(residual, jnp.minimum(integrals, bound) + jnp.log(miss))
     errors = jnp.where(miss < _RESOLVED_MISS, jnp.minimum(errors, bound), bound)
-    return _PanelProbabilities(integrals.T, jnp.where(right > left, errors, -jnp.inf).T)
+    return _PanelProbabilities(integrals, jnp.where(right > left, errors, -jnp.inf))
 
 
 def rule(panels: Partition, breaks: Array, support: Support) -> tuple[Array, Array]:

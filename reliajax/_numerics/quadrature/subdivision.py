@@ -33,8 +33,8 @@ def subdivide(
 
     Args:
         panels: The segments, followed by at least as many empty panels, which are the free slots.
-        estimates: For each slot, an estimate that adds nothing. Leaves may have further axes
-            after the batch axes.
+        estimates: For each slot, an estimate that adds nothing. A leaf may have further axes
+            in front, for several integrals at once.
         segments: The number of segments.
         halve: From one panel, along a first axis of length 1, gives its two halves.
         estimate: Applies the quadrature rule to two panels. It is traced only once.
@@ -62,13 +62,13 @@ def subdivide(
         chosen = jnp.where(is_segment, step, worst)
         halves = halve(jax.tree.map(lambda a: jnp.take_along_axis(a, chosen, axis=0), panels))
         found = estimate(halves)
-        active = is_segment | is_unfinished(estimates)
+        # A finished member of a batch stays as it is. With no batch, the loop would have ended.
+        active = is_segment | is_unfinished(estimates) if slot.ndim > 1 else True
 
         def store(old: Array, new: Array) -> Array:
-            further_axes = range(slot.ndim, old.ndim)
-            for target, half in zip((chosen, segments + step), new, strict=True):
-                old = jnp.where(jnp.expand_dims(active & (slot == target), further_axes), half, old)
-            return old
+            left, right = jnp.split(new, 2, axis=-slot.ndim)
+            old = jnp.where(active & (slot == chosen), left, old)
+            return jnp.where(active & (slot == segments + step), right, old)
 
         panels, estimates = jax.tree.map(store, (panels, estimates), (halves, found))
         return panels, estimates, step + 1
