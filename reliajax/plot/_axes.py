@@ -30,7 +30,7 @@ BAND: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
 GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.9, "zorder": 1}
 
 # A log axis that spans few decades has too few powers of ten to read. Below these spans, which
-# were chosen by eye, it gets evenly spaced ticks, or ticks at 1, 2 and 5.
+# are empirical, it gets evenly spaced ticks, or ticks at 1, 2 and 5.
 _EVEN_TICKS_DECADES = 0.8
 _ONE_TWO_FIVE_DECADES = 2.7
 

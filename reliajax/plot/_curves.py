@@ -18,7 +18,7 @@ from reliajax.plot._groups import Group, Samples, groups_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# These settings were chosen by eye.
+# These empirical settings affect only the look.
 _GRID_POINTS = 400
 # A density or a hazard may have a pole at the start, so this many points do not set the height.
 _POINTS_NEAR_START = 10

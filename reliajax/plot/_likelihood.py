@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import XAxis, YAxis
     from matplotlib.typing import ColorType
 
-# These settings were chosen by eye.
+# These empirical settings affect only the look.
 # An axis goes on past a bound by this share of the bound's distance from the estimate.
 _PROFILE_MARGIN, _CONTOUR_MARGIN = 0.5, 0.15
 _OPEN_SIDE_WIDTHS = 3  # A side with no bound shows this many half-widths of the Wald interval.

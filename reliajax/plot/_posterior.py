@@ -16,7 +16,7 @@ from reliajax.plot._checks import require_single
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# These settings were chosen by eye.
+# These empirical settings affect only the look.
 _BINS = 400
 _SHOWN_PROBABILITIES = 0.0005, 0.9985  # The x axis runs between these quantiles.
 _HEADROOM = 1.25  # the top of the y axis over the highest point, which leaves room for the legend

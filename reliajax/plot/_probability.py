@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _LOG_CUMHAZARDS = np.linspace(-40.0, 3.5, 4000)
 _PROBABILITY_RANGE = 1e-17, 1 - 1e-14  # 0 and 1 lie at infinity on the paper.
 
-# These settings were chosen by eye.
+# These empirical settings affect only the look.
 _PERCENTS = (1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9, 99.99)
 _MOST_TICKS = 16
 _GRID_POINTS = 200

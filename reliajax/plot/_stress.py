@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 # From 0.05% to 99.8%, evenly in the log odds, so that the grid follows a very skewed density too.
 _GRID_PROBABILITIES = 1.0 / (1.0 + np.exp(-np.linspace(-7.6, 6.2, 200)))
 
-# These settings were chosen by eye.
+# These empirical settings affect only the look.
 _EVEN_LOADS = 300  # over the range of each distribution, and over both
 # A density may have a pole at its start, so one in this many loads there does not set the height.
 _ONE_IN_NEAR_START = 60
