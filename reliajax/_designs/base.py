@@ -123,6 +123,8 @@ class Design(Record):
     def _check(self, dist: Distribution) -> None:
         """Raise if the test cannot be run on these lives."""
         require_distribution(dist)
+        if not isinstance(dist, Distribution):
+            raise ValueError("no design simulates a multivariate law: use its own sample method")
 
     def _sized_for(self, dist: Distribution) -> Self:
         """Settle any array size that depends on `dist`, while `dist` may still be concrete."""

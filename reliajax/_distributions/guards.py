@@ -2,8 +2,9 @@
 
 from reliajax._core.checks import brief
 from reliajax._distributions.base import Distribution
-from reliajax._distributions.methods import require_no_holes, require_values
+from reliajax._distributions.methods import require_values
 from reliajax._distributions.multivariate import MultivariateNuBirnbaumSaunders
+from reliajax._model.holes import require_no_holes
 from reliajax._model.parametric import Parametric
 
 

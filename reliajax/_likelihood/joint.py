@@ -67,7 +67,7 @@ class JointLikelihood(Likelihood[Joint]):
         return _ObservedUnits(self.data, None if is_traced(self.data.count) else self.n_rows)
 
     def terms(self, model: Joint, dist: Joint) -> Array:
-        return self.data.count * dist._log_density(self._logs())
+        return jnp.asarray(self.data.count) * dist._log_density(self._logs())
 
     def summary(self, model: Joint, init: Joint | None, alone: bool) -> LogLives:
         return LogLives(self._logs(), jnp.asarray(self.data.count))

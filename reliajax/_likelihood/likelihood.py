@@ -32,7 +32,7 @@ class Sampler(Record):
 class Observations(NamedTuple):
     """A sample as a list of rows, to tell whether two fits are of the same data."""
 
-    count: Array  # type: ignore[assignment]
+    count: AnyArray  # type: ignore[assignment]
     columns: dict[str, AnyArray]
     # About how far a relative error of 1 in the columns would move the log-likelihood.
     sensitivity: Array
