@@ -104,7 +104,9 @@ def gaps_in_class(cls):
     for name in undescribed(names, section(text, "Args", "Attributes")):
         yield f"neither Args nor Attributes has {name}"
     for name, member in inspect.getmembers(cls):
-        owner = next(base for base in (*cls.__mro__, object) if name in vars(base) or base is object)
+        owner = next(
+            base for base in (*cls.__mro__, object) if name in vars(base) or base is object
+        )
         if name.startswith("_") or not is_ours(owner):
             continue
         if inspect.isroutine(member):

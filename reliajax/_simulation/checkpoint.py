@@ -100,7 +100,7 @@ class Checkpoint:
         header = {"format": _FORMAT, "version": _VERSION, "done": progress.done}
         entries["header"] = np.array(json.dumps(header | {"study": self._identity}))
         entries["sha256"] = np.array(digest(entries))
-        write_atomically(self._path, lambda file: np.savez(file, **entries), retry)
+        write_atomically(self._path, lambda file: np.savez(file, **entries), retry)  # type: ignore[arg-type]
 
     def _entries(self, group: str, outputs: Outputs) -> _Entries:
         """Methods go by number, because a user's name for one may hold any character."""

@@ -1,7 +1,7 @@
 """One replicate of a study: its data, its analysis, and the truth that it is judged against."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from reliajax._core.arrays import float_dtype
 from reliajax._core.checks import as_floats, brief
 from reliajax._core.types import PyTree
 from reliajax._designs.base import Design
+from reliajax._distributions.base import Distribution
 from reliajax._inference.results import Interval, Test
 from reliajax._likelihood.custom.data import as_arrays
 from reliajax._likelihood.custom.samplers import Simulated
@@ -72,9 +73,9 @@ def _checked_design(truth: Member, design: Design | PyTree) -> Design | Simulate
         return Simulated.of(truth, as_arrays(design, "design"))
     if not isinstance(design, Design):
         raise ValueError(f"design must be a design, such as rj.TypeII(50, 30); got {brief(design)}")
-    design._check(truth)
+    design._check(cast(Distribution, truth))  # which refuses anything else
     _require_no_batch(truth, design)
-    return design._sized_for(truth)
+    return design._sized_for(cast(Distribution, truth))
 
 
 def _require_no_batch(*records: Member | Design) -> None:

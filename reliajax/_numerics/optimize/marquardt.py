@@ -36,7 +36,7 @@ class Approach(NamedTuple):
     converged: Array
 
 
-class _State(NamedTuple):
+class _DampedSearch(NamedTuple):
     trial: Array
     best: Approach
     damping: Array
@@ -52,11 +52,13 @@ def approach(terms: TermsFunction, start: Array, arguments: PyTree, is_log: Arra
     scalar = functools.partial(jnp.asarray, dtype=start.dtype)
     unknown = Quadratic(scalar(-jnp.inf), jnp.zeros_like(start), jnp.diag(jnp.ones_like(start)))
     best = Approach(start, unknown, jnp.asarray(False))
-    first = _State(start, best, scalar(_FIRST_DAMPING), jnp.int32(0), jnp.asarray(False))
+    first = _DampedSearch(start, best, scalar(_FIRST_DAMPING), jnp.int32(0), jnp.asarray(False))
     return iterate(jax.jit(functools.partial(_step, terms)), first, (arguments, is_log)).best
 
 
-def _step(terms: TermsFunction, state: _State, constants: tuple[PyTree, Array]) -> _State:
+def _step(
+    terms: TermsFunction, state: _DampedSearch, constants: tuple[PyTree, Array]
+) -> _DampedSearch:
     arguments, is_log = constants
     found = quadratic_model(lambda point: terms(point, arguments), state.trial)
     finite = jnp.isfinite(found.value + jnp.sum(found.gradient) + jnp.sum(found.neg_hessian))
@@ -82,4 +84,6 @@ def _step(terms: TermsFunction, state: _State, constants: tuple[PyTree, Array]) 
     evaluated = local.value > -jnp.inf
     converged = evaluated & (jnp.sum(slopes**2 / eigenvalues) < _SMALL_INCREASE)
     done = converged | ~evaluated | (damping > _MAX_DAMPING) | (state.steps >= _MAX_STEPS)
-    return _State(point + step, Approach(point, local, converged), damping, state.steps + 1, done)
+    return _DampedSearch(
+        point + step, Approach(point, local, converged), damping, state.steps + 1, done
+    )
