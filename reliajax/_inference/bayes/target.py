@@ -30,7 +30,7 @@ from reliajax._inference.bayes.values import ParameterValues, filled
 from reliajax._likelihood.coordinates.coordinates import Coordinates
 from reliajax._likelihood.coordinates.transforms import constrain
 from reliajax._likelihood.likelihood import Likelihoods
-from reliajax._likelihood.objective import Objective, is_valid_input, set_up
+from reliajax._likelihood.objective import Objective, Position, is_valid_input, set_up
 from reliajax._likelihood.types import ModelLike
 from reliajax._model.holes import Hole, holes
 from reliajax._model.point import Point
@@ -140,9 +140,9 @@ class Target(Record):
         value = total(self.terms(point))
         return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
-    def terms(self, point: Array) -> list[Array]:
+    def terms(self, point: Position) -> list[Array]:
         """Arrays whose entries sum to the log density."""
-        values, linear = jax.linearize(self.values, point)
+        values, linear = jax.linearize(self.values, jnp.asarray(point))
         terms = [self._log_jacobian(linear)]
         # p(rest) = p(rest, θ)/p(θ | rest) at any θ, here the peak of the density of log θ.
         gammas = self.rate_posteriors(values)
