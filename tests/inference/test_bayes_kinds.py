@@ -56,3 +56,12 @@ def test_the_log_and_the_jacobian_that_losses_and_modes_use_follow_the_link(link
     linked, inverse = jnp.asarray(0.7), LINKS[link].inverse
     assert_allclose(log_from_link(link, linked), np.log(inverse(linked)))
     assert_allclose(log_link_jacobian(link, linked), np.log(jax.grad(inverse)(linked)))
+
+
+def test_the_constant_diagonal_of_a_correlation_matrix_is_no_sign_of_poor_mixing():
+    normals = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 40)
+    model = rj.MultivariateNuBirnbaumSaunders(alpha=[0.4, 0.4], beta=[1.0, 1.0], nu=0.5)
+    posterior = rj.bayes(model, np.exp(0.4 * normals), {"corr": rj.Flat()}, key=KEY)
+    assert posterior.ok
+    assert np.all(np.diagonal(posterior.ess["corr"]) == np.inf)
+    assert_allclose(np.diagonal(posterior.estimate("corr")), 1.0)

@@ -16,6 +16,8 @@ from reliajax._inference.bayes.tails import TailPoints
 from reliajax._inference.bayes.values import ParameterValues, filled
 from reliajax._inference.bayes.weighted_values import TailValues, WeightedValues
 from reliajax._likelihood.types import ModelLike
+from reliajax._model.holes import holes
+from reliajax._model.vector_domains import Correlation
 from reliajax._quantities.base import DerivedQuantity, FunctionQuantity, Quantity
 from reliajax._quantities.standard import Density
 from reliajax._runtime.batching import chunk_width, map_batch, nan_unless
@@ -153,12 +155,17 @@ def _ess_and_rhat(draws: Draws) -> tuple[ParameterValues, ParameterValues]:
     both = map_entries(
         lambda entry: diagnose(entry, weights, draws.independent), jnp.concatenate(columns, -1), 2
     )
-    both, ess, rhat, start = nan_unless(draws.has_answers, both), {}, {}, 0
+    ess, rhat, start = {}, {}, 0
     for (name, value), column in zip(draws.values.items(), columns, strict=True):
         end = start + column.shape[-1]
         ess[name], rhat[name] = (each[start:end].reshape(value.shape[2:]) for each in both)
         start = end
-    return ess, rhat
+    for hole in holes(draws.model):
+        if isinstance(hole.domain, Correlation):  # its diagonal is constant, and needs no mixing
+            diagonal = jnp.eye(len(ess[hole.name]), dtype=bool)
+            ess[hole.name] = jnp.where(diagonal, jnp.inf, ess[hole.name])
+            rhat[hole.name] = jnp.where(diagonal, 1.0, rhat[hole.name])
+    return nan_unless(draws.has_answers, (ess, rhat))
 
 
 def map_entries(function: Callable[[Array], Tree], array: Array, axes: int) -> Tree:
