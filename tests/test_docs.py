@@ -1,13 +1,7 @@
-"""Every code sample in the README, the manual and the docstrings runs."""
+"""Every code sample in the README and the manual runs."""
 
-import doctest
-import importlib
-import pkgutil
 import re
 
-import jax
-import jax.numpy as jnp
-import numpy as np
 import pytest
 
 import reliajax as rj
@@ -26,16 +20,6 @@ def test_page(page, tmp_path, monkeypatch):
     for sample in re.finditer(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         above = "\n" * text.count("\n", 0, sample.start(1))  # so that tracebacks give the line
         exec(compile(above + sample[1], str(page), "exec"), namespace)
-
-
-def test_docstrings():
-    names = {"rj": rj, "jax": jax, "jnp": jnp, "np": np}
-    results = [
-        doctest.testmod(importlib.import_module(module.name), extraglobs=names)
-        for module in pkgutil.walk_packages(rj.__path__, "reliajax.")
-    ]
-    assert sum(result.attempted for result in results) > 0
-    assert sum(result.failed for result in results) == 0
 
 
 def test_the_reference_lists_every_public_name():

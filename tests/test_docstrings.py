@@ -11,6 +11,7 @@ import pytest
 
 import reliajax as rj
 from tests.public_api import public_objects
+from tests.support import ROOT
 
 PUBLIC = {name: thing for name, thing in public_objects() if not inspect.ismodule(thing)}
 PUBLIC["datasets"] = rj.datasets
@@ -32,3 +33,9 @@ def test_example(name, tmp_path, monkeypatch):
     plt.close("all")
     assert runner.tries > 0
     assert runner.failures == 0
+
+
+def test_no_example_is_left_unrun():
+    written = sum(p.read_text("utf-8").count(">>> ") for p in (ROOT / "reliajax").rglob("*.py"))
+    run = {text for thing in PUBLIC.values() for text in docstrings(thing) if text}
+    assert sum(text.count(">>> ") for text in run) == written

@@ -14,7 +14,7 @@ from reliajax._core.table import import_extra
 from reliajax._core.types import Tree
 from reliajax._core.warnings import warn
 from reliajax._inference.bayes.conjugate import Conjugate
-from reliajax._inference.bayes.lindley import Lindley
+from reliajax._inference.bayes.lindley import LindleyExpansion
 from reliajax._inference.bayes.methods import BayesMethod, SamplingMethod
 from reliajax._inference.bayes.mode_search import find_modes
 from reliajax._inference.bayes.posterior import Posterior, PosteriorWarning
@@ -119,7 +119,7 @@ def bayes(
     if method == "conjugate":
         representation = run_batch(Conjugate.of, shape, inputs).with_quantile_tables()
     elif method == "lindley":
-        representation = run_batch(Lindley.of, shape, inputs, rates=rates)
+        representation = run_batch(LindleyExpansion.of, shape, inputs, rates=rates)
     else:
         keys = member_keys(as_key(key), shape)
         rates = rates if method == "gibbs" else ()

@@ -51,7 +51,7 @@ _BULK_SCORES = 3.0  # the normal scores within which the expansion stands for th
 _LARGEST_DRIFT, _LARGEST_PRIOR_CURVATURE = 1.0, 1.0
 
 
-class Lindley(Representation):
+class LindleyExpansion(Representation):
     """The derivatives at the maximum-likelihood estimate, which is `centre`."""
 
     centre: ParameterValues

@@ -5,7 +5,7 @@ import numpy as np
 
 from reliajax._core.arrays import is_traced
 from reliajax._inference.bayes.diagnostics import LARGEST_RHAT, LEAST_ESS
-from reliajax._inference.bayes.lindley import Lindley
+from reliajax._inference.bayes.lindley import LindleyExpansion
 from reliajax._inference.bayes.methods import BayesMethod
 from reliajax._inference.bayes.priors import Priors, is_improper
 from reliajax._inference.bayes.representation import Draws, Representation
@@ -58,7 +58,7 @@ def why_not_ok(posterior: Representation, priors: Priors, method: BayesMethod) -
         )
     if status is not PosteriorStatus.OK:
         return f"every answer is NaN, as {_WHY_NO_ANSWERS[status]}"
-    if isinstance(posterior, Draws | Lindley) and posterior.missed_mass:
+    if isinstance(posterior, Draws | LindleyExpansion) and posterior.missed_mass:
         return missed_mass(method)
     if isinstance(posterior, Draws):
         return _poor_mixing(jax.device_get(posterior), method)

@@ -18,7 +18,7 @@ from reliajax._core.types import AnyArray, PyTree, Shape, Side, Tree
 from reliajax._core.warnings import warn, warn_if
 from reliajax._inference.bayes import answers, messages, report
 from reliajax._inference.bayes.answers import CredibleKind
-from reliajax._inference.bayes.lindley import Lindley
+from reliajax._inference.bayes.lindley import LindleyExpansion
 from reliajax._inference.bayes.losses import Loss, LossName, SquaredLoss, StandardDeviation, as_loss
 from reliajax._inference.bayes.methods import BayesMethod
 from reliajax._inference.bayes.priors import Priors
@@ -337,7 +337,7 @@ class Posterior(Record):
             diverges, result, partial(messages.divergence_in_far_tail, method, quantity)
         )
         # A concrete posterior warned of missed mass when it was made.
-        if isinstance(held, Draws | Lindley) and is_traced(held):
+        if isinstance(held, Draws | LindleyExpansion) and is_traced(held):
             missed = held.missed_mass & held.has_answers
             result = _warn_where(missed, result, partial(messages.missed_mass, method))
         return result

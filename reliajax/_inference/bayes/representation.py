@@ -27,7 +27,7 @@ _ELEMENTS_PER_QUANTITY = 8  # the assumed size of its arrays, which sets how man
 
 
 class Representation(Record):
-    """A subclass for each way to compute a posterior: `Conjugate`, `Lindley` and `Draws`.
+    """A posterior as one method holds it: `Conjugate`, `LindleyExpansion` or `Draws`.
 
     The properties allow batch axes. The methods run inside a kernel, on one member of a batch.
     """

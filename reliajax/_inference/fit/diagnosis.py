@@ -33,7 +33,10 @@ def diagnose(estimation: Estimation, likelihoods: Likelihoods) -> str:
     if status is Status.OK:
         return "converged"
     if status is Status.INVALID_DATA:
-        return "the data holds a time or a count that the model cannot have produced"
+        return (
+            "the data holds a value that the model cannot have produced, or a known parameter is "
+            "out of its range"
+        )
     if status is Status.NO_FAILURES:
         return (
             "no unit failed, so the likelihood only rises as life gets longer. Such data can "
@@ -73,7 +76,7 @@ def _why_no_maximum(estimation: Estimation) -> str:
     ]
     return (
         f"the likelihood has no maximum: it keeps climbing as {' and '.join(trends)}. Either the "
-        "data is too thin for this model (ties, or too few failures), or a limiting family fits "
+        "data is too thin for this model (ties, or too few events), or a limiting model fits "
         "better. Fix one of those parameters, or fit a simpler model"
     ) + _overflow_advice(estimation, last)
 
