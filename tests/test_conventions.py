@@ -5,6 +5,7 @@ import enum
 import graphlib
 import inspect
 import re
+import typing
 
 import pytest
 
@@ -71,6 +72,15 @@ def test_a_distribution_is_at_most_four_classes_deep():
         if issubclass(cls, rj.Distribution | rj.MultivariateNuBirnbaumSaunders)
     }
     assert {name: depth for name, depth in depths.items() if depth > 4} == {}
+
+
+def test_every_annotation_can_be_evaluated():
+    methods = (
+        m for cls in CLASSES.values() for _, m in inspect.getmembers(cls, inspect.isfunction)
+    )
+    functions = [*filter(inspect.isfunction, PUBLIC.values()), *methods]
+    hinted = [typing.get_type_hints(f) for f in functions if not f.__name__.startswith("_")]
+    assert sum(map(bool, hinted)) > len(PUBLIC)
 
 
 def section(text, *titles):

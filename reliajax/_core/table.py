@@ -7,10 +7,8 @@ import math
 import numbers
 from collections.abc import Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    import pandas
+from reliajax._core.lazy_types import DataFrame
 
 # A value with its error is written out up to this many decimals, and beyond that with an exponent.
 _MOST_DECIMALS = 8
@@ -75,7 +73,7 @@ class Table:
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *body, r"\hline"]
         return "\n".join([*lines, r"\end{tabular}"])
 
-    def frame(self) -> "pandas.DataFrame":
+    def frame(self) -> DataFrame:
         rows = [list(row) for row in self.rows]
         return import_extra("pandas", "tables").DataFrame(rows, columns=list(self.header))
 

@@ -138,8 +138,11 @@ def probed_tail(dist: DistributionLike, side: int) -> PowerTail:
     points, log_gaps = _points_near(fixed.support[side < 0], side, len(dist.batch_shape))
     logs = fixed._logpdf(points)
     # A formula may underflow or cancel at the nearest points, and the further ones then serve.
-    nearest = jnp.all(jnp.isfinite(logs[0]), axis=0)
-    logs, log_gaps, x, log_x = (jnp.where(nearest, a[0], a[1]) for a in (logs, log_gaps, *points))
+    near_row_is_finite = jnp.all(jnp.isfinite(logs[0]), axis=0)
+    logs, log_gaps, x, log_x = (
+        jnp.where(near_row_is_finite, a[0], a[1]) for a in (logs, log_gaps, *points)
+    )
+    # The points approach the end in turn, so point 3 and step 2 are the closest to it.
     steps = jnp.diff(logs, axis=0)
     power = 1.0 + steps[2] / (log_gaps[3] - log_gaps[2])
     log_coefficient = logs[3] - (power - 1.0) * log_gaps[3] - jnp.log(power)

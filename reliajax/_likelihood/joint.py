@@ -7,9 +7,11 @@ import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import is_traced
+from reliajax._core.checks import require
 from reliajax._core.record import static
 from reliajax._core.types import AnyArray, PyTree, Shape
 from reliajax._data.joint_data import JointData
+from reliajax._data.life_data import LifeData
 from reliajax._distributions.multivariate import MultivariateNuBirnbaumSaunders as Joint
 from reliajax._likelihood.broadcasting import broadcast_loglik, require_row_axis
 from reliajax._likelihood.life.resampling.counts import count_resampler
@@ -48,6 +50,12 @@ class JointLikelihood(Likelihood[Joint]):
     def n_events(self) -> AnyArray:
         return self.data.n_units
 
+    def public_data(self) -> LifeData:
+        return self.data.as_table()
+
+    def with_public_data(self, data: LifeData) -> Self:
+        return self._replace(data=JointData.of(data, self.data.lives.shape[-1]))
+
     def compact(self, pad: bool = True) -> Self:
         if not pad or self.batch_shape or is_traced(self):
             return self
@@ -61,10 +69,12 @@ class JointLikelihood(Likelihood[Joint]):
     def parametric_sampler(self, dist: Joint, design: PyTree, max_units: int | None) -> Sampler:
         if design is not None:
             raise ValueError("no design simulates a multivariate law: leave design= out")
+        require("to be simulated, each count", self.data.count == 1, "must be 1")
         return _NewLives(self.data)
 
     def unit_sampler(self, spare_rows: bool = False) -> Sampler:
-        return _ObservedUnits(self.data, None if is_traced(self.data.count) else self.n_rows)
+        single = not is_traced(self.data.count) and np.all(self.data.count == 1)
+        return _ObservedUnits(self.data, self.n_rows if single else None)
 
     def terms(self, model: Joint, dist: Joint) -> Array:
         return jnp.asarray(self.data.count) * dist._log_density(self._logs())

@@ -74,7 +74,7 @@ class Terms(Generic[ModelT], Record):
 class Likelihood(Terms[ModelT]):
     """The likelihood of one sample, or of a batch. Its `terms` are differentiable in the data."""
 
-    data: PyTree  # as `Fit.data` shows it
+    data: PyTree
 
     # Likelihoods of different kinds may differ by a constant, and so cannot be compared.
     kind: ClassVar[str]
@@ -101,6 +101,14 @@ class Likelihood(Terms[ModelT]):
         return False
 
     # ---- Before a kernel is called
+
+    def public_data(self) -> PyTree:
+        """The data as `Fit.data` shows it."""
+        return self.data
+
+    def with_public_data(self, data: PyTree) -> Self:
+        """The inverse of `public_data`, which undoes `compact`."""
+        return self._replace(data=data)
 
     def compact(self, pad: bool = True) -> Self:
         """With only what `terms` reads, so that more samples share compiled code.

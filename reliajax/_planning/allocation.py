@@ -11,7 +11,7 @@ from reliajax._distributions.base import Distribution
 from reliajax._planning.criterion import log_variance, optional_quantity, quantity_gradient
 from reliajax._planning.information import pooled, scores_by_subtest, whitening_basis
 from reliajax._planning.inputs import checked_inputs, require_one_concrete, units_by_subtest
-from reliajax._planning.lbfgs import minimise
+from reliajax._planning.lbfgs import minimize
 from reliajax._planning.plan import Plan, plan
 from reliajax._quantities.base import Quantity, QuantityLike
 from reliajax._runtime.compile import run_batch
@@ -113,7 +113,7 @@ def _best_shares(
     def loss(point: Array) -> Array:
         return log_variance(jnp.sum(shares(point)[:, None, None] * per_unit, axis=0), gradient)
 
-    return shares(minimise(loss, jnp.ones(len(levels))))
+    return shares(minimize(loss, jnp.ones(len(levels))))
 
 
 def _efficient_rounding(shares: np.ndarray, total: int) -> np.ndarray:

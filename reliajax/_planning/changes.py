@@ -16,7 +16,7 @@ from reliajax._model.parametric import Site, batch_shape, broadcast, map_sites, 
 from reliajax._planning.criterion import optional_quantity, quantity_gradient
 from reliajax._planning.information import covariance_factor, pooled, scores_by_subtest
 from reliajax._planning.inputs import Distributions, checked_inputs
-from reliajax._planning.lbfgs import minimise
+from reliajax._planning.lbfgs import minimize
 from reliajax._planning.plan import Plan, plan
 from reliajax._quantities.base import Quantity, QuantityLike
 from reliajax._runtime.compile import run_batch
@@ -117,4 +117,4 @@ def _best_changes(
         return jnp.log(jnp.sum(gradient**2))
 
     line = line_from_time(schedule.value, window)
-    return changes(minimise(log_variance, jnp.append(line[0], jnp.log(jnp.diff(line)))))
+    return changes(minimize(log_variance, jnp.append(line[0], jnp.log(jnp.diff(line)))))

@@ -78,6 +78,10 @@ def scores_by_subtest(
             dist = dist_at(zero_step(model))
             if isinstance(subtest, Inspection):
                 scores = _inspection_scores(subtest, dist, dist_at, zero_step(model))
+            elif subtest._has_intervals:
+                raise NotImplementedError(
+                    f"{type(subtest).__name__} has no scores for its intervals"
+                )
             else:
                 scores = _continuous_scores(subtest, dist, dist_at, zero_step(model))
             usable = valid & in_domain(dist) & subtest._is_possible(dist)

@@ -28,7 +28,7 @@ class _Iterate(NamedTuple):
     step: Array
 
 
-def minimise(loss: Callable[[Array], Array], start: Array) -> Array:
+def minimize(loss: Callable[[Array], Array], start: Array) -> Array:
     """A local minimiser by L-BFGS, or NaN. No step moves a coordinate by more than 1.
 
     The same loop halves the steps that fail, so that the loss is compiled only once.

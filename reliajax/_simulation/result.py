@@ -2,15 +2,13 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from reliajax._core.lazy_types import DataFrame
 from reliajax._core.table import Table, with_error
 from reliajax._simulation.performance import MEASURES, Performance
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 _WITH_ERRORS = (*MEASURES, "failed")
 # The columns of numbers, in the order in which they follow the labels and the target.
@@ -41,7 +39,7 @@ class Tabulated:
         """
         return self._display_table().latex()
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """The measures as a tidy table, with a column for each standard error too.
 
         Returns:

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from reliajax._core.lazy_types import Axes, XAxis, YAxis
 from reliajax._core.table import import_extra
 from reliajax._quantities.base import QuantityLike
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.axis import XAxis, YAxis
 
 _LegendPlace: TypeAlias = Literal["best", "upper left", "upper right", "lower right"]
 

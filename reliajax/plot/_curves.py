@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jax.typing import ArrayLike
 
+from reliajax._core.lazy_types import Axes
 from reliajax._distributions.base import Distribution
 from reliajax._inference.fit.result import Fit
 from reliajax._quantities.standard import Density, Hazard, Reliability
 from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import BAND, axes_or_new, with_labels
 from reliajax.plot._groups import Group, Samples, groups_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # These empirical settings affect only the look.
 _GRID_POINTS = 400

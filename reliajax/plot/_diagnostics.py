@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from reliajax._core.lazy_types import Axes
 from reliajax._data.life_data import as_life_data
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.families.exponential import Exponential
@@ -17,9 +16,6 @@ from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import GUIDE, LINKED_POINTS, POINTS, axes_or_new, with_labels
 from reliajax.plot._checks import require_life_data, require_single
 from reliajax.plot._groups import Group, Samples, groups_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @in_float64

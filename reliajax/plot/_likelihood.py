@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from reliajax._core.checks import require
+from reliajax._core.lazy_types import Axes, XAxis, YAxis
 from reliajax._core.warnings import warn
 from reliajax._inference.fit.profile.intervals import profile_drop, sharing_kernels
 from reliajax._inference.fit.profile.path import Termination
@@ -29,8 +30,6 @@ from reliajax.plot._axes import (
 from reliajax.plot._checks import require_good_fit
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.axis import XAxis, YAxis
     from matplotlib.typing import ColorType
 
 # These empirical settings affect only the look.

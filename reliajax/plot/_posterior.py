@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from reliajax._core.lazy_types import Axes
 from reliajax._inference.bayes.answers import CredibleKind
 from reliajax._inference.bayes.posterior import Posterior
 from reliajax._quantities.base import QuantityLike
 from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import GUIDE, axes_or_new, quantity_label, with_labels
 from reliajax.plot._checks import require_single
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # These empirical settings affect only the look.
 _BINS = 400

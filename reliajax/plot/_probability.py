@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reliajax._core.arrays import constant
+from reliajax._core.lazy_types import Axes
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.properties.paper import paper_for
 from reliajax._distributions.support import is_on_log_scale
@@ -16,9 +15,6 @@ from reliajax._quantities.standard import Reliability
 from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import BAND, POINTS, axes_or_new, use_log_scale, with_labels
 from reliajax.plot._groups import Samples, groups_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # The scale is tabulated at these log cumulative hazards, which cover the probabilities below.
 _LOG_CUMHAZARDS = np.linspace(-40.0, 3.5, 4000)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from reliajax._core.lazy_types import Axes
 from reliajax._data.life_data import LifeData, as_life_data
 from reliajax._distributions.base import Distribution
 from reliajax._distributions.step_stress.step_stress import StepStress
@@ -19,9 +19,6 @@ from reliajax._runtime.precision import in_float64
 from reliajax.plot._axes import BAND, POINTS, axes_or_new, use_log_scale, with_labels
 from reliajax.plot._checks import fitted_distributions, require_single
 from reliajax.plot._groups import covariate_names
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # From 0.05% to 99.8%, evenly in the log odds, so that the grid follows a very skewed density too.
 _GRID_PROBABILITIES = 1.0 / (1.0 + np.exp(-np.linspace(-7.6, 6.2, 200)))

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import numbers
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from reliajax._core.checks import require_choice
+from reliajax._core.lazy_types import Axes
 from reliajax._simulation.grid import StudyGrid
 from reliajax._simulation.performance import MEASURES, Measure
 from reliajax.plot._axes import GUIDE, axes_or_new, escaped, with_labels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 GridAxis: TypeAlias = Literal["design", "truth"]
 

@@ -98,6 +98,20 @@ def test_a_fit_matches_scipy_with_its_errors():
     )
 
 
+def test_a_fit_shows_its_data_as_a_table_and_takes_it_back():
+    draws = np.asarray(LAW.marginal([0, 1]).sample(jax.random.key(1), 300))
+    fit = rj.fit(Joint(), draws)
+    assert isinstance(fit.data, rj.LifeData)
+    np.testing.assert_array_equal([fit.data.lower, fit.data.covariates["life 1"]], draws.T)
+    assert rj.fit(fit.model, fit.data).loglik == fit.loglik
+    with pytest.raises(ValueError, match="column for each life"):
+        rj.fit(fit.model, rj.LifeData.complete(draws[:, 0]))
+    others = {"life 1": draws[:, 1]}
+    censored = rj.LifeData.right_censored(draws[:, 0], failed=draws[:, 0] < 2, covariates=others)
+    with pytest.raises(ValueError, match="no censored life"):
+        rj.fit(fit.model, censored)
+
+
 def test_bone_mineral_density():
     table = public("bone_mineral_density")
     fit = rj.fit(Joint(nu=0.5), np.column_stack([table["before"], table["after"]]))

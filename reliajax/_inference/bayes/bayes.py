@@ -126,7 +126,7 @@ def bayes(
         representation = run_batch(
             _draw, shape, (*inputs, keys), method=method, rates=rates, config=config
         ).with_diagnostics()
-    shown_data = like(model, [each.data for each in samples])
+    shown_data = like(model, [each.public_data() for each in samples])
     posterior = Posterior(model, shown_data, priors, representation, method)
     if not is_traced(posterior) and not np.all(jax.device_get(posterior).ok):
         warn(posterior.message, PosteriorWarning)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self, get_args
+from typing import Any, Self, get_args
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require_choice
+from reliajax._core.lazy_types import DataFrame
 from reliajax._core.record import Record, static
 from reliajax._core.table import Table
 from reliajax._core.types import AnyArray, PyTree, Shape, Side, Tree
@@ -32,9 +33,6 @@ from reliajax._quantities.standard import Reliability, as_quantity
 from reliajax._runtime.batching import take_members
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class PosteriorWarning(UserWarning):
@@ -293,7 +291,7 @@ class Posterior(Record):
         return self._table(report.summarise_parameters(self._representation, self.method)).html()
 
     @in_float64
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> DataFrame:
         """Each parameter's mean, standard deviation, median and 95% HPD interval.
 
         Returns:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from reliajax._core.arrays import is_traced
 from reliajax._core.checks import require, require_choice
+from reliajax._core.lazy_types import DataFrame
 from reliajax._core.record import Record, static
 from reliajax._core.table import Table
 from reliajax._core.types import LinkName, Shape, Side
@@ -29,9 +30,6 @@ from reliajax._quantities.standard import as_quantity
 from reliajax._runtime.batching import Index, take_members
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
-
-if TYPE_CHECKING:
-    import pandas
 
 BootstrapKind: TypeAlias = Literal["parametric", "nonparametric"]
 EstimateMethod: TypeAlias = Literal["plug-in", "bias-corrected"]
@@ -213,7 +211,7 @@ class Bootstrap(Record):
         )
 
     @in_float64
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self) -> DataFrame:
         """The printed table: each parameter's estimate, bias, standard error and percentiles.
 
         Returns:

@@ -79,7 +79,10 @@ def supremum(fit: Fit) -> Supremum:
 
 
 def _newton_decrement(slopes: Array, curvatures: Array) -> Array:
-    """Σ slope²/curvature, with no Newton step longer than `_LONGEST_STEP`."""
+    """Σ slope²/curvature, with no Newton step longer than `_LONGEST_STEP`.
+
+    That is twice what a quadratic has left to gain, and exactly what an asymptote −exp(−x) has.
+    """
     least_curvature = jnp.where(slopes == 0, 1.0, jnp.abs(slopes) / _LONGEST_STEP)
     return jnp.sum(slopes**2 / jnp.maximum(jnp.abs(curvatures), least_curvature))
 

@@ -1,12 +1,13 @@
 """What `compare` gives back."""
 
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args, overload
+from typing import Literal, TypeAlias, get_args, overload
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from reliajax._core.arrays import is_traced
+from reliajax._core.lazy_types import DataFrame
 from reliajax._core.record import Record, static
 from reliajax._core.table import Table
 from reliajax._core.types import Shape
@@ -15,9 +16,6 @@ from reliajax._inference.fit.result import Fit
 from reliajax._inference.fit.status import FitError, Status
 from reliajax._runtime.batching import Index, take_members
 from reliajax._runtime.precision import in_float64
-
-if TYPE_CHECKING:
-    import pandas
 
 Criterion: TypeAlias = Literal["aic", "aicc", "bic", "caic"]
 RankBy: TypeAlias = Literal[Criterion, Distance]
@@ -93,7 +91,7 @@ class Comparison(Record):
         return fit
 
     @in_float64
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self) -> DataFrame:
         """The ranked table, with a column that says why a model failed.
 
         Returns:

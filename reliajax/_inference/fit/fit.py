@@ -1,11 +1,12 @@
 """`fit`: checking its arguments, running the estimator on each member, and raising if it fails."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from jax.typing import ArrayLike
 
 from reliajax._core.checks import require_choice
+from reliajax._core.lazy_types import GradientTransformation
 from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.methods import METHODS, MethodName, compact_for, require_suitable
 from reliajax._inference.fit.result import Fit
@@ -20,9 +21,6 @@ from reliajax._model.parametric import batch_shape, broadcast
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
-if TYPE_CHECKING:
-    from optax import GradientTransformation  # It is slow to import.
-
 ModelT = TypeVar("ModelT", bound=ModelLike)
 
 
@@ -34,7 +32,7 @@ def fit(
     method: MethodName = "mle",
     init: Mapping[str, ArrayLike] | ModelLike | None = None,
     throw: bool = True,
-    optimizer: "GradientTransformation | None" = None,
+    optimizer: GradientTransformation | None = None,
 ) -> Fit[ModelT]:
     """Estimate the holes of `model` from `data`.
 
@@ -97,7 +95,7 @@ def fit(
         _estimate, shape, (model, compact, start), rows=rows, method=method, optimizer=optimizer
     )
     distinct = tuple(i for i, each in enumerate(likelihoods) if not each.repeats_units) or (0,)
-    samples = like(model, [likelihood.data for likelihood in likelihoods])
+    samples = like(model, [likelihood.public_data() for likelihood in likelihoods])
     result = Fit(model, samples, estimation, compact, method, distinct)
     if throw and not shape and (status := result.status) is not Status.OK:
         # The kernel has checked the data already, but cannot name an impossible row.
@@ -107,7 +105,7 @@ def fit(
     return result
 
 
-def _check_optimizer(optimizer: "GradientTransformation | None", method: MethodName) -> None:
+def _check_optimizer(optimizer: GradientTransformation | None, method: MethodName) -> None:
     if optimizer is None:
         return
     if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
@@ -124,7 +122,7 @@ def _estimate(
     init: ModelLike | None,
     *,
     method: MethodName,
-    optimizer: "GradientTransformation | None",
+    optimizer: GradientTransformation | None,
 ) -> Estimation:
     """The compiled kernel, for one member of a batch."""
     options = {} if optimizer is None else {"optimizer": optimizer}

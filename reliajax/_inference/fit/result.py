@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from reliajax._core.arrays import is_traced, namespace
 from reliajax._core.checks import require, require_choice
+from reliajax._core.lazy_types import DataFrame
 from reliajax._core.record import Record, static
 from reliajax._core.table import Table
 from reliajax._core.types import Alternative, AnyArray, LinkName, PyTree, Shape, Side
@@ -36,7 +37,6 @@ from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
 
 if TYPE_CHECKING:
-    import pandas
     import typing_extensions  # Every type checker has this module built in.
 
     # With this default, the `dist` of a bare `Fit` completes as a distribution, and yet a function
@@ -337,7 +337,7 @@ class Fit(Generic[ModelT_co], Record):
     # ---- Printing
 
     @in_float64
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self) -> DataFrame:
         """The fit as a pandas data frame.
 
         Returns:
@@ -393,7 +393,7 @@ class Fit(Generic[ModelT_co], Record):
         """With the data as it was given: unpadded, and with its design."""
         samples = self.data if isinstance(self.model, tuple) else (self.data,)
         pairs = zip(self._likelihoods, samples, strict=True)
-        return tuple(likelihood._replace(data=sample) for likelihood, sample in pairs)
+        return tuple(likelihood.with_public_data(sample) for likelihood, sample in pairs)
 
 
 def _inverse(covariance: Array) -> Array:

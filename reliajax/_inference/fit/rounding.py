@@ -15,6 +15,7 @@ from reliajax._model.point import Point
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.eigen import inverse_factor, times_vector
 from reliajax._numerics.optimize.optimum import Optimum, TermsFunction
+from reliajax._numerics.optimize.step import NEGLIGIBLE_POWER
 
 # A probe may move the estimate by this many standard errors. It changes the data by more than
 # rounding does, so this keeps the true error under a tenth.
@@ -23,9 +24,9 @@ _LARGEST_SHIFT = 0.05
 _N_PROBES = 3
 # A float64 estimate that is returned in float32 may move by this many standard errors unremarked.
 _LARGEST_LOSS = 0.1
-# A search ignores increases of the log-likelihood below epsilon to this power for each event. If
-# those add up to more than the second number, it cannot tell that there is no maximum.
-_NOISE_POWER, _LARGEST_NOISE = 2 / 3, 0.5
+# If the increases of the log-likelihood that a search ignores add up to more than this, it cannot
+# tell that there is no maximum.
+_LARGEST_NOISE = 0.5
 
 
 def is_steady(
@@ -56,7 +57,7 @@ def is_steady(
 
 def may_hide_a_maximum(problem: Problem) -> Array:
     """Whether a search that finds no maximum may owe that to rounding, and not to the data."""
-    hidden = problem.objective.n_events * epsilon() ** _NOISE_POWER > _LARGEST_NOISE
+    hidden = problem.objective.n_events * epsilon() ** NEGLIGIBLE_POWER > _LARGEST_NOISE
     for sample, summary in zip(problem.objective.samples, problem.summaries, strict=True):
         hidden |= sample.is_coarse(summary)
     return hidden

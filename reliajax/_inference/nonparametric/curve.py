@@ -1,6 +1,6 @@
 """An estimate of the reliability function that assumes no family."""
 
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, get_args
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from reliajax._core.arrays import epsilon, is_traced
 from reliajax._core.checks import require_choice
+from reliajax._core.lazy_types import DataFrame
 from reliajax._core.record import Record, static
 from reliajax._core.table import Table
 from reliajax._core.types import AnyArray, PyTree, Shape, Side
@@ -19,9 +20,6 @@ from reliajax._quantities.standard import Quantile, Reliability
 from reliajax._runtime.batching import Index, nan_unless, take_members
 from reliajax._runtime.compile import run_batch
 from reliajax._runtime.precision import in_float64
-
-if TYPE_CHECKING:
-    import pandas
 
 CurveMethod: TypeAlias = Literal["Kaplan-Meier", "Nelson-Aalen", "Turnbull"]
 CurveLink: TypeAlias = Literal["loglog", "logit", "log", "identity"]
@@ -149,7 +147,7 @@ class SurvivalCurve(Record):
         return run_batch(_cumhazard_interval, self.batch_shape, own, *shared, side=side)
 
     @in_float64
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self) -> DataFrame:
         """The steps of one curve, with 95% bounds on the reliability.
 
         Returns:

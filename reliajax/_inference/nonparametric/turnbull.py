@@ -16,7 +16,7 @@ from reliajax._data.truncation import truncation_of
 from reliajax._inference.fit.status import FitError
 from reliajax._inference.nonparametric.curve import SurvivalCurve
 from reliajax._inference.nonparametric.innermost import InnermostIntervals
-from reliajax._inference.nonparametric.turnbull_search import maximise, row_curvatures
+from reliajax._inference.nonparametric.turnbull_search import maximize, row_curvatures
 from reliajax._likelihood.types import Sample
 from reliajax._runtime.batching import bucket, nan_unless
 from reliajax._runtime.compile import run_batch
@@ -145,7 +145,7 @@ def turnbull_curve(data: LifeData) -> SurvivalCurve:
     """For one sample. It is NaN unless it meets the conditions of a maximum."""
     data = jax.lax.stop_gradient(data)
     intervals = InnermostIntervals.of(data)
-    jumps, converged = maximise(intervals)
+    jumps, converged = maximize(intervals)
     finite = intervals.ends < np.inf
     # In a gap where no unit is watched, any step is as likely as none. Kaplan-Meier takes none.
     failed = (data.count > 0) & (data.upper < np.inf)

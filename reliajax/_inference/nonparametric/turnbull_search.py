@@ -46,7 +46,7 @@ class _State(NamedTuple):
     iterations: Array
 
 
-def maximise(intervals: InnermostIntervals) -> tuple[Array, Array]:
+def maximize(intervals: InnermostIntervals) -> tuple[Array, Array]:
     """Each interval's λ, and whether the Kuhn-Tucker conditions hold there."""
     may_fail = jnp.maximum(intervals.total_of_spanning_rows(intervals.units).value, 0.0)
     exposed = jnp.where(intervals.no_survivors, 1.0, intervals.survivors.value + may_fail)

@@ -138,7 +138,7 @@ class _SortedRows(Terms[Distribution]):
         return (last > first) & (last - first < _FEWEST_FLOATS * epsilon() * jnp.abs(last))
 
 
-def life_tables(likelihoods: Likelihoods, user: str = "this") -> tuple[LifeData, ...]:
+def life_tables(likelihoods: Likelihoods, user: str = "this method") -> tuple[LifeData, ...]:
     """For a method that reads life data itself. `user` names it, to refuse any other kind."""
     for likelihood in likelihoods:
         if not isinstance(likelihood, LifeLikelihood):

@@ -17,7 +17,7 @@ from reliajax._model.sample_summary import SampleSummary
 
 # How far below the first failure each start puts the threshold, in typical gaps. It is empirical.
 _GAPS = (0.4, 0.03, 3.0, 0.002)
-# The log cumulative hazard near the median, which is log log 2 = −0.37.
+# The log cumulative hazard near the median: log log 2, to one digit.
 _CENTRAL_LOG_CUMHAZARD = -0.4
 
 

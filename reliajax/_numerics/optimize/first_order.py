@@ -1,18 +1,16 @@
 """Maximising an objective with an optax optimizer."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reliajax._core.lazy_types import GradientTransformation
 from reliajax._core.types import PyTree
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.optimize.optimum import TermsFunction
 from reliajax._runtime.batching import select
-
-if TYPE_CHECKING:
-    from optax import GradientTransformation
 
 # These empirical limits can be loose, because Newton's method goes on from the point reached.
 _MAX_STEPS = 2000
@@ -29,7 +27,7 @@ class _Ascent(NamedTuple):
 
 
 def ascend(
-    optimizer: "GradientTransformation",
+    optimizer: GradientTransformation,
     objective: TermsFunction,
     start: Array,
     arguments: PyTree,

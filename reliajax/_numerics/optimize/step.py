@@ -34,7 +34,7 @@ VALUE_NOISE, _GRADIENT_NOISE = 16, 4
 SHORT_STEP_POWER = 0.3
 # A curvature or an increase below epsilon to this power, relative to what was summed, counts as
 # zero. That leaves a third of the digits for errors in the terms themselves.
-_NEGLIGIBLE_POWER = 2 / 3
+NEGLIGIBLE_POWER = 2 / 3
 # Where the gradient is below this share of a convex curvature, the point is a saddle, which
 # steps in proportion to the gradient would leave only slowly.
 _SADDLE_GRADIENT = 1e-3
@@ -49,6 +49,7 @@ _ASYMPTOTE_STEP, _ASYMPTOTE_STEP_CHANGE, _ASYMPTOTE_INCREASE_RATIO = 0.2, 0.1, 0
 sum_of = functools.partial(functools.reduce, jnp.add)
 max_of = functools.partial(functools.reduce, jnp.maximum)
 all_of = functools.partial(functools.reduce, jnp.logical_and)
+any_of = functools.partial(functools.reduce, jnp.logical_or)
 
 
 class NewtonState(NamedTuple):
@@ -100,7 +101,7 @@ def epsilon_of(array: Array) -> float:
 
 def negligible_increase(size: Array, eps: float) -> Array:
     """An increase of the objective that is not worth another step."""
-    return eps**_NEGLIGIBLE_POWER * size
+    return eps**NEGLIGIBLE_POWER * size
 
 
 def initial_state(start: Array, start_index: Array, best: Optimum | None) -> NewtonState:
@@ -173,7 +174,7 @@ def propose(quadratic: Quadratic, radius: Array, size: Array) -> ProposedStep:
     magnitude = fusion_barrier(
         size + times_vector(loadings, jnp.abs(jnp.diagonal(quadratic.neg_hessian)))
     )
-    curvature_noise = eps**_NEGLIGIBLE_POWER * magnitude
+    curvature_noise = eps**NEGLIGIBLE_POWER * magnitude
     is_stationary = abs_gradient <= _GRADIENT_NOISE * eps * magnitude
     is_flat = abs_eigenvalues <= curvature_noise
 

@@ -24,6 +24,7 @@ from reliajax._numerics.optimize.step import (
     NewtonState,
     ProposedStep,
     all_of,
+    any_of,
     epsilon_of,
     max_of,
 )
@@ -48,9 +49,9 @@ _STEADY_CURVATURE = 0.5
 # epsilon to this power, for each term.
 _CONVERGED_START_POWER = 0.75
 
-# Distances from the start, as shares of −log ε, at which a parameter on a log scale has changed
-# by all its digits. A search that ends beyond the first was bound for a boundary. One that still
-# takes the longest steps beyond the second is stopped.
+# Distances from the start, as shares of −log ε. Over that whole distance a parameter on a log scale
+# changes by all its digits. A search that ends beyond the first share was bound for a boundary.
+# One that still takes the longest steps beyond the second is stopped.
 _BOUNDARY_TRAVEL, _RUNAWAY_TRAVEL = 0.3, 0.7
 # This is farther than a search drifts along a curved ridge.
 _LONG_DISTANCE = 1.5
@@ -139,7 +140,7 @@ def _has_converged(
 
 def _is_on_plateau(proposal: ProposedStep, least_increase: Array) -> Array:
     """Whether some direction is flat, none is convex, and nothing is left to gain."""
-    some_flat = ~all_of(~proposal.is_flat)
+    some_flat = any_of(proposal.is_flat)
     none_convex = all_of(proposal.eigenvalues >= -proposal.curvature_noise)
     return some_flat & (proposal.predicted_increase <= least_increase) & none_convex
 
@@ -147,7 +148,7 @@ def _is_on_plateau(proposal: ProposedStep, least_increase: Array) -> Array:
 def _is_redundant(state: NewtonState, proposal: ProposedStep) -> Array:
     """Whether some direction, but not every one, has had no effect since the start."""
     has_no_effect = proposal.is_flat & (proposal.abs_gradient <= proposal.curvature_noise)
-    redundant_now = ~all_of(~has_no_effect) & ~all_of(proposal.is_flat)
+    redundant_now = any_of(has_no_effect) & ~all_of(proposal.is_flat)
     is_late = state.steps > _LAST_REDUNDANCY_STEP
     return state.redundant & (redundant_now | is_late) & ~all_of(proposal.is_flat)
 

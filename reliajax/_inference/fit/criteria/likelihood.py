@@ -1,20 +1,16 @@
 """Maximum likelihood."""
 
-from typing import TYPE_CHECKING
-
 import jax.numpy as jnp
 
+from reliajax._core.lazy_types import GradientTransformation
 from reliajax._inference.fit.estimation import Estimation
 from reliajax._inference.fit.search import Search
 from reliajax._likelihood.objective import objective_terms
 from reliajax._numerics.eigen import inverse_factor
 from reliajax._numerics.optimize.first_order import ascend
 
-if TYPE_CHECKING:
-    from optax import GradientTransformation  # It is slow to import.
 
-
-def by_likelihood(search: Search, optimizer: "GradientTransformation | None" = None) -> Estimation:
+def by_likelihood(search: Search, optimizer: GradientTransformation | None = None) -> Estimation:
     """The covariance is the inverse of the observed information."""
     if optimizer is not None:
         search = _with_start_from(search, optimizer)
@@ -24,7 +20,7 @@ def by_likelihood(search: Search, optimizer: "GradientTransformation | None" = N
     return search.conclude(solution, inverse_factor(optimum.neg_hessian), optimum.value)
 
 
-def _with_start_from(search: Search, optimizer: "GradientTransformation") -> Search:
+def _with_start_from(search: Search, optimizer: GradientTransformation) -> Search:
     """Newton's method then only confirms the maximum that the optimizer found."""
     first = ascend(optimizer, objective_terms, search.starts[0], search.objective, search.n_events)
     return search._replace(

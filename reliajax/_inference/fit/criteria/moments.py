@@ -27,12 +27,12 @@ from reliajax._model.fields import Shared
 from reliajax._model.holes import holes, members
 from reliajax._model.parametric import sites
 from reliajax._numerics.derivatives import row_sum
+from reliajax._numerics.optimize.step import NEGLIGIBLE_POWER
 from reliajax._runtime.batching import gate_gradient
 
 _MOST_MOMENTS = 4  # A distribution gives its mean, deviation, skewness and kurtosis.
-# The moments are matched if the criterion is within this multiple of what a search may leave,
-# which is epsilon to this power for each unit.
-_NOISE_MULTIPLE, _NOISE_POWER = 100, 2 / 3
+# The moments are matched if the criterion is within this multiple of what a search may leave.
+_NOISE_MULTIPLE = 100
 # However large that is, they must match to about a tenth of a standard error, which costs this.
 _LARGEST_MISMATCH = 0.5 * 0.1**2
 # Times that vary by no more than this many epsilons of their mean count as all equal.
@@ -65,7 +65,7 @@ def by_moments(search: Search) -> Estimation:
     search = search.requiring(jnp.all(jnp.concatenate(complete)))
     solution = search.maximize(_mismatch, tuple(map(_sample_moments, tables)))
     # Where no member of the family has these moments, the closest one is not an answer.
-    noise = _NOISE_MULTIPLE * epsilon() ** _NOISE_POWER * search.n_events
+    noise = _NOISE_MULTIPLE * epsilon() ** NEGLIGIBLE_POWER * search.n_events
     unmatched = solution.optimum.value < -jnp.minimum(noise, _LARGEST_MISMATCH)
     status = jnp.where(unmatched & search.is_feasible, Status.NO_MAXIMUM, solution.status)
 

@@ -23,8 +23,8 @@ from reliajax._inference.fit.profile.path import (
 from reliajax._numerics.optimize.step import MAX_RADIUS
 
 # The radius grows to this multiple of a step that stays inside, and shrinks to this share of one
-# that is rejected.
-_RADIUS_GROWTH, _RADIUS_SHRINKAGE = 2.0, 0.25
+# that is rejected. It bounds steps along the profile, and not those of a Newton search.
+_PATH_GROWTH, _PATH_SHRINKAGE = 2.0, 0.25
 # A steeper tangent shortens the step no further, so that the path can pass a place where another
 # parameter runs to a boundary.
 _MAX_STEEPNESS = 30.0
@@ -70,8 +70,8 @@ def next_radius(
     `travelled` is the move of the coordinates from the start of the path to that step's end.
     """
     largest = jnp.maximum(MAX_RADIUS, FAR_RADIUS_SHARE * max_norm(travelled))
-    grown = jnp.minimum(jnp.maximum(radius, _RADIUS_GROWTH * step_norm), largest)
-    shrunk = jnp.where(accepted, step_norm, _RADIUS_SHRINKAGE * step_norm)
+    grown = jnp.minimum(jnp.maximum(radius, _PATH_GROWTH * step_norm), largest)
+    shrunk = jnp.where(accepted, step_norm, _PATH_SHRINKAGE * step_norm)
     return jnp.where(is_inside, grown, shrunk)
 
 

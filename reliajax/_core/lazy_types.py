@@ -1,0 +1,16 @@
+"""Types from packages that are optional or slow to import.
+
+Only a type checker imports them. At run time they are `Any`, so `typing.get_type_hints` works.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import XAxis, YAxis
+    from optax import GradientTransformation
+    from pandas import DataFrame
+else:
+    Axes = XAxis = YAxis = GradientTransformation = DataFrame = Any
+
+__all__ = ["Axes", "DataFrame", "GradientTransformation", "XAxis", "YAxis"]
