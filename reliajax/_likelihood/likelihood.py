@@ -55,9 +55,14 @@ class Terms(Generic[ModelT], Record):
     def n_events(self) -> AnyArray:
         """How many informative observations there are: for life data, the failures.
 
-        It sets the level of rounding noise. A fit with none has the status NO_FAILURES.
+        A fit with none has the status NO_FAILURES.
         """
         raise NotImplementedError
+
+    @property
+    def rounding_scale(self) -> AnyArray:
+        """The size of the numbers that the terms are summed from, which sets their noise."""
+        return self.n_events
 
     def summary(self, model: ModelT, init: ModelT | None, alone: bool) -> PyTree:
         """What the coordinates and the starts of this kind of model need to know of the data.
@@ -78,6 +83,7 @@ class Likelihood(Terms[ModelT]):
 
     # Likelihoods of different kinds may differ by a constant, and so cannot be compared.
     kind: ClassVar[str]
+    advice: ClassVar[str] = ""  # what else to try when a search fails
     counts_failures: ClassVar[bool] = False  # whether `n_events` is printed as failures
 
     @property

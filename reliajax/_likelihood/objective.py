@@ -49,6 +49,10 @@ class Objective(NamedTuple):
     def n_events(self) -> Array:
         return jnp.asarray(sum(sample.n_events for sample in self.samples))
 
+    @property
+    def rounding_scale(self) -> Array:
+        return jnp.asarray(sum(sample.rounding_scale for sample in self.samples))
+
 
 def objective_terms(
     point: Position, objective: tuple[Coordinates, tuple[Terms, ...]]

@@ -169,9 +169,9 @@ def test_initial_values_reach_what_no_default_start_does():
         centre: float = rj.real()
 
         def loglik(self, data):
-            return jnp.log(1.0 - (data - self.centre) ** 2)
+            return jnp.log(1.0 - (data + 777.0 - self.centre) ** 2)
 
-    data = 12345.0 + np.array([-0.2, 0.0, 0.2])
+    data = 12345.0 - 777.0 + np.array([-0.2, 0.0, 0.2])
     with pytest.raises(rj.FitError, match=r"NaN.* every start.*init="):
         rj.fit(Narrow(), data)
     assert_allclose(rj.fit(Narrow(), data, init={"centre": 12345.5}).params["centre"], 12345.0)
@@ -257,6 +257,77 @@ def test_float32():
         error = np.abs(np.asarray(batch.params["beta"])[index] - fit.params["beta"])
         assert np.all(error < 0.1 * fit.stderr["beta"])
     assert_allclose(single.params["sd"], 0.01 * x[0].std(), rtol=1e-6)
+
+
+def test_traced_data_keeps_its_meaning():
+    class Durations(Gaussian):
+        def loglik(self, data):
+            return super().loglik(data["end"] - data["start"])
+
+    rng = np.random.default_rng(9)
+    start = 1.7e9 + rng.uniform(0, 1e6, 200)
+    clock = {"start": start, "end": start + rng.normal(300, 20, 200)}
+    with jax.enable_x64(False):
+        assert jax.jit(rj.fit)(Durations(), clock).status is rj.Status.IMPRECISE
+        large = {"events": rng.poisson(3e6, 6).astype(float), "years": np.ones(6)}
+        assert jax.jit(rj.fit)(Counts(), large).status in (rj.Status.OK, rj.Status.IMPRECISE)
+
+    narrow = np.array([200, 300, 400], np.int16)
+    squares = with_loglik(lambda self, x: jnp.log(self.level) - self.level * x**2)
+    expected = 1 / np.mean(narrow.astype(float) ** 2)
+    assert_allclose(jax.jit(rj.fit)(squares, narrow).params["level"], expected)
+
+
+def test_a_negative_binomial_at_its_poisson_limit():
+    class NegativeBinomial(rj.Model):
+        mean: float
+        k: float
+
+        def loglik(self, y):
+            gammaln, k, mean = jax.scipy.special.gammaln, self.k, self.mean
+            logs = k * jnp.log(k / (k + mean)) + y * jnp.log(mean / (k + mean))
+            return gammaln(y + k) - gammaln(k) + logs
+
+    counts = np.random.default_rng(10).poisson(4.0, (100, 50))
+    # The maximum is finite exactly where the variance, with the divisor n, exceeds the mean.
+    excess = counts.var(axis=1) - counts.mean(axis=1)
+    status = jax.vmap(lambda y: rj.fit(NegativeBinomial(), y).status)(counts)
+    assert np.all(status[excess < -0.01] == rj.Status.NO_MAXIMUM)
+    assert np.all(status[excess > 0.05] == rj.Status.OK)
+
+
+def test_a_mixture_and_a_slow_decay_need_no_starts():
+    class TwoNormals(rj.Model):
+        share: float = rj.probability()
+        means: jax.Array = rj.real(size=2)
+        sd: float = rj.positive()
+
+        def loglik(self, x):
+            logs = jax.scipy.stats.norm.logpdf(x[:, None], self.means, self.sd)
+            return jax.nn.logsumexp(logs, 1, jnp.stack([self.share, 1 - self.share]))
+
+    rng = np.random.default_rng(11)
+    x = rng.normal(np.where(rng.random((20, 200)) < 0.4, 10.0, 15.0), 1.0)
+    fits = jax.vmap(lambda x: rj.fit(TwoNormals(), x))(x)
+    assert np.all(np.abs(np.sort(fits.params["means"]) - [10.0, 15.0]) < 0.6)
+
+    class Decay(rj.Model):
+        floor: float = rj.real()
+        excess: float = rj.real()
+        pace: float = rj.positive()
+
+        def loglik(self, data):
+            t, y = data
+            return -0.5 * ((y - self.floor - self.excess * jnp.exp(-self.pace * t)) / 0.3) ** 2
+
+    t = np.linspace(100, 4000, 40)
+    y = rng.normal(90 + 10 * np.exp(-1e-3 * t), 0.3, (20, 40))
+    fits = jax.vmap(lambda y: rj.fit(Decay(), (t, y)))(y)
+    best = [
+        optimize.curve_fit(lambda t, a, b, c: a + b * np.exp(-c * t), t, own, [90, 10, 1e-3])[0]
+        for own in y
+    ]
+    assert_allclose(np.transpose(list(fits.params.values())), best, rtol=1e-4)
 
 
 def with_loglik(function):

@@ -22,6 +22,8 @@ from reliajax._numerics.optimize.step import NEGLIGIBLE_POWER
 _LARGEST_SHIFT = 0.05
 # `_perturbed` has this many ways to change the data.
 _N_PROBES = 3
+# A larger whole number is taken for a measurement, which rounding may have made whole.
+_LARGEST_CODE = 2**16
 # A float64 estimate that is returned in float32 may move by this many standard errors unremarked.
 _LARGEST_LOSS = 0.1
 # If the increases of the log-likelihood that a search ignores add up to more than this, it cannot
@@ -97,11 +99,20 @@ def _perturbed(data: PyTree, probe: Array) -> PyTree:
         movable = (values != 0) & jnp.isfinite(values)
         return jnp.where(movable, jax.lax.bitcast_convert_type(bits, values.dtype), values)
 
+    def sparing_codes(values: Array) -> Array:
+        if values.dtype == np.int32:  # float32 would round a large one, were the two to meet
+            return jnp.where(
+                values > 1 / epsilon(), lowered(values.astype(np.float32)).astype(np.int32), values
+            )
+        if values.dtype != np.float32:
+            return values
+        return jnp.where(
+            (values % 1 == 0) & (jnp.abs(values) < _LARGEST_CODE), values, lowered(values)
+        )
+
     def perturb(leaf: PyTree) -> PyTree:
         if isinstance(leaf, Terms) and leaf.may_hold_codes:
-            return jax.tree.map(
-                lambda a: jnp.where(a % 1 == 0, a, perturb(a)) if a.dtype == np.float32 else a, leaf
-            )
+            return jax.tree.map(sparing_codes, leaf)
         if isinstance(leaf, Point):
             # A logarithm near 0 has finer digits than the time that it came from.
             coarse = leaf.log - 0.5 * epsilon() * last_places(leaf.x)

@@ -90,7 +90,9 @@ class Search(NamedTuple):
         """Maximise the sum of `criterion(point, (coordinates, data))`."""
         arguments = (self.objective.coordinates, data)
         starts = jnp.where(self.is_feasible, self.starts, jnp.nan)
-        optimum = maximize(criterion, starts, arguments, self.n_events, self.exhaustive)
+        optimum = maximize(
+            criterion, starts, arguments, self.objective.rounding_scale, self.exhaustive
+        )
         status = jnp.where(self.n_events > 0, _status_of(optimum), Status.NO_FAILURES)
         status = jnp.where(self.valid, status, Status.INVALID_DATA)
         return Solution(self._coordinates_at(optimum), optimum, status, criterion, arguments)

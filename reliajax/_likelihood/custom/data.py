@@ -39,9 +39,20 @@ def _is_list_of_values(node: PyTree) -> bool:
 
 
 def _as_array(label: str, value: PyTree) -> AnyArray:
+    # Narrow and unsigned integers would wrap around in the user's arithmetic.
+    widest = np.iinfo(jax.dtypes.canonicalize_dtype(np.int64))
     if not isinstance(value, list) and is_traced(value):
-        is_real = jnp.issubdtype(value.dtype, jnp.floating)
-        return jnp.asarray(value, float_dtype()) if is_real else value
+        if jnp.issubdtype(value.dtype, jnp.integer):
+            return (
+                value.astype(widest.dtype)
+                if value.dtype.itemsize < widest.dtype.itemsize
+                else value
+            )
+        return (
+            jnp.asarray(value, float_dtype())
+            if jnp.issubdtype(value.dtype, jnp.floating)
+            else value
+        )
     floats = as_floats(label, value)
     if is_traced(floats):
         return floats
@@ -50,8 +61,6 @@ def _as_array(label: str, value: PyTree) -> AnyArray:
         return array
     if array.dtype.kind not in "iu":
         return floats
-    # Narrow and unsigned integers would wrap around in the user's arithmetic.
-    widest = np.iinfo(jax.dtypes.canonicalize_dtype(np.int64))
     advice = f"does not fit in {widest.dtype}: give it as floats"
     require(label, np.abs(floats) <= widest.max, advice, floats)
     return array.astype(np.int64)

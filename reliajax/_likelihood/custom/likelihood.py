@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reliajax._core.arrays import float_dtype
+from reliajax._core.arrays import epsilon, float_dtype
 from reliajax._core.checks import brief
 from reliajax._core.record import static
 from reliajax._core.types import AnyArray, PyTree, Shape
@@ -18,7 +18,15 @@ from reliajax._likelihood.likelihood import Likelihood, Observations, Sampler
 from reliajax._likelihood.starts.exploration import at_origin, explore
 from reliajax._model.model import Model
 from reliajax._model.parametric import map_batch_axes
+from reliajax._numerics.derivatives import total
+from reliajax._numerics.optimize.step import NEGLIGIBLE_POWER
 from reliajax._runtime.user_code import needing_jax, with_own_constants
+
+# A user's formula may cancel badly near a limit, as gammaln(y + k) − gammaln(k) does for a large k.
+# So a search ignores an increase or a curvature below this, which no inference would notice.
+_LEAST_INCREASE = 1e-4
+# If float32 rounds the sum by more than this, a search that fails may owe that to rounding.
+_LARGEST_ROUNDING = 0.05
 
 
 class CustomLikelihood(Likelihood[Model]):
@@ -29,6 +37,10 @@ class CustomLikelihood(Likelihood[Model]):
     length: int = static()
 
     kind = "the data of an rj.Model"
+    advice = (
+        "The search can also miss a maximum of your own likelihood: pass init=, and centre any "
+        "covariates that are nearly collinear, such as a year and its square"
+    )
     may_hold_codes = True
 
     @classmethod
@@ -55,13 +67,19 @@ class CustomLikelihood(Likelihood[Model]):
     def n_events(self) -> AnyArray:
         return self.size
 
+    @property
+    def rounding_scale(self) -> AnyArray:
+        return jnp.maximum(self.size, _LEAST_INCREASE / epsilon() ** NEGLIGIBLE_POWER)
+
     def parametric_sampler(self, dist: Model, design: PyTree, max_units: int | None) -> Sampler:
         if design is not None or max_units is not None:
             raise ValueError("an rj.Model simulates its own data: leave design= and max_units= out")
         return Simulated.of(dist, self.data)
 
     def unit_sampler(self, spare_rows: bool = False) -> Sampler:
-        if not all(map(self._has_rows_or_none, jax.tree.leaves(self.data))):
+        leaves = jax.tree.leaves(self.data)
+        has_rows = any(leaf.ndim > len(self.batch_shape) for leaf in leaves)
+        if not (has_rows and all(map(self._has_rows_or_none, leaves))):
             raise ValueError(
                 f"to be resampled, each array of the data needs a first axis of {self.length}, "
                 "with an entry for each term of loglik"
@@ -72,7 +90,16 @@ class CustomLikelihood(Likelihood[Model]):
         return _terms(dist, self.data)
 
     def summary(self, model: Model, init: Model | None, alone: bool) -> ModelSummary:
-        return explore(model, self, init)
+        return explore(model, self, self.data, init)
+
+    def is_coarse(self, summary: ModelSummary) -> Array:
+        best = (
+            jax.tree.map(lambda leaf: leaf[0], summary.starts)
+            if summary.rescalings
+            else summary.starts
+        )
+        size = total(jnp.abs(_terms(best, self.data)))
+        return jnp.isfinite(size) & (epsilon() * size > _LARGEST_ROUNDING)
 
     def why_not_finite(self, model: Model) -> str:
         terms = np.asarray(_terms_at_origin(model, self.data))

@@ -23,7 +23,7 @@ _MAX_STEPS = 150
 _FIRST_DAMPING, _DAMPING_FACTOR = 1e-2, 10.0
 _MAX_DAMPING = 1e12  # a step that fails even with this much is blocked by rounding or by a kink
 # In log-likelihood. Stopping this early leaves a climb to an asymptote visible to Newton's method.
-_SMALL_INCREASE = 1e-3
+_SMALL_INCREASE = 3e-3
 # A log or a logit moves by this much in a step, or else doubles, so that it seldom overflows.
 _MAX_LOG_STEP = 4.0
 # Any other variable may grow by this factor. The bound matters only where it has no curvature.
@@ -44,15 +44,19 @@ class _DampedSearch(NamedTuple):
     done: Array
 
 
+def before_any_step(start: Array) -> Approach:
+    """A result that any finite value improves on."""
+    value, identity = jnp.asarray(-jnp.inf, start.dtype), jnp.diag(jnp.ones_like(start))
+    return Approach(start, Quadratic(value, jnp.zeros_like(start), identity), jnp.asarray(False))
+
+
 def approach(terms: TermsFunction, start: Array, arguments: PyTree, is_log: Array) -> Approach:
     """Climb the sum of `terms(point, arguments)`. `is_log` marks the logs and the logits.
 
     `terms` must close over no traced value. Not differentiable.
     """
-    scalar = functools.partial(jnp.asarray, dtype=start.dtype)
-    unknown = Quadratic(scalar(-jnp.inf), jnp.zeros_like(start), jnp.diag(jnp.ones_like(start)))
-    best = Approach(start, unknown, jnp.asarray(False))
-    first = _DampedSearch(start, best, scalar(_FIRST_DAMPING), jnp.int32(0), jnp.asarray(False))
+    damping = jnp.asarray(_FIRST_DAMPING, start.dtype)
+    first = _DampedSearch(start, before_any_step(start), damping, jnp.int32(0), jnp.asarray(False))
     return iterate(jax.jit(functools.partial(_step, terms)), first, (arguments, is_log)).best
 
 
