@@ -43,6 +43,7 @@ def assert_lowers(kernel, *arguments):
     assert not re.search(r"custom_call @\w*callback|stablehlo\.(send|recv|infeed|outfeed)", program)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", [fit, exact, bootstrap, bayes])
 def test_inference(kernel):
     with jax.enable_x64(False):
@@ -51,6 +52,7 @@ def test_inference(kernel):
         )
 
 
+@pytest.mark.slow
 def test_a_study():
     def analyse(key, data):
         return rj.fit(rj.Weibull(), data).interval("shape")

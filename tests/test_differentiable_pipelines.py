@@ -5,6 +5,7 @@ import runpy
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
@@ -53,6 +54,7 @@ def test_draws_are_differentiable_in_parameters_stresses_and_change_times():
         assert_allclose(column, difference, rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_neural_weibull_example_learns_each_units_law():
     result = example("neural_weibull")["main"]()
     # With 82 weights and 6000 units, the expected loss from estimation is about 82/12000.
@@ -60,6 +62,7 @@ def test_the_neural_weibull_example_learns_each_units_law():
     assert result["b10_error"] < 0.08
 
 
+@pytest.mark.slow
 def test_the_influence_example_agrees_with_refitting():
     script = example("influence")
     result, hours, failed = script["main"](), script["HOURS"], script["FAILED"]
@@ -80,6 +83,7 @@ def test_the_influence_example_agrees_with_refitting():
     assert_allclose(result["by_time"], by_time, rtol=1e-5, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_design_example_reaches_its_target():
     diameter = example("design_tuning")["main"]()["diameter"]
     strength = stats.weibull_min(12.0, scale=0.6 * np.pi * diameter**2 / 4)

@@ -21,6 +21,7 @@ print(*map(float, both(1.5)))
 """
 
 
+@pytest.mark.slow
 def test_data_and_laws_that_a_function_closes_over():
     run = subprocess.run([sys.executable, "-c", CLOSED_OVER], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

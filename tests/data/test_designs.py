@@ -98,6 +98,7 @@ def assert_mean(draws, expected):
     assert_within_monte_carlo_error(draws.mean(axis=0), np.asarray(expected), error + 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BY_HAND)
 def test_samples_have_the_law_of_a_test_run_unit_by_unit(name):
     data = simulated(name)
@@ -107,6 +108,7 @@ def test_samples_have_the_law_of_a_test_run_unit_by_unit(name):
         assert stats.ks_2samp(own.round(9), by_hand.round(9), method="asymp").pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
 def test_exposure_is_gamma_exactly_where_the_design_says_so(name):
     data = simulated(name)
@@ -115,6 +117,7 @@ def test_exposure_is_gamma_exactly_where_the_design_says_so(name):
     assert is_gamma == (data._scheme.name in ("COMPLETE", "FAILURE_CENSORED"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in DESIGNS if name != "inspection"])
 def test_the_expected_state_is_that_of_the_simulation(name):
     # Durations and information are integrals of it, and cost far more to compile.
@@ -133,6 +136,7 @@ def test_the_expected_state_is_that_of_the_simulation(name):
     assert_within_monte_carlo_error(on_test.mean(axis=0), at_risk, error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["type II hybrid", "inspection"])
 def test_expected_duration_is_the_mean_in_simulation(name):
     assert_mean(duration(simulated(name)), DESIGNS[name].expected_duration(LIFE))
@@ -157,6 +161,7 @@ def observed_information(data, step=1e-4):
     return np.moveaxis(np.array(rows), -1, 0) / (4 * step**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["progressive hybrid", "Bartholomew", "inspection"])
 def test_expected_information_is_the_mean_observed_information(name):
     plan, data = rj.plan(LIFE, DESIGNS[name]), simulated(name)
@@ -197,6 +202,7 @@ def test_bartholomew_counts_are_poisson_and_overflow_is_marked():
 CURED = rj.CureFraction(rj.Exponential(1.0), cured=0.6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "mean_failures"),
     [

@@ -2,12 +2,14 @@
 
 import jax
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
 import reliajax as rj
 
 
+@pytest.mark.slow
 def test_expected_time_on_test_of_chaturvedi():
     life = rj.Kumaraswamy(2.0, 0.5)
     assert_allclose(rj.Complete(30).expected_duration(life), 0.998989, atol=5e-7)
@@ -15,6 +17,7 @@ def test_expected_time_on_test_of_chaturvedi():
     assert_allclose(censored.expected_duration(life), 0.915485, atol=5e-7)
 
 
+@pytest.mark.slow
 def test_long_progressive_tests_their_gradients_and_heavy_tails():
     # With Lomax lives 1 + X = exp(H/shape), and H is a sum of exponentials.
     removed = np.append(np.random.default_rng(0).integers(4, size=119), 1)
@@ -40,12 +43,14 @@ def test_a_very_large_type_ii_test():
     assert_allclose(found, np.sum(0.5 / (10**6 - np.arange(20_000))), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_real_line():
     mu = np.array([0.0, -5.0, 1e6])
     found = rj.Complete(3).expected_duration(rj.Normal(mu, 2.0))
     assert_allclose(found - mu, 3 / np.sqrt(np.pi), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_cure_fraction_needs_a_time_limit():
     life = rj.CureFraction(rj.Exponential(1.0), cured=0.3)
     assert rj.Complete(2).expected_duration(life) == np.inf

@@ -65,6 +65,7 @@ def test_layouts(read, content, expected):
     assert table(read(content)) == expected
 
 
+@pytest.mark.slow
 @settings(max_examples=150, deadline=None, derandomize=True, database=None)
 @given(
     st.permutations(range(3)),

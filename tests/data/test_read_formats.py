@@ -72,6 +72,7 @@ def test_what_copying_and_exporting_leave_behind(tmp_path, content):
     assert table(rj.read(path)) == UNITS
 
 
+@pytest.mark.slow
 @settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(
     st.lists(st.text('ab ,"\n', max_size=6), min_size=1, max_size=12),

@@ -63,6 +63,7 @@ def test_a_quantile_where_the_formula_is_undefined():
         dist.sample(jax.random.key(0), 200)
 
 
+@pytest.mark.slow
 def test_a_pole_inside_the_support_is_the_mode():
     late = rj.Shifted(rj.Weibull(0.9, 1.0), 3.0)
     assert rj.Mixture((rj.Weibull(2.0, 1.0), late), [0.999, 0.001]).mode() == 3.0

@@ -31,6 +31,7 @@ def plotting_sample(law, n):
     return law.ppf((np.arange(n) + 0.5) / n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", FITS, ids=lambda row: row["model"])
 def test_reference_fits(row):
     folder, name = row["data"].split("/")
@@ -42,6 +43,7 @@ def test_reference_fits(row):
         np.testing.assert_allclose(fit.stderr[name], row["stderr"][name], rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [1.6, 3.0, 25.0])
 def test_three_parameter_weibull_with_an_interior_maximum(shape):
     times = plotting_sample(stats.weibull_min(shape, 100.0, 40.0), 60)
@@ -65,6 +67,7 @@ def test_a_threshold_that_climbs_to_the_first_failure_is_no_maximum():
     assert "threshold rises" in fit.message
 
 
+@pytest.mark.slow
 def test_a_separated_mixture():
     early, late = stats.weibull_min(1.5, scale=10.0), stats.weibull_min(6.0, scale=100.0)
     times = np.concatenate([plotting_sample(early, 18), plotting_sample(late, 42)])
@@ -115,6 +118,7 @@ def test_a_mixture_follows_a_thin_valley_to_its_highest_peak():
     assert_is_scipys_maximum(fit, loglik, [2.0, 4.9, 290.0, 4.11, 0.76])
 
 
+@pytest.mark.slow
 def test_a_spike_on_two_close_failures_carries_a_warning():
     fit = rj.fit(rj.Mixture((rj.Weibull(), rj.Weibull())), SPIKED)
     warning = "components.0 accounts for only 2.0 failures, with 3 parameters"
@@ -145,6 +149,7 @@ def test_a_mixture_that_collapses_on_ties_is_no_maximum():
     assert fit.status is rj.Status.NO_MAXIMUM
 
 
+@pytest.mark.slow
 def test_unknown_causes_of_which_one_begins_after_the_first_failures():
     chance, wear = stats.expon(scale=100.0), stats.rayleigh(50.0, 10.0)
     rng = np.random.default_rng(0)

@@ -19,6 +19,7 @@ def primitives(dist, x):
     return dist.logpdf(x), dist.logcdf(x), dist.logsf(x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", TAILS, ids=lambda row: row["model"])
 def test_reference_tails(row):
     found = primitives(from_text(row["model"]), np.array(row["x"]))
@@ -105,6 +106,7 @@ def by_definition(cdf, x, params):
         return value.astype(float), np.array(slopes, float).T[:3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_values_gradients_and_quantiles_follow_the_definition(name):
     build, cdf, settings, times = CASES[name]
@@ -138,6 +140,7 @@ SPECIAL_CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dist", "law"), SPECIAL_CASES, ids=lambda d: type(d).__name__)
 def test_special_cases_are_scipys_laws_inside_and_outside_the_support(dist, law):
     x, p = np.array([-2.0, -1.0, 0.0, 0.3, 0.9, 1.0, 2.5]), np.array([0.0, 1e-6, 0.4, 0.99, 1.0])
@@ -168,6 +171,7 @@ def test_a_component_that_has_overflowed_leaves_the_gradient_finite():
     np.testing.assert_allclose(jax.jit(jax.grad(terms, (0, 1)))(500.0, 2.0), (0.0, 0.5 - 20.0))
 
 
+@pytest.mark.slow
 def test_a_cure_fraction_is_defective_and_so_is_what_is_built_on_it():
     cure = rj.CureFraction(rj.Kumaraswamy(1.0, 1.0), 0.25)
     both = rj.CompetingRisks((cure, rj.CureFraction(rj.Exponential(1.0), 0.5)))
@@ -192,6 +196,7 @@ def test_a_cure_fraction_is_defective_and_so_is_what_is_built_on_it():
     assert cure.mean() == np.inf
 
 
+@pytest.mark.slow
 def test_moments_exist_as_far_as_the_tails_allow():
     heavy = rj.Lomax(0.8, 1.0)  # has no mean, and the least of two is Lomax(1.6, 1)
     for dist in (rj.OrderStatistic(heavy, 1, 2), rj.CompetingRisks((heavy, heavy))):

@@ -172,6 +172,7 @@ def case(request):
     return findings(request.param)
 
 
+@pytest.mark.slow
 def test_quantiles_invert_the_cdf(case):
     share = case.failing / (1 + np.exp(-LOG_ODDS))
     assert np.all(np.diff(case.quantiles) > 0)
@@ -180,6 +181,7 @@ def test_quantiles_invert_the_cdf(case):
     assert_allclose(np.exp(case.at("quantiles", "logsf")), survivors, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_the_density_integrates_to_the_cdf(case):
     density = np.exp(case.at("nodes", "logpdf")).reshape(-1, len(NODES))
     cdf, sf = (np.exp(case.at("edges", name)) for name in ("logcdf", "logsf"))
@@ -190,6 +192,7 @@ def test_the_density_integrates_to_the_cdf(case):
     assert_allclose(case.at("edges", "hazard"), ratio, rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_draws_follow_the_cdf(case):
     draws = case.batch["draws"]
     assert draws.shape == (DRAWS, *case.inputs[0].batch_shape)
@@ -200,6 +203,7 @@ def test_draws_follow_the_cdf(case):
     assert_allclose(seen, case.failing / (1 + np.exp(-LOG_ODDS)), rtol=0, atol=bound)
 
 
+@pytest.mark.slow
 def test_gradients_are_finite_and_match_differences(case):
     gradient, score = case.batch["gradient"], case.batch["score"]
     assert all(np.all(np.isfinite(leaf)) for leaf in jax.tree.leaves(gradient))
@@ -210,6 +214,7 @@ def test_gradients_are_finite_and_match_differences(case):
         assert_allclose(elasticity, difference, rtol=1e-5, atol=1e-5, err_msg=site.path)
 
 
+@pytest.mark.slow
 def test_the_ends_and_beyond_behave_as_in_scipy(case):
     assert_array_equal(case.at("below", "logcdf"), -np.inf)
     assert_array_equal(case.at("below", "logsf"), 0.0)
@@ -228,6 +233,7 @@ def test_the_ends_and_beyond_behave_as_in_scipy(case):
     assert_allclose(at_start, limit, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_float32_under_vmap_agrees_with_float64_broadcast(case):
     batch, x, scored, shares, early = case.inputs
     x = np.where(scored, x, -np.inf)
@@ -256,6 +262,7 @@ def single(dist, x, p):
     return found | {"ppf": dist.ppf(p), "draws": draws, "mean": dist.mean()}
 
 
+@pytest.mark.slow
 def test_a_censored_fit_recovers_the_truth(case):
     known = KNOWN.get(type(case.dist), [])
     model = map_sites(

@@ -93,6 +93,7 @@ def values(dist):
     return (*exact, dist.entropy(), dist.gini(), dist.sample(jax.random.key(0), 3)), dist.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "parameters"), [(rj.Weibull, (1.7, 2.0)), (rj.Exponential, (0.5,))]
 )

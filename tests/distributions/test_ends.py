@@ -143,6 +143,7 @@ def name(case):
     return type(case).__name__ if isinstance(case, rj.Distribution) else ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dist", "limit"), AT_THE_START, ids=name)
 def test_the_start(dist, limit):
     start = dist.support[0]
@@ -154,6 +155,7 @@ def test_the_start(dist, limit):
         assert_array_equal(values, 0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dist", "limit"), AT_THE_END, ids=name)
 def test_the_end(dist, limit):
     x = dist.support[1] + np.array([[0.0], [1.0], [INF]])

@@ -29,6 +29,7 @@ def assert_matches(fit, case):
         assert float(fit.stderr[name]) == pytest.approx(case["stderr"][name], rel=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [case for case in reference("fits") if case["model"] in HERE],
@@ -40,6 +41,7 @@ def test_reference_fits(case):
     assert_matches(rj.fit(from_text(case["model"]), data), case)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [case for case in reference("hard_cases") if case["model"] != "Weibull()"],
@@ -73,6 +75,7 @@ def test_the_unit_of_time_changes_only_the_scale(text):
             assert float(fit.params[name]) == pytest.approx(factor * float(value), rel=1e-6, abs=0)
 
 
+@pytest.mark.slow
 def test_a_parameter_whose_square_overflows_float32():
     times = evenly(stats.invweibull(5.0, scale=1e5))
     expected = rj.fit(rj.InverseWeibull(), times)
@@ -87,6 +90,7 @@ def test_a_parameter_whose_square_overflows_float32():
     assert float(fit.stderr["beta"]) == pytest.approx(float(expected.stderr["shape"]), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "names"),
     [("GPEF()", "beta, theta separately"), ("WeightedGPEF()", "beta, nu, theta, c separately")],
@@ -116,6 +120,7 @@ def stopped(times, failures):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "data", "trend"),
     [

@@ -93,6 +93,7 @@ def evaluate(dist, x=0.5, log_h=0.0):
     return [np.asarray(column)[:size] for column in _evaluate(*arguments)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "row",
     [row for row in reference("tails") if row["model"].split("(")[0] in FAMILIES],
@@ -113,6 +114,7 @@ def exactly(survival, x, parameters):
     return [float(v) for v in (mp.log(f), mp.log1p(-s), mp.log(s), mp.log(f / s))]
 
 
+@pytest.mark.slow
 @each_family
 def test_both_tails_and_quantiles_at_other_parameters(name):
     survival, *sets = FAMILIES[name]
@@ -167,6 +169,7 @@ SPECIAL_CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", SPECIAL_CASES)
 def test_special_cases_are_scipys_laws(text):
     law, p = SPECIAL_CASES[text], np.array([1e-4, 0.1, 0.45, 0.8, 0.9999])
@@ -190,6 +193,7 @@ def closed_forms(dist, x):
     return forms, dist._moment_range(), dist._logpdf(Point.at(x))
 
 
+@pytest.mark.slow
 @each_family
 def test_closed_forms_are_the_integrals_that_they_stand_for(name):
     dist = getattr(rj, name)(*FAMILIES[name][1])
@@ -239,6 +243,7 @@ def test_gamma_draws_follow_the_law_for_any_shape():
     assert stats.kstest(stats.gamma.cdf(2 * draws, shapes), "uniform").pvalue.min() > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "slope_of_mean"),
     [

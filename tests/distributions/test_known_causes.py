@@ -32,6 +32,7 @@ def test_shock_absorbers_by_mode_and_as_a_system():
     np.testing.assert_allclose([found.estimate, found.lower, found.upper], wanted, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_cumulative_incidence_with_steep_rare_late_and_defective_causes():
     laws = [stats.weibull_min(0.5, scale=300.0), stats.weibull_min(40.0, 2.0, 8.0), stats.expon()]
     shares, times = [1.0, 1.0, 1e-6], np.array([0.0, 1e-6, 1.0, 9.8, np.inf])

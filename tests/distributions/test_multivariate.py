@@ -25,6 +25,7 @@ def logpdf(x, alpha=ALPHA, beta=BETA, nu=NU, corr=CORR):
     ).sum(-1)
 
 
+@pytest.mark.slow
 def test_density_cdf_and_survival_match_scipy():
     x = np.array([[1.0, 20.0, 0.6], [5.0, 45.0, 0.2]])
     np.testing.assert_allclose(LAW.logpdf(x), logpdf(x), rtol=1e-12)
@@ -53,6 +54,7 @@ def test_the_bivariate_tail_keeps_its_digits(rho):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "accuracy"), [(4, 1e-8), (6, 1e-3)])
 def test_orthants_of_more_lives(size, accuracy):
     # With every correlation ½, all lives exceed their medians with chance 1/(size + 1).
@@ -70,6 +72,7 @@ def test_draws_and_marginals():
     np.testing.assert_allclose(LAW.marginal(pair).logpdf(draws[:3, pair]), expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_fit_matches_scipy_with_its_errors():
     draws = np.asarray(LAW.marginal([0, 1]).sample(jax.random.key(1), 300))
 

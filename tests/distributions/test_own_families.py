@@ -81,6 +81,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_quantiles_and_density_match_scipy_at_any_unit(case):
     dist, law = CASES[case]
@@ -91,11 +92,13 @@ def test_quantiles_and_density_match_scipy_at_any_unit(case):
     assert_allclose(logpdf, law.logpdf(x), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_that_the_formula_rounds_away_still_counts():
     dist, law = CASES["logpdf and logcdf"]
     assert_allclose(dist.moment([[2.0], [2.5]]), [law.moment(2), [np.inf] * 3], rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["cumhazard", "logpdf and logcdf", "real"])
 def test_fits_need_no_start_at_any_unit(case):
     dist, law = CASES[case]
@@ -118,6 +121,7 @@ def test_fits_need_no_start_at_any_unit(case):
         assert_allclose(list(fit.params.values()), best * [unit if located else 1, unit], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_draws_and_intervals_are_those_of_the_built_in_family():
     own, known = MyWeibull(1.7, 300.0), rj.Weibull(1.7, 300.0)
     times = np.asarray(own.sample(jax.random.key(0), 40))

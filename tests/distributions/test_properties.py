@@ -38,6 +38,7 @@ def weibull_summaries(shape):
         return float(var), float(third / var**1.5), float(fourth / var**2 - 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("x64", "rtol"), [(True, 1e-10), (False, 5e-4)])
 def test_central_moments_of_wide_and_narrow_laws(x64, rtol):
     var, skewness, kurtosis = np.transpose([weibull_summaries(shape) for shape in SHAPES])
@@ -57,6 +58,7 @@ def test_moments_exist_exactly_up_to_the_borderline(x64, rtol):
     assert np.all(found[~exists] == np.inf)
 
 
+@pytest.mark.slow
 def test_a_users_tail_decides_which_moments_exist():
     class Slow(rj.Distribution):
         """S = 1/((1 + x)^a (1 + log(1 + x))^b): with a = 1, the mean diverges for b ≤ 1."""
@@ -81,6 +83,7 @@ def test_cgf_keeps_its_digits_and_is_infinite_where_it_must_be():
     assert np.all(LogNormal(0.0, [0.01, 1.0]).mgf(1e-6) == np.inf)
 
 
+@pytest.mark.slow
 def test_the_real_line():
     dist, t = Logistic(-3.0, 0.5), np.array([-2.0, -1.0, 1.9, 2.1])
     probe = jax.jit(lambda d: (d.moment(jnp.array([3, 0.5, -1])), d.cgf(t), d.cf(t), d.mode()))
@@ -92,6 +95,7 @@ def test_the_real_line():
     assert_allclose(mode, -3.0, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_cf_of_a_heavy_tail_and_at_a_huge_argument():
     t = np.array([0.0, 0.01, 1.0, 30.0, 1e9])
     found = Burr(1.0, 1.0, 1.0).cf(t)
@@ -116,6 +120,7 @@ def test_entropies():
         Weibull(1.0, 1.0).entropy(-1)
 
 
+@pytest.mark.slow
 def test_a_density_that_is_singular_at_the_end_of_its_support():
     b = np.array([0.1, 0.5, 3.0])
     found = jax.jit(lambda d: (d.entropy(), d.mean(), d.mode()))(Kumaraswamy(2.0, b))
@@ -123,6 +128,7 @@ def test_a_density_that_is_singular_at_the_end_of_its_support():
     assert_allclose(found, [entropy, b * special.beta(1.5, b), [1, 1, 5**-0.5]], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_lorenz_gini_mode_and_mean_residual_life():
     p = np.array([0.0, 1e-20, 0.4, 1 - 1e-9, 1.0, 1.5])[:, None]
     cumhazards = np.array([0.0, 0.5, 300.0])[:, None]
@@ -137,6 +143,7 @@ def test_lorenz_gini_mode_and_mean_residual_life():
     assert_allclose(left, expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_derivatives_in_both_modes_and_of_second_order():
     def summaries(shape):
         dist = Weibull(shape, 1.0)
@@ -152,6 +159,7 @@ def test_derivatives_in_both_modes_and_of_second_order():
     assert_allclose(variance, 9.0, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_expect_reads_a_function_afresh():
     power = [1.0]
 
@@ -166,6 +174,7 @@ def test_expect_reads_a_function_afresh():
         dist.expect(np.log)
 
 
+@pytest.mark.slow
 def test_a_jump_is_found_but_its_derivative_needs_the_point():
     def chance(rate, points):
         return rj.Exponential(rate).expect(lambda x: x > 0.7, points=points)
@@ -186,6 +195,7 @@ def test_a_sharply_peaked_weight_far_in_a_tail():
     assert_allclose(found, expected, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_kinks_move_with_their_parameters():
     def mean(change):
         steps = rj.StepStress((rj.Exponential(0.1), rj.Exponential(2.0)), changes=change[None])
@@ -196,6 +206,7 @@ def test_kinks_move_with_their_parameters():
     assert_allclose(jax.jit(jax.value_and_grad(mean))(5.0), expected, rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_a_mixture_with_a_gap_and_a_light_narrow_peak():
     parts = (rj.Kumaraswamy(1.0, 1.0), rj.Shifted(rj.Weibull(2.0, 1e-4), 3.0))
     var, mode = jax.jit(lambda d: (d.var(), d.mode()))(rj.Mixture(parts, [0.999, 0.001]))
@@ -204,6 +215,7 @@ def test_a_mixture_with_a_gap_and_a_light_narrow_peak():
     assert_allclose([var, mode], [expected, 3 + 1e-4 / math.sqrt(2)], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_cure_fraction():
     dist = rj.CureFraction(rj.Exponential(2.0), 0.3)
     ages = np.array([0.0, 1.0, 100.0])
@@ -227,6 +239,7 @@ def verdicts(shorter, longer):
     return np.transpose(orders).astype(int).tolist()
 
 
+@pytest.mark.slow
 def test_orders_between_weibull_laws():
     # Equal shapes are ordered by scale. Unequal ones cross, here only at a survival of e^−1e15.
     longer = rj.Weibull([2.0, 2.0, 2.0, 2.04, 1.0], [2.0, 1.0, 0.999, 2.0, 1.0])
@@ -237,6 +250,7 @@ def test_orders_between_weibull_laws():
     assert memoryless == [0, 0, 1, 0]
 
 
+@pytest.mark.slow
 def test_each_order_is_told_from_the_next():
     # Against a hazard of 1: a hazard that falls in a step, and one that is 1.2 on (1, 1.1) only.
     rates = np.array([[0.5, 0.5, 0.5], [0.9, 0.1, 0.1], [0.5, 1.2, 0.5]]).T

@@ -27,6 +27,7 @@ def multivariate_loglik(x, alpha, beta, nu, r):
     return normal.logpdf(2 * np.sinh(angle) / alpha).sum() + np.log(slopes).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3])
 def test_a_shared_array_is_one_number(size):
     x = lives(size)
@@ -44,6 +45,7 @@ def test_a_shared_array_is_one_number(size):
     assert "\nnu " in str(fit)
 
 
+@pytest.mark.slow
 def test_shared_tampering_factors_are_one_number():
     # The rates before and after the first change are failures over time on test.
     times = np.array([1.0, 4.0, 6.0, 7.0, 9.0, 11.0, 12.0])
@@ -66,6 +68,7 @@ def test_arrays_of_different_sizes_cannot_be_shared():
         rj.fit((model, model), (lives(2), lives(3)))
 
 
+@pytest.mark.slow
 def test_a_name_that_joins_nothing_warns():
     model = rj.Weibull(rj.Shared("shape"))
     with pytest.warns(UserWarning, match="fitted separately"):

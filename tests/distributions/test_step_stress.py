@@ -63,6 +63,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_each_model_follows_its_definition(case):
     model, steps, options, laws, factors = CASES[case]
@@ -128,6 +129,7 @@ def test_tails_beyond_the_range_of_probabilities():
     assert_allclose(at_one.logsf(1e50), -1e150, 1e-12)
 
 
+@pytest.mark.slow
 def test_a_bounded_life_ends_sooner_when_time_runs_faster():
     life = rj.StepStress(rj.Kumaraswamy(2.0, 3.0), [0.4, 0.9], TRV, factors=[2.0, 5.0])
     assert_allclose(life.support[1], 0.7)
@@ -139,6 +141,7 @@ def test_a_step_may_end_before_its_threshold():
     assert_allclose(rj.StepStress(steps, [2.0]).cumhazard(np.array([1.5, 2.5])), [0.0, 1.0])
 
 
+@pytest.mark.slow
 def test_the_mean_is_integrated_across_the_jumps():
     def sf(t):
         return np.exp(-by_definition(CE, VOLT_LAWS, CHANGES, np.ones(3), t)[0])

@@ -103,6 +103,7 @@ def simulate(stresses):
     return design.sample(jax.random.key(0), rj.Weibull(2.0, HEAT))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "designs",
     [

@@ -32,12 +32,14 @@ def test_each_unit_gives_the_same_life(unit):
     assert_allclose(life(np.array(READINGS[unit])), scale / KELVIN / 9.0, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_device_a():
     data = rj.read(public_path("device_a.csv"), time="hours", count="count", covariates=["celsius"])
     fit = rj.fit(rj.LogNormal(rj.Arrhenius("celsius", unit="celsius")), data)
     assert_allclose(fit.estimate(rj.Quantile(0.1).at(celsius=25)), 16587, atol=0.5)
 
 
+@pytest.mark.slow
 def test_steps_designs_and_plans_take_the_unit():
     def results(unit):
         levels, truth = {"t": READINGS[unit]}, known(unit=unit)
@@ -51,6 +53,7 @@ def test_steps_designs_and_plans_take_the_unit():
     assert_allclose(results("celsius"), results("kelvin"), rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "use",
     [

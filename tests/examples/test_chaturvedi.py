@@ -14,6 +14,7 @@ def assert_agreement(report, sound):
     assert sum(not figure.unsound for figure in report.figures) >= sound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "sound"),
     [(chaturvedi_thesis, 52), (chaturvedi_vyas_burr, 11), (chaturvedi_kumar, 132)],
@@ -27,6 +28,7 @@ def test_the_sound_published_figures_are_reproduced(script, sound, monkeypatch):
     assert [figure for figure in report.figures if figure.unsound and figure.agrees] == []
 
 
+@pytest.mark.slow
 def test_the_thesis_analyses_of_data_that_is_not_shipped(monkeypatch):
     public_path("bank_a.csv")
     monkeypatch.setenv("RELIAJAX_PUBLIC_DATA", str(PUBLIC))

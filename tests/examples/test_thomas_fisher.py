@@ -2,6 +2,7 @@
 
 import fisher_thesis
 import numpy as np
+import pytest
 import thomas_thesis
 from published import Report
 from scipy import stats
@@ -12,10 +13,12 @@ def assert_sound_figures_agree(report, at_least):
     assert sum(not figure.unsound for figure in report.figures) >= at_least
 
 
+@pytest.mark.slow
 def test_thomas():
     assert_sound_figures_agree(thomas_thesis.main(quick=True), at_least=40)
 
 
+@pytest.mark.slow
 def test_fisher():
     report = fisher_thesis.main(quick=True)
     assert_sound_figures_agree(report, at_least=48)

@@ -35,6 +35,7 @@ def of_law(values, field):
     return np.array([values[f"{field}.{name}"] for name in ("intercept", "load", "coated")])
 
 
+@pytest.mark.slow
 def test_weibull_regression_agrees_with_survreg():
     fit = rj.fit(rj.Weibull(scale=LINEAR), made_up())
     assert_allclose(of_law(fit.params, "scale"), WEIBULL_COEFFICIENTS, 1e-8)
@@ -44,6 +45,7 @@ def test_weibull_regression_agrees_with_survreg():
     assert_allclose(b10, [872.13404273, 407.34184801, 1867.27141392], 1e-6)
 
 
+@pytest.mark.slow
 def test_regression_of_a_rate_and_of_a_location_agree_with_survreg():
     fit = rj.fit(rj.Exponential(LINEAR), made_up())
     assert_allclose(
@@ -78,6 +80,7 @@ def test_a_covariate_far_from_zero_in_float32():
     assert_allclose(fit.stderr["scale.load"], WEIBULL_ERRORS[1], 1e-2)
 
 
+@pytest.mark.slow
 def test_shared_coefficients_make_two_samples_one_regression():
     model = rj.Weibull(rj.Shared("shape"), rj.LogLinear(load=rj.Shared("slope")))
     samples = tuple(
@@ -103,6 +106,7 @@ def test_missing_covariates_are_refused():
         made_up(load=np.where(LOAD == 9, np.nan, LOAD))
 
 
+@pytest.mark.slow
 def test_a_temperature_that_is_not_absolute_is_an_error_or_a_status():
     model, data = rj.LogNormal(mu=rj.Arrhenius("load")), made_up()
     with pytest.raises(ValueError, match="above 0 kelvin: got -2 at index 1"):
@@ -123,6 +127,7 @@ def profile_bounds(loglik, estimate, nuisance, reach):
     return [optimize.brentq(lambda v: profile(v) - level, estimate, end, xtol=1e-9) for end in ends]
 
 
+@pytest.mark.slow
 def test_device_a():
     table = public("device_a")
     hours, failed, count = table["hours"], table["event"], table["count"]
@@ -150,6 +155,7 @@ def test_device_a():
     assert_allclose(fit.interval(b10, "profile")[1:], np.exp(expected), 1e-5)
 
 
+@pytest.mark.slow
 def test_step_alta_voltage():
     hours, profile = public("step_alta_voltage")["hours"], public("step_alta_voltage_profile")
     model = rj.StepStress(
@@ -186,6 +192,7 @@ def solar_lighting():
     return rj.LifeData.right_censored(table["time_100h"], failed=table["event"])
 
 
+@pytest.mark.slow
 def test_step_solar_lighting():
     change = public("step_solar_lighting_profile")["start_100h"][1:]
     fit = rj.fit(rj.StepStress((rj.Exponential(), rj.Exponential()), change), solar_lighting())
@@ -225,6 +232,7 @@ def test_the_tampering_factor_of_exponential_life_is_the_ratio_of_rates():
     assert_allclose(fit.stderr["factors"] / fit.params["factors"], (1 / 16 + 1 / 15) ** 0.5, 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("times", "failed", "message"),
     [
@@ -240,6 +248,7 @@ def test_a_step_with_no_failures_is_named(times, failed, message):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised_studies")
 def test_a_study_of_the_gumbel_case_recovers_the_truth_and_covers_it():
     truth = rj.StepStress((rj.GumbelII(1.0, 2.0), rj.GumbelII(2.0, 10.0)), changes=[2.0])
@@ -259,6 +268,7 @@ def test_a_study_of_the_gumbel_case_recovers_the_truth_and_covers_it():
     assert_within_monte_carlo_error(wald.coverage, 0.95, (0.95 * 0.05 / replicates) ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_study_of_a_constant_stress_test_covers_life_at_the_use_condition():
     truth = rj.Exponential(rj.Arrhenius("kelvin", intercept=16.0, energy=0.7))
     design = rj.ConstantStress(rj.TypeII(60, 50), stresses={"kelvin": [333.0, 353.0, 393.0]})

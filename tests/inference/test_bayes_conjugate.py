@@ -38,6 +38,7 @@ def batch():
     return gamma_posterior(SHAPES, RATES)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::reliajax.PosteriorWarning")
 def test_losses_by_expectation_match_their_closed_forms_or_are_nan(batch):
     a, b = SHAPES, RATES
@@ -79,6 +80,7 @@ def test_losses_by_expectation_match_their_closed_forms_or_are_nan(batch):
         assert_allclose(value, expected[name], rtol=1e-8, err_msg=name)
 
 
+@pytest.mark.slow
 def test_quantiles_modes_and_intervals_match_scipy(batch):
     posterior, a, b = batch[1:], SHAPES[1:], RATES[1:]
     law, reliability = stats.gamma(a, scale=1 / b), rj.Reliability(40.0)
@@ -103,6 +105,7 @@ def test_quantiles_modes_and_intervals_match_scipy(batch):
         assert_allclose([hpd.lower[i], hpd.upper[i]], ends, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_quantity_with_a_peak_is_not_read_as_monotone():
     # f(50) = θ·exp(−50θ) peaks at the posterior mean.
     posterior = gamma_posterior(5.0, 250.0)
@@ -112,6 +115,7 @@ def test_a_quantity_with_a_peak_is_not_read_as_monotone():
     assert_allclose(found.estimate, 5 / 250 * (250 / 300) ** 6, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_stress_strength_needs_no_key_and_follows_the_f_law():
     strength, stress = np.full(10, 1.2), np.full(8, 0.875)
     prior = {"0.rate": rj.LogUniform(), "1.rate": rj.LogUniform()}
@@ -139,6 +143,7 @@ def test_stress_strength_needs_no_key_and_follows_the_f_law():
     assert_allclose(survival, (7 / 8) ** 8, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_function_of_two_rates_that_is_no_function_of_their_ratio():
     prior = {"0.rate": rj.Gamma(1.0, 43.0), "1.rate": rj.LogUniform()}
     posterior = rj.bayes((rj.Exponential(), rj.Exponential()), (DATA, TIMES * 3), prior)
@@ -184,6 +189,7 @@ def test_an_estimate_has_the_derivative_of_its_formula():
     assert_allclose(slope, 5 * (250 / 300) ** 4 * 50 / 300**2, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_credible_intervals_cover_in_a_study():
     # Under Type II sampling and the 1/x prior they are exact confidence intervals.
     quantity = rj.Reliability(0.5)
@@ -230,6 +236,7 @@ def test_a_missing_expectation_warns():
         assert np.isnan(mean_life(gamma_posterior(1.0, 250.0)))
 
 
+@pytest.mark.slow
 def test_a_function_of_two_vague_rates_has_the_quantiles_of_its_law():
     shapes, survivor = np.array([0.1, 1.0, 5.0]), rj.LifeData.right_censored([1.0], failed=0)
     prior = {"0.rate": rj.Gamma(shapes, 1.0), "1.rate": rj.Gamma(0.5, 1.0)}

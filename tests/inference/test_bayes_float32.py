@@ -38,6 +38,7 @@ def assert_near(found, expected, sd, error=0.0):
     assert np.all(np.abs(np.asarray(found, float) - expected) <= 0.1 * sd + 4 * np.asarray(error))
 
 
+@pytest.mark.slow
 def test_a_concrete_posterior_is_that_of_float64():
     quantity = rj.Reliability(2.0)
     for units in (1e5, 3e7):
@@ -52,6 +53,7 @@ def test_a_concrete_posterior_is_that_of_float64():
         assert_allclose(np.sum(np.asarray(weights, float)), 1.0, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "gibbs", "nuts", "lindley"])
 def test_a_batch_of_huge_counts_has_the_normal_posterior(method):
     if method == "nuts":
@@ -69,6 +71,7 @@ def test_a_batch_of_huge_counts_has_the_normal_posterior(method):
         assert_near(end[:3], [1.5, 1000] + score * sd, sd, 2.7 * sd / np.sqrt(size))
 
 
+@pytest.mark.slow
 def test_weights_sum_to_one_and_a_mean_probability_stays_in_range():
     with jax.enable_x64(False):
         units = np.array([1e5, 3e7, 1e8, 1e6])
@@ -80,6 +83,7 @@ def test_weights_sum_to_one_and_a_mean_probability_stays_in_range():
     assert_allclose(survival, np.tile(LAW.sf([0.0, 1e-3, 2.0]), (4, 1)), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "rows"),
     [(method, rows) for method in ("conjugate", "gibbs") for rows in (10, 10**4, 10**6)]
@@ -102,6 +106,7 @@ def test_traced_rows_give_the_gamma_posterior(method, rows):
     assert_near(found, [law.mean(), *law.ppf([0.025, 0.975])], law.std(), errors)
 
 
+@pytest.mark.slow
 def test_conjugate_answers_hold_up_to_a_hundred_million_failures():
     counts = np.array([10, 1e3, 1e4, 1e6, 1e7, 1e8])
     data = rj.LifeData.right_censored([700.0], failed=1, count=counts[:, None])
@@ -120,6 +125,7 @@ def test_conjugate_answers_hold_up_to_a_hundred_million_failures():
     assert_near(hpd[1:], law.ppf([best, best + 0.95]), law.std())
 
 
+@pytest.mark.slow
 def test_a_weight_that_closes_over_a_table_works_in_both_precisions():
     table = np.array([1.0, 1.0])
     loss = rj.WeightedSquaredLoss(lambda q: jnp.sum(table * q[..., None], axis=-1))

@@ -24,6 +24,7 @@ class TwoSites(rj.Model):
         return data["events"] * jnp.log(self.levels) - self.levels * data["years"]
 
 
+@pytest.mark.slow
 def test_a_tuple_mixes_a_conjugate_rate_with_a_vector_of_another_model():
     model, data = (rj.Exponential(), TwoSites()), ([40.0, 70.0, 90.0], COUNTS)
     prior = {"0.rate": rj.Gamma(2.0, 50.0), "1.levels": rj.Flat()}
@@ -39,6 +40,7 @@ def test_a_tuple_mixes_a_conjugate_rate_with_a_vector_of_another_model():
     assert_within_monte_carlo_error(table["mean"].to_numpy(), shapes / rates, errors)
 
 
+@pytest.mark.slow
 def test_a_flat_prior_on_a_positive_vector_is_improper_where_the_data_set_no_limit():
     unwatched = {"events": np.array([12.0, 0.0]), "years": np.array([3.0, 0.0])}
     with pytest.warns(rj.PosteriorWarning, match="improper prior on levels"):
@@ -58,6 +60,7 @@ def test_the_log_and_the_jacobian_that_losses_and_modes_use_follow_the_link(link
     assert_allclose(log_link_jacobian(link, linked), np.log(jax.grad(inverse)(linked)))
 
 
+@pytest.mark.slow
 def test_the_constant_diagonal_of_a_correlation_matrix_is_no_sign_of_poor_mixing():
     normals = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 40)
     model = rj.MultivariateNuBirnbaumSaunders(alpha=[0.4, 0.4], beta=[1.0, 1.0], nu=0.5)

@@ -28,6 +28,7 @@ def masses_of_scales(share=0.01):
     return masses / masses.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "gibbs"])
 def test_both_peaks_of_a_prior_are_sampled(method):
     for share in (0.01, 0.2, 1e-4):
@@ -41,6 +42,7 @@ def test_both_peaks_of_a_prior_are_sampled(method):
     assert_allclose(masses_of_scales() @ SCALES, 4140, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["lindley", "nuts"])
 def test_a_local_method_reports_the_mode_that_it_misses(method):
     if method == "nuts":
@@ -59,6 +61,7 @@ def test_lindley_reports_a_prior_that_outweighs_the_data_without_moving_the_mean
         rj.bayes(rj.Exponential(), TIMES, {"rate": rj.Gamma(400.0, 395_000.0)}, method="lindley")
 
 
+@pytest.mark.slow
 def test_a_prior_in_conflict_with_the_data_raises_a_second_mode():
     # Either the lives are near 100 and the prior is wrong, or their spread is huge.
     times = 100 * np.exp(0.1 * stats.norm.ppf((np.arange(12) + 0.5) / 12))
@@ -73,6 +76,7 @@ def test_a_prior_in_conflict_with_the_data_raises_a_second_mode():
     assert_within_monte_carlo_error(posterior.estimate("mu"), np.sum(masses * mu, axis=0), error)
 
 
+@pytest.mark.slow
 def test_the_priors_choose_among_the_labellings_of_a_mixture():
     scores = stats.norm.ppf((np.arange(15) + 0.5) / 15)
     logs = np.concatenate([0.3 * scores, 3 + 0.3 * scores])

@@ -36,6 +36,7 @@ def sampled(method):
     return rj.bayes(models, samples, prior, method=method, key=KEY)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::reliajax.PosteriorWarning")
 @pytest.mark.parametrize("method", ["importance", "gibbs", "nuts"])
 def test_samplers_agree_with_dukes_means_and_with_the_conjugate_law(method):
@@ -57,6 +58,7 @@ def test_samplers_agree_with_dukes_means_and_with_the_conjugate_law(method):
         assert_within_monte_carlo_error(share, p, np.sqrt(p * (1 - p) / size))
 
 
+@pytest.mark.slow
 def test_weighted_draws_give_estimates_and_intervals():
     posterior = sampled("importance")
 
@@ -104,6 +106,7 @@ def test_lindley_is_the_textbook_expansion():
         posterior.draws_of("rate")
 
 
+@pytest.mark.slow
 def test_lindley_comes_near_dukes_means():
     models, samples, prior = dukes()
     # Wide ends change nothing at the MLE, and spare the search for infinite mass.
@@ -113,6 +116,7 @@ def test_lindley_comes_near_dukes_means():
     assert_allclose(found, list(DUKES_MEANS.values()), rtol=1 / 24**2)
 
 
+@pytest.mark.slow
 def test_narrow_priors_and_interval_data_agree_with_a_grid():
     lower, upper = np.array([0.0, 20, 35, 50, 80]), np.array([15.0, 40, 35, 70, np.inf])
     ends = np.array([1.0, 3.0])  # the second leaves out the MLE
@@ -131,6 +135,7 @@ def test_narrow_priors_and_interval_data_agree_with_a_grid():
         assert_within_monte_carlo_error(found[member], expected, error[member])
 
 
+@pytest.mark.slow
 def test_improper_and_poorly_sampled_posteriors_are_reported():
     # Under 1/x priors a Weibull posterior needs two distinct failures.
     times = [1.0, 2, 3, 50, 5000]
@@ -149,6 +154,7 @@ def test_improper_and_poorly_sampled_posteriors_are_reported():
     assert_allclose(frame["mean"]["shape"], np.mean(np.asarray(posterior.draws["shape"])[3]))
 
 
+@pytest.mark.slow
 def test_gibbs_intervals_cover_in_a_study():
     # These priors are the invariant ones, so under Type II sampling the coverage is exact.
     quantity = rj.Quantile(0.1)

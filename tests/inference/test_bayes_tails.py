@@ -17,6 +17,7 @@ def evenly(law, size):
     return law.ppf((np.arange(size) + 0.5) / size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.15, 0.5, 3.0])
 def test_lomax_keeps_infinite_mass_at_its_exponential_limit(shape):
     with pytest.warns(rj.PosteriorWarning, match="improper"):
@@ -25,6 +26,7 @@ def test_lomax_keeps_infinite_mass_at_its_exponential_limit(shape):
     assert np.isnan(posterior.draws["scale"]).all()
 
 
+@pytest.mark.slow
 def test_a_mixture_is_improper_if_a_prior_of_one_component_is():
     # The other component alone explains the data, however badly, wherever this one goes.
     times = np.concatenate([evenly(stats.weibull_min(4, scale=s), 30) for s in (10, 100)])
@@ -34,6 +36,7 @@ def test_a_mixture_is_improper_if_a_prior_of_one_component_is():
         assert not rj.bayes(model, times, prior, key=KEY).proper
 
 
+@pytest.mark.slow
 def test_a_flat_prior_on_a_weibull_scale_is_improper_where_the_shape_is_small():
     # For a large scale the likelihood goes as scale^(−failures × shape).
     prior = {"shape": rj.Flat(np.array([0.01, 0.2]), 20.0), "scale": rj.Flat()}
@@ -42,6 +45,7 @@ def test_a_flat_prior_on_a_weibull_scale_is_improper_where_the_shape_is_small():
     assert posterior.proper.tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_a_tail_that_falls_as_a_power_has_finite_mass():
     # With two lives mu is Cauchy about their mean, with half their distance as its scale.
     prior = {"mu": rj.Flat(), "sigma": rj.LogUniform()}
@@ -51,6 +55,7 @@ def test_a_tail_that_falls_as_a_power_has_finite_mass():
         assert np.isnan(posterior.estimate("mu"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gibbs", "importance"])
 def test_a_weibull_scale_has_no_mean_under_vague_priors(method):
     # Given a shape below 1/failures, the scale's inverse gamma law has none.
@@ -63,6 +68,7 @@ def test_a_weibull_scale_has_no_mean_under_vague_priors(method):
     assert 0 < posterior.predictive_survival(500.0) < 1
 
 
+@pytest.mark.slow
 def test_a_divergence_that_no_draw_reaches_is_reported_for_any_quantity_or_loss():
     def posterior_from(size):
         return rj.bayes(rj.Weibull(), evenly(stats.weibull_min(2, scale=9), size), VAGUE, key=KEY)
@@ -79,6 +85,7 @@ def test_a_divergence_that_no_draw_reaches_is_reported_for_any_quantity_or_loss(
         assert np.isfinite(ask(many))
 
 
+@pytest.mark.slow
 def test_lindley_reports_a_mean_life_that_is_infinite_on_a_part_of_the_posterior():
     # A log-logistic law has no mean if its shape is below 1.
     prior = {"shape": rj.Gamma(2.0, 0.5), "scale": rj.LogNormal(0.0, 3.0)}
@@ -87,6 +94,7 @@ def test_lindley_reports_a_mean_life_that_is_infinite_on_a_part_of_the_posterior
         posterior.estimate(rj.Mean())
 
 
+@pytest.mark.slow
 def test_a_weibull_law_keeps_infinite_mass_at_its_pareto_limit_if_all_units_entered_late():
     # As the shape falls to 0, the marginal density of its logarithm grows as 1/shape.
     entry = np.linspace(20.0, 50.0, 40)
@@ -97,6 +105,7 @@ def test_a_weibull_law_keeps_infinite_mass_at_its_pareto_limit_if_all_units_ente
         assert rj.bayes(rj.Weibull(), data, VAGUE, key=KEY).proper.tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_a_generalized_gamma_law_keeps_infinite_mass_at_its_lognormal_limit():
     prior = VAGUE | {"power": rj.LogUniform()}
     times = 100 * np.random.default_rng(0).weibull(2, 40)
@@ -104,6 +113,7 @@ def test_a_generalized_gamma_law_keeps_infinite_mass_at_its_lognormal_limit():
         assert not rj.bayes(rj.GeneralizedGamma(), times, prior, key=KEY).proper
 
 
+@pytest.mark.slow
 def test_compiled_answers_warn_of_a_mean_that_does_not_exist():
     @jax.jit
     def mean_life(times):

@@ -42,6 +42,7 @@ def conditional_samples(data, dist, draws=MANY):
     return new_samples(parametric_sampler(dist, data, None, None), dist, draws)
 
 
+@pytest.mark.slow
 def test_bootstrap_t_is_the_exact_interval_for_type_ii_exponential_data(type_ii):
     _, *bounds = type_ii.interval("rate", "t")
     assert_share(stats.gamma(R).cdf(EXPOSURE * np.array(bounds)), np.array([0.025, 0.975]))
@@ -77,6 +78,7 @@ def test_bias_and_standard_error(type_ii):
     assert_allclose(type_ii.to_frame().iloc[0, 4:].tolist(), type_ii.interval("rate")[1:], 1e-6)
 
 
+@pytest.mark.slow
 def test_nonparametric_bca_agrees_with_scipy_on_the_units_behind_the_counts():
     times, count = np.array([1.0, 2, 3, 5, 9, 20, 55]), np.array([6, 4, 5, 3, 3, 2, 1])
     fit = rj.fit(rj.Exponential(), rj.LifeData.complete(times, count=count))
@@ -101,6 +103,7 @@ def test_units_are_drawn_with_multinomial_counts(count):
     assert_within_monte_carlo_error(drawn.var(axis=0), variance, variance * np.sqrt(3 / MANY))
 
 
+@pytest.mark.slow
 def test_units_keep_their_censoring_entry_and_covariates():
     dist = rj.Weibull(2.0, rj.LogLinear("x", intercept=1.0, x=0.5))
     x, entry = np.array([0.0, 1, 2, 0]), np.array([0.0, 0.5, 1, 0])
@@ -122,6 +125,7 @@ def test_units_keep_their_censoring_entry_and_covariates():
     assert_share(np.mean(new.lower > 1.2, axis=0), survival(1.2))
 
 
+@pytest.mark.slow
 def test_a_large_group_of_survivors_fails_binomially_in_few_rows():
     data = rj.LifeData.right_censored([2.0, 7, 10], failed=[1, 1, 0], count=[3, 2, 999_995])
     new = conditional_samples(data, rj.Weibull(2.0, 10 / np.sqrt(5e-6)), 4000)
@@ -160,6 +164,7 @@ def test_interval_data_is_inspected_as_it_was():
     assert_array_equal(apart.lower[:, 2], apart.upper[:, 2])
 
 
+@pytest.mark.slow
 def test_failed_refits_are_counted_and_a_failed_fit_harms_no_other():
     samples = [rj.LifeData.type_i(times, n=10, end=1.0) for times in ([0.2, 0.7], [])]
     fits = rj.fit(rj.Exponential(), rj.LifeData.stack(samples))
@@ -172,6 +177,7 @@ def test_failed_refits_are_counted_and_a_failed_fit_harms_no_other():
     assert f"{int(result.failed[0])} NO_FAILURES" in repr(result[0])
 
 
+@pytest.mark.slow
 def test_stress_strength_intervals_cover_in_a_study():
     """With a common shape the log odds is a pivot, so these intervals are exact."""
     q, model = rj.StressStrength(), (rj.Exponential(), rj.Exponential())
@@ -188,6 +194,7 @@ def test_stress_strength_intervals_cover_in_a_study():
     assert_share(result.coverage, 0.9, 2000)
 
 
+@pytest.mark.slow
 def test_refits_use_the_method_of_the_fit():
     """Of one exponential life x, the spacings give the rate log(2)/x, and the likelihood 1/x."""
     result = rj.bootstrap(KEY, rj.fit(rj.Exponential(), [1.0], method="mps"), 4000)

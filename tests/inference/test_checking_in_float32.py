@@ -64,6 +64,7 @@ def with_warnings(call):
     return result, any(issubclass(each.category, rj.AccuracyWarning) for each in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [1e7, 1e8])
 def test_one_sample_of_many_units_gets_the_float64_test_and_ranking(units):
     data = binned(units)
@@ -77,6 +78,7 @@ def test_one_sample_of_many_units_gets_the_float64_test_and_ranking(units):
     assert ranking.best is ranking["Exponential"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [10, 10**4, 10**6, 10**8])
 def test_a_batch_gets_the_right_test_and_ranking_or_says_that_it_cannot(size):
     if size <= 10**6:
@@ -145,6 +147,7 @@ def test_a_few_more_failures_beside_1e7_survivors_are_other_data():
     assert_allclose(traced(small, regrouped), rj.likelihood_ratio_test(small, regrouped), 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [10, 10**4, 10**6])
 def test_statistics_of_fit_under_jit(rows):
     lives = np.sort(np.random.default_rng(0).weibull(2.0, rows))
@@ -169,6 +172,7 @@ def test_statistics_of_fit_under_jit(rows):
         assert abs(test.statistic - expected[name][0]) < 0.1 * expected[name][1], name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["parametric", "nonparametric"])
 @pytest.mark.parametrize("batched", [False, True])
 def test_the_bootstrap_of_1e8_units_in_counts(kind, batched):
@@ -183,6 +187,7 @@ def test_the_bootstrap_of_1e8_units_in_counts(kind, batched):
     assert_within_monte_carlo_error(result.bias("rate"), 0, error / np.sqrt(400))
 
 
+@pytest.mark.slow
 def test_goodness_of_fit_of_1e8_units_in_counts():
     law = rj.Exponential(1.0)
     counts = np.random.default_rng(0).multinomial(10**8, shares(1, 1), 20_000)
@@ -195,6 +200,7 @@ def test_goodness_of_fit_of_1e8_units_in_counts():
         assert_within_monte_carlo_error(test.pvalue, pvalue, np.sqrt(pvalue * (1 - pvalue) / 400))
 
 
+@pytest.mark.slow
 def test_a_bootstrap_whose_limits_float32_cannot_find_gives_no_interval():
     """A third of the new samples are best with no cured unit, and have 60,000 failures each."""
     units, reach = 100_000, stats.expon.cdf(1.0)

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
@@ -28,6 +29,7 @@ def test_sorting_keeps_to_each_class():
         assert sorting(keys, classes == classes[:, None]).tolist() == expected.tolist()
 
 
+@pytest.mark.slow
 def test_every_fit_of_a_batch_has_the_early_component_first():
     fit = rj.fit(PAIR, rj.LifeData.complete(clusters(np.random.default_rng(0), 100)))
     assert np.all(fit.ok)
@@ -36,6 +38,7 @@ def test_every_fit_of_a_batch_has_the_early_component_first():
     assert_allclose(fit.params["weights"][:, 0], 10 / 32, atol=0.1)
 
 
+@pytest.mark.slow
 def test_initial_values_name_the_components():
     times = clusters(np.random.default_rng(1), 1)[0]
     rising, falling = (
@@ -46,6 +49,7 @@ def test_initial_values_name_the_components():
     assert_allclose(falling.params["weights"], rising.params["weights"][::-1], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_known_values_allow_a_trade_only_if_equal_and_keep_their_own_derivatives():
     times = np.concatenate([stats.weibull_min.ppf(QUANTILES, 2.0, scale=s) for s in (1.0, 5.0)])
     samples = times * np.random.default_rng(2).lognormal(0.0, 0.05, (8, 40))

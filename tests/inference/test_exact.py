@@ -45,6 +45,7 @@ def fraction_umvue(t_x, a_x, t_y, a_y, s=1, k=1):
     )
 
 
+@pytest.mark.slow
 def test_published_two_sample_values():
     exact = two_samples(12.0, 10, 7.0, 8)
     for quantity, umvue, interval in [
@@ -78,6 +79,7 @@ def test_umvue_of_a_tiny_failure_probability():
     np.testing.assert_allclose(found, float(1 - fraction_umvue(*case)), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_umvue_for_twenty_components_with_one_exposure_and_by_quadrature():
     rng = np.random.default_rng(0)
     a_x, a_y = np.round(np.exp(rng.uniform(0.5, 4.5, (2, 40))))
@@ -102,6 +104,7 @@ def test_umvue_refuses_what_it_cannot_compute():
             two_samples(120.0, 100, 70.0, 80).estimate(rj.StressStrength(k // 3, k))
 
 
+@pytest.mark.slow
 def test_umvue_of_p_between_two_families():
     stresses = np.array([0.5, 0.8, 0.95, 0.99])
     exact = rj.exact((rj.Weibull(shape=2.0), rj.Kumaraswamy(a=3.0)), (TYPE_II, stresses))
@@ -120,6 +123,7 @@ def test_families_with_proportional_exposures_have_an_exact_interval():
     np.testing.assert_allclose(exact.interval(P), ratio / (1 + ratio), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_known_stress():
     exact = rj.exact((rj.Weibull(shape=2.0), rj.Weibull(2.0, 0.5)), (TYPE_II, None))
     rates = np.array([5.0, *stats.gamma.ppf([0.975, 0.025], 5)]) / TOTAL
@@ -157,6 +161,7 @@ def test_one_sample_estimators():
         exact.estimate(rj.Parameter("scale", np.array([1.0, -2.0, -10.0])))
 
 
+@pytest.mark.slow
 def test_moment_estimator_and_umvue_of_the_mean():
     exact = rj.exact(rj.Lomax(scale=2.0), TIMES)
     assert exact.estimate("shape", method="moments") == pytest.approx(1 + 2 / TIMES.mean())
@@ -222,6 +227,7 @@ def bartholomew(failures):
     return rj.LifeData.bartholomew(np.linspace(0.1, 1.9, failures), n=5, end=2.0)
 
 
+@pytest.mark.slow
 def test_bartholomew_counts():
     exact = rj.exact(rj.Weibull(shape=2.0), bartholomew(7))  # an exposure of 20
     assert exact.estimate(rj.Parameter("scale", -4)) == pytest.approx(7 * 6 / 400)
@@ -245,6 +251,7 @@ def test_bartholomew_with_no_failures_still_bounds_the_reliability():
     assert exact.estimate(rj.Parameter("scale", -4)) == exact.estimate(rj.Hazard(1.0)) == 0
 
 
+@pytest.mark.slow
 def test_two_bartholomew_tests_are_binomial():
     exact, binomial = (
         rj.exact(EXPONENTIALS, (bartholomew(2), bartholomew(5))),

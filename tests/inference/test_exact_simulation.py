@@ -50,6 +50,7 @@ def assert_at_level(value, error, level, conservative):
         assert_within_monte_carlo_error(value, level, error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "rate", "design", "with_test"), CASES, ids=[type(c[0]).__name__ for c in CASES]
 )
@@ -74,6 +75,7 @@ def test_one_sample(truth, rate, design, with_test):
         assert_at_level(result["test"].rejection, result["test"].rejection_se, 0.05, counts)
 
 
+@pytest.mark.slow
 def test_two_samples():
     truth, model = (rj.Chen(0.4, 0.8), rj.Chen(0.9, 0.8)), (rj.Chen(beta=0.8),) * 2
     p, system = rj.StressStrength(), rj.StressStrength(2, 4)

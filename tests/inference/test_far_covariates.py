@@ -23,6 +23,7 @@ def two_groups_and(far):
     return rj.LifeData.right_censored(TIMES, failed=TIMES < 60, covariates=x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("far", [200, 1e4, 1e6, 1e9])
 def test_survivors_far_out_on_a_covariate(far):
     fit = rj.fit(MODEL, two_groups_and(far))
@@ -30,6 +31,7 @@ def test_survivors_far_out_on_a_covariate(far):
     assert_allclose(fit.loglik, LOGLIK, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_derivatives_pass_through_a_fit_with_far_survivors():
     def slope(stretch):
         times = TIMES * stretch ** np.array([0, 0, 0, 1, 1, 1, 0, 0])
@@ -41,12 +43,14 @@ def test_derivatives_pass_through_a_fit_with_far_survivors():
     assert_allclose(jax.grad(slope)(2.0), 0.5, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_far_survivors_in_a_float32_batch():
     with jax.enable_x64(False):
         fits = rj.fit(MODEL, rj.LifeData.stack([two_groups_and(far) for far in (200, 1e3, 1e4)]))
     assert_allclose(estimates(fits), [ANSWER] * 3, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_left_censored_units_far_out_on_the_other_side():
     lower, upper = np.append(TIMES[:6], [0, 0]), np.append(TIMES[:6], [5, 5])
     data = rj.LifeData.interval(lower, upper, covariates={"x": [0, 0, 0, 1, 1, 1, -200, -200]})
@@ -75,6 +79,7 @@ def newton_step_in_errors(shape, coefficients, design, times, failed):
     return np.linalg.norm(np.linalg.qr(scores)[0].sum(axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x64", [True, False])
 @pytest.mark.parametrize(("shape", "slope"), [(2, 0.5), (2, -0.02), (0.4, 0.5)])
 def test_a_lognormal_covariate(x64, shape, slope):
@@ -91,6 +96,7 @@ def test_a_lognormal_covariate(x64, shape, slope):
         assert miss < (1e-6 if x64 else 0.01)
 
 
+@pytest.mark.slow
 def test_nearly_collinear_covariates():
     rng = np.random.default_rng(1)
     x = rng.normal(size=40)

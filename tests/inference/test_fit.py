@@ -30,6 +30,7 @@ def assert_matches(fit, case):
     assert fit.loglik == pytest.approx(case["loglik"], abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [c for c in reference("fits") if c["model"] in CORE], ids=str)
 def test_reference_fits(case):
     data = rj.datasets.load(case["data"].removeprefix("data/").removesuffix(".csv"))
@@ -47,6 +48,7 @@ def hard_case_data(case):
 HARD = [case for case in reference("hard_cases") if case["model"] == "Weibull()"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", HARD, ids=lambda case: case["what"])
 def test_hard_cases(case):
     fit = rj.fit(rj.Weibull(), hard_case_data(case), throw=False)
@@ -59,6 +61,7 @@ def test_hard_cases(case):
         rj.fit(rj.Weibull(), hard_case_data(case))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", HARD, ids=lambda case: case["what"])
 def test_hard_cases_in_float32(case):
     with jax.enable_x64(False):
@@ -71,6 +74,7 @@ def test_hard_cases_in_float32(case):
         assert float(fit.stderr[name]) == pytest.approx(case["stderr"][name], rel=1e-2)
 
 
+@pytest.mark.slow
 def test_float32_refuses_only_what_rounding_makes_impossible():
     with jax.enable_x64(False):
         replaced = rj.LifeData.bartholomew([0.2921957113, 1.1], n=3, end=4.0)
@@ -88,6 +92,7 @@ def intervals(table):
     return rj.LifeData.interval(lower, np.nan_to_num(upper, nan=np.inf), count=count)
 
 
+@pytest.mark.slow
 def test_published_data_sets():
     cage, shock = public("bearing_cage"), public("shock_absorber")
     fluid = public("insulating_fluid_progressive")
@@ -114,6 +119,7 @@ def test_published_data_sets():
     assert fit.loglik == pytest.approx(-123.9954, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_dukes_c_with_a_shared_shape():
     months = rj.datasets.load("dukes_c")
     data = rj.LifeData.right_censored(months.lower / 50, failed=months.lower == months.upper)
@@ -144,6 +150,7 @@ def test_exponential_closed_forms_and_criteria():
     np.testing.assert_allclose([fit.aic, fit.aicc, fit.bic, fit.caic], [aic, aic + 2, bic, bic + 1])
 
 
+@pytest.mark.slow
 def test_every_kind_of_row_against_scipy():
     lower = np.array([3.0, 5.0, 0.0, 2.0, 8.0, 1.0, 6.5])
     upper = np.array([3.0, np.inf, 4.0, 6.0, 8.0, 7.0, 9.0])

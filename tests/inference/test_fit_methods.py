@@ -31,6 +31,7 @@ def johnson_ranks():
     return np.array(ranks)
 
 
+@pytest.mark.slow
 def test_spacings_with_censoring_and_a_tie():
     def loss(p):
         law = stats.weibull_min(p[0], scale=p[1])
@@ -67,11 +68,13 @@ def test_moments():
         rj.fit(rj.Gamma(), CENSORED, method="moments")
 
 
+@pytest.mark.slow
 def test_moments_that_no_member_of_the_family_has():
     assert TIMES.std() < TIMES.mean()  # and a Lomax law's deviation exceeds its mean
     assert rj.fit(rj.Lomax(), TIMES, method="moments", throw=False).status == rj.Status.NO_MAXIMUM
 
 
+@pytest.mark.slow
 def test_rank_regression_is_the_engineers_straight_line():
     medians, logs = (johnson_ranks() - 0.3) / 15.4, np.log(TIMES[FAILED])
     on_x = stats.linregress(np.log(-np.log1p(-medians)), logs)
@@ -83,6 +86,7 @@ def test_rank_regression_is_the_engineers_straight_line():
     np.testing.assert_allclose(list(fit.params.values()), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_rank_regression_runs_through_the_plotted_points_of_truncated_data():
     # 3, 3, 3 and 1 units are at risk at the failures, so n is 3.
     times, entry = np.array([2.0, 4.0, 6.0, 7.0, 9.0]), [0, 0, 0, 3, 5]
@@ -111,6 +115,7 @@ def test_counts_stand_for_repeats_in_rank_regression():
         rj.fit(rj.Weibull(), rj.LifeData.interval([1, 2], [2, 2]), method="rank_regression")
 
 
+@pytest.mark.slow
 def test_rank_regression_errors_give_intervals_that_cover():
     def analyse(key, data):
         return rj.fit(rj.Weibull(), data, method="rank_regression").interval("shape")

@@ -63,6 +63,7 @@ def test_a_single_fit_warns_of_estimates_that_float32_cannot_hold():
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 def test_a_fit_made_in_float32_can_be_used_in_float64():
     times = np.array([12.0, 30.0, 45.0, 71.0])
     model = rj.Exponential()
@@ -80,6 +81,7 @@ def test_a_fit_made_in_float32_can_be_used_in_float64():
     assert "float32" in str(fits[1])
 
 
+@pytest.mark.slow
 def test_a_family_with_a_numpy_table_works_in_both_precisions():
     table = np.array([0.25, 0.75])
 
@@ -98,6 +100,7 @@ def test_a_family_with_a_numpy_table_works_in_both_precisions():
 # ---- Intervals that rounding would close
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x64", [False, True])
 @pytest.mark.parametrize("width", [1e-11, 1e-4, 3e-4, 0.01, 1.0])
 def test_a_narrow_interval_keeps_its_probability(width, x64):
@@ -111,6 +114,7 @@ def test_a_narrow_interval_keeps_its_probability(width, x64):
     assert_allclose(found, expected, atol=1e-8 if x64 else 1e-3, rtol=0)
 
 
+@pytest.mark.slow
 def test_narrow_intervals_are_fitted_like_their_middles():
     times = LAW.rvs(30, random_state=0)
     shape, _, scale = stats.weibull_min.fit(times, floc=0)
@@ -124,12 +128,14 @@ def test_narrow_intervals_are_fitted_like_their_middles():
 # ---- Batched and traced work
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [10, 10**4, 10**6])
 def test_a_batched_fit_at_any_length(rows):
     data, quantity = censored(rows), rj.Reliability([100.0, 5000.0, 9000.0])
     assert np.all(in_errors(lambda: rj.fit(rj.Weibull(), data).interval(quantity)) < 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [10, 10**4, 10**6])
 @pytest.mark.parametrize("method", ["mps", "moments", "least_squares", "rank_regression"])
 def test_the_other_criteria_at_any_length(method, rows):
@@ -138,11 +144,13 @@ def test_the_other_criteria_at_any_length(method, rows):
     assert in_errors(lambda: rj.fit(model, data, method=method).interval("rate")) < 0.1
 
 
+@pytest.mark.slow
 def test_a_traced_fit_of_a_hundred_million_units():
     data = binned(LAW, 10**8, None)
     assert in_errors(lambda: jax.jit(rj.fit)(rj.Weibull(), data).interval("scale")) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [2, 20])
 def test_a_fit_is_right_or_says_that_it_is_imprecise(shape):
     law = stats.weibull_min(shape, scale=5000)
@@ -161,6 +169,7 @@ def test_times_that_differ_only_in_the_last_digits_are_imprecise():
     assert np.all(rj.fit(rj.Normal(), times).status == rj.Status.IMPRECISE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "count"), [(10, 1), (10**4, 1), (10**6, 1), (11, 9090909)])
 def test_batched_exact_inference(rows, count):
     data = rj.LifeData.complete(np.sort(LAW.rvs((2, rows), random_state=0)), count=count)

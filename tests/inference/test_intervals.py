@@ -18,6 +18,7 @@ def fit():
     return rj.fit(rj.Weibull(), TIMES)
 
 
+@pytest.mark.slow
 def test_published_profile_intervals(fit):
     shape = fit.interval("shape", method="profile")
     np.testing.assert_allclose(shape[1:], [1.504762, 2.792610], atol=1e-6)
@@ -26,6 +27,7 @@ def test_published_profile_intervals(fit):
     np.testing.assert_array_equal(reliability[:, 1], 1.0)
 
 
+@pytest.mark.slow
 def test_the_profile_test_is_the_likelihood_ratio(fit):
     nulls = np.array([0.2, 1.0, 2.1, 9.0])
     scales = np.mean(TIMES[:, None] ** nulls, axis=0) ** (1 / nulls)
@@ -60,6 +62,7 @@ def test_a_function_sees_its_variables_change(fit):
         assert fit.estimate(multiple) == pytest.approx(factor * float(fit.params["shape"]))
 
 
+@pytest.mark.slow
 def test_profile_bounds_and_their_derivative_for_one_parameter():
     def upper(times):
         return rj.fit(rj.Exponential(), times).interval("rate", "profile", side="upper").upper
@@ -72,6 +75,7 @@ def test_profile_bounds_and_their_derivative_for_one_parameter():
     np.testing.assert_allclose(gradient, -ratio * 2 / 14**2, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_bound_that_the_data_cannot_set_is_infinite():
     # The Weibull limit, k → ∞, lies within the critical drop of this Burr fit.
     fit = rj.fit(rj.BurrXII(), TIMES)
@@ -87,6 +91,7 @@ def test_a_bound_that_the_data_cannot_set_is_infinite():
     assert fit.loglik + at_bound.fun == pytest.approx(Z**2 / 2, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_coverage_and_size_by_simulation():
     quantity = rj.Quantile(0.1)
     truth = rj.Weibull(1.5, 10.0)

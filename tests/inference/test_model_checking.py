@@ -103,6 +103,7 @@ def test_gini_statistic_of_a_progressive_sample():
     assert_allclose(found, (gini, 2 * stats.irwinhall(4).sf(4 * gini)))
 
 
+@pytest.mark.slow
 def test_bootstrap_tests_hold_their_size_under_random_censoring():
     """The data forgets its design here, as a sample from the field would."""
 
@@ -116,6 +117,7 @@ def test_bootstrap_tests_hold_their_size_under_random_censoring():
     assert_size(result, (*DISTANCES, "gini"), 0.1, 3000)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised_studies")
 def test_size_and_power_under_progressive_censoring():
     def analyse(key, data):
@@ -159,6 +161,7 @@ def test_likelihood_ratio_against_chi_square():
         rj.likelihood_ratio_test(large, small)
 
 
+@pytest.mark.slow
 def test_likelihood_ratio_of_two_samples_against_the_f_law():
     samples = np.array([1.0, 4.0, 2.0]), np.array([9.0, 3.0, 14.0])
     apart = rj.fit((rj.Exponential(), rj.Exponential()), samples)
@@ -189,6 +192,7 @@ def test_compare_ranks_models_and_gives_the_reason_for_a_failure():
     assert "<table>" in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_compare_chooses_its_own_models_by_the_sign_of_the_data():
     chosen = jax.eval_shape(rj.compare, LIVES)
     assert {"Weibull", "LogNormal", "Gamma"} <= set(chosen.names)

@@ -94,6 +94,7 @@ def test_turnbull_reduces_to_kaplan_meier(seed):
     assert_allclose(rj.turnbull(data).interval(q), rj.kaplan_meier(data).interval(q), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_turnbull_of_current_status_data_is_isotonic_regression():
     rng = np.random.default_rng(0)
     looked = np.sort(rng.uniform(0, 2, (20, ROWS)))
@@ -104,6 +105,7 @@ def test_turnbull_of_current_status_data_is_isotonic_regression():
     assert_allclose(1 - found, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_turnbull_maximises_the_likelihood_of_overlapping_truncated_rows():
     """Against Turnbull's own iteration, on unit cells of a whole-number time scale."""
     rng = np.random.default_rng(1)

@@ -19,6 +19,7 @@ def in_every_mode(function, data):
     return [np.squeeze(np.array(each, float)) for each in found]
 
 
+@pytest.mark.slow
 def test_a_failure_at_its_own_entry_time_is_at_risk():
     times, failed = [0, 3, 7, 11, 15], [1, 1, 1, 0, 1]
     data = rj.LifeData.right_censored(times, failed=failed, entry=np.zeros(5))
@@ -31,6 +32,7 @@ def test_a_failure_at_its_own_entry_time_is_at_risk():
     assert_allclose(rj.total_time_on_test(data).total[:4], [0, 12, 24, 36])
 
 
+@pytest.mark.slow
 def test_all_estimators_share_the_rule_for_late_entries():
     rng, grid = np.random.default_rng(0), np.arange(9.0)
     entry = rng.integers(0, 5, (50, 20)).astype(float)
@@ -53,6 +55,7 @@ def test_all_estimators_share_the_rule_for_late_entries():
         assert_allclose(found[known], expected.T[known], atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_test_with_replacement_keeps_all_its_positions_at_risk():
     data = rj.LifeData.bartholomew([1.0, 2.0, 3.0], n=4, end=5.0)
     assert_allclose(rj.nelson_aalen(data).cumhazard[:3], [0.25, 0.5, 0.75])
@@ -60,6 +63,7 @@ def test_a_test_with_replacement_keeps_all_its_positions_at_risk():
         assert_allclose(estimator(data).estimate(rj.Reliability(3.0)), 0.75**3, 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("survivors", [5e6, 1e8])
 def test_a_tiny_cumulative_hazard_keeps_its_digits(survivors):
     data = rj.LifeData.right_censored([1.0, 2.0], failed=[1, 0], count=[1, survivors])
@@ -75,6 +79,7 @@ def test_a_few_units_at_risk_beside_1e8_that_enter_later():
         assert_allclose(found, 0.8, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_turnbull_of_few_failures_among_many_withdrawals():
     data = rj.LifeData.interval(
         [0, 12, 24, 12, 24, 36], [12, 24, 36, *[np.inf] * 3], count=[3, 2, 1, 1e6, 1e5, 1e4]
@@ -84,6 +89,7 @@ def test_turnbull_of_few_failures_among_many_withdrawals():
         assert_allclose(found, expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "count"), [(10, 1), (10_000, 1), (200_000, 1), (1000, 100_000)])
 def test_turnbull_in_float32_is_isotonic_regression_at_any_size(rows, count):
     rng, looks = np.random.default_rng(rows), np.arange(1.0, 6.0)
@@ -103,6 +109,7 @@ def test_turnbull_in_float32_is_isotonic_regression_at_any_size(rows, count):
     assert np.all(np.abs(1 - found - share) <= 0.1 * error + 1e-7)
 
 
+@pytest.mark.slow
 def test_turnbull_that_fails_its_check_is_no_answer(monkeypatch):
     monkeypatch.setattr("reliajax._inference.nonparametric.turnbull_search._MOST_ITERATIONS", 1)
     lower = np.arange(13.0)  # a length of its own, so that no other test gets this program
@@ -114,6 +121,7 @@ def test_turnbull_that_fails_its_check_is_no_answer(monkeypatch):
     assert np.isnan(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [10, 10_000, 1_000_000])
 def test_kaplan_meier_in_float32_is_the_empirical_law_at_any_size(rows):
     lives = np.random.default_rng(0).exponential(size=rows)
@@ -126,6 +134,7 @@ def test_kaplan_meier_in_float32_is_the_empirical_law_at_any_size(rows):
     assert_allclose(found, share + Z * error * np.array([0, -1, 1]), atol=0.01 * error, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [rj.kaplan_meier, rj.turnbull])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_a_rounded_time_or_share_still_means_its_step(estimator, dtype):

@@ -77,6 +77,7 @@ def test_parameters_of_any_size_need_no_starts(mean, sd):
     assert_allclose([fit.params["sd"], *fit.stderr.values()], spread / np.sqrt([1, 30, 60]), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("centre", "unit"), [(0.0, 1.0), (2000.0, 3.0), (0.0, 1e7)])
 def test_a_regression_on_a_raw_covariate(centre, unit):
     rng = np.random.default_rng(2)
@@ -142,6 +143,7 @@ def test_a_parameter_shared_with_a_distribution():
     assert_allclose([fit.params["rate"], fit.stderr["rate"]], [best, best / (TOTAL + 3) ** 0.5])
 
 
+@pytest.mark.slow
 def test_a_distribution_inside_a_model():
     class CurrentStatus(rj.Model):
         life: rj.Distribution
@@ -164,6 +166,7 @@ def test_a_distribution_inside_a_model():
     assert_allclose(list(fit.params.values()), best, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_initial_values_reach_what_no_default_start_does():
     class Narrow(rj.Model):
         centre: float = rj.real()
@@ -177,6 +180,7 @@ def test_initial_values_reach_what_no_default_start_does():
     assert_allclose(rj.fit(Narrow(), data, init={"centre": 12345.5}).params["centre"], 12345.0)
 
 
+@pytest.mark.slow
 def test_likelihood_ratio_and_comparison():
     sample = np.random.default_rng(5).normal(0.4, 1.0, 30)
     low, high = rj.fit(Gaussian(mean=0.0), sample), rj.fit(Gaussian(), sample)
@@ -190,6 +194,7 @@ def test_likelihood_ratio_and_comparison():
     assert_allclose(ranked["aic"].max() - ranked["aic"].min(), abs(statistic - 2))
 
 
+@pytest.mark.slow
 def test_a_simulated_likelihood_ratio_test_is_the_t_test():
     sample = np.random.default_rng(5).normal(0.4, 1.0, 30)
     low, high = rj.fit(Gaussian(mean=0.0), sample), rj.fit(Gaussian(), sample)
@@ -207,6 +212,7 @@ def test_a_sampled_posterior(method):
     assert_within_monte_carlo_error(posterior.estimate("level"), exact.mean(), exact.std() / 31)
 
 
+@pytest.mark.slow
 def test_lindley_and_an_improper_posterior():
     posterior = rj.bayes(Counts(), COUNTS, {"level": rj.Gamma(2.0, 3.0)}, method="lindley")
     assert_allclose(posterior.estimate("level"), (TOTAL + 2 - 3 * TOTAL / EXPOSURE) / EXPOSURE)
@@ -227,6 +233,7 @@ def test_the_bootstraps():
     assert_within_monte_carlo_error(result.stderr["mean"], exact, exact / np.sqrt(2 * 2000))
 
 
+@pytest.mark.slow
 def test_a_study(tmp_path):
     def analyse(key, data):
         return rj.fit(Gaussian(), data).interval("mean")
@@ -245,6 +252,7 @@ def test_a_study(tmp_path):
         run(np.ones(10))
 
 
+@pytest.mark.slow
 def test_float32():
     x = np.random.default_rng(7).normal(size=(4, 200))
     passed = (np.random.default_rng(8).random(x.shape) < special.expit(x)).astype(float)
@@ -259,6 +267,7 @@ def test_float32():
     assert_allclose(single.params["sd"], 0.01 * x[0].std(), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_traced_data_keeps_its_meaning():
     class Durations(Gaussian):
         def loglik(self, data):
@@ -278,6 +287,7 @@ def test_traced_data_keeps_its_meaning():
     assert_allclose(jax.jit(rj.fit)(squares, narrow).params["level"], expected)
 
 
+@pytest.mark.slow
 def test_a_negative_binomial_at_its_poisson_limit():
     class NegativeBinomial(rj.Model):
         mean: float
@@ -296,6 +306,7 @@ def test_a_negative_binomial_at_its_poisson_limit():
     assert np.all(status[excess > 0.05] == rj.Status.OK)
 
 
+@pytest.mark.slow
 def test_a_mixture_and_a_slow_decay_need_no_starts():
     class TwoNormals(rj.Model):
         share: float = rj.probability()

@@ -46,6 +46,7 @@ def shifted():
     return rj.fit(rj.Shifted(rj.Weibull()), SHIFTED)
 
 
+@pytest.mark.slow
 def test_a_threshold_whose_profile_is_steep_on_one_side_and_level_on_the_other(shifted):
     _, lower, upper = shifted.interval("threshold", "profile")
     assert upper == pytest.approx(60.67, abs=0.005)
@@ -55,6 +56,7 @@ def test_a_threshold_whose_profile_is_steep_on_one_side_and_level_on_the_other(s
     assert lower == -np.inf
 
 
+@pytest.mark.slow
 def test_the_range_of_a_threshold_ends_at_the_first_failure(shifted):
     gaps = np.geomspace(30.0, 1e-9, 30)
     drops = [shifted.loglik - highest_weibull(SHIFTED - SHIFTED.min() + gap) for gap in gaps]
@@ -63,6 +65,7 @@ def test_the_range_of_a_threshold_ends_at_the_first_failure(shifted):
     assert upper == pytest.approx(SHIFTED.min(), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_tests_of_a_threshold(shifted):
     nulls = np.array([-500.0, 32.8, 60.7])
     drops = shifted.loglik - np.array([highest_weibull(SHIFTED - null) for null in nulls])
@@ -71,6 +74,7 @@ def test_tests_of_a_threshold(shifted):
     assert (statistic[3], pvalue[3]) == (-np.inf, 0)  # a unit failed before 70
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("failures", "level"), [([5, 400, 600], 0.95), ([5, 400, 600], 0.999), ([5, 400], 0.95)]
 )
@@ -90,6 +94,7 @@ def test_a_bound_beyond_the_floats_is_the_end_of_the_range():
     assert fit.interval("scale", "profile").upper == np.inf
 
 
+@pytest.mark.slow
 def test_cure_fits_in_a_batch():
     rng = np.random.default_rng(0)
     lives = np.where(rng.random((12, 40)) < 0.3, np.inf, rng.weibull(1.5, (12, 40)))
@@ -110,6 +115,7 @@ def test_cure_fits_in_a_batch():
         assert fit.loglik[i] + end.fun == pytest.approx(CUT, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_bound_that_cannot_be_found_is_nan_with_a_warning():
     def shape_below_a_wall(dist):
         return dist.shape + 0.0 * jnp.sqrt(2.5 - dist.shape)
@@ -125,6 +131,7 @@ def test_a_bound_that_cannot_be_found_is_nan_with_a_warning():
     assert np.isnan(test).all()
 
 
+@pytest.mark.slow
 def test_a_thin_curved_region_is_one_loop():
     failures = [700, 820, 950]
     fit = rj.fit(rj.Weibull(), field_data(failures, 3000))
@@ -139,6 +146,7 @@ def test_a_thin_curved_region_is_one_loop():
         assert fit.loglik - height == pytest.approx(np.log(2), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_profile_goes_on_past_a_place_where_the_other_parameters_run_away():
     # Once the scale passes the last failure, the best law is the limit F = (t / scale) ** power.
     times = np.array([410.0, 790, 980, 1150, 1300, 1420, 1540, 1700, 1830, 2250, 2300, 2900])
@@ -149,6 +157,7 @@ def test_a_profile_goes_on_past_a_place_where_the_other_parameters_run_away():
     assert fit.loglik - limit == pytest.approx(CUT, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_profile_that_levels_off_at_the_lognormal_limit_has_no_bound():
     times = stats.gengamma(20.0, 0.7).ppf((np.arange(40) + 0.5) / 40)
     fit = rj.fit(rj.GPEF(beta=1.0), times)

@@ -41,6 +41,7 @@ def assert_near(interval, expected):
     np.testing.assert_allclose(np.ravel(interval[1:]), expected, rtol=0, atol=0.1 * stderr)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::reliajax.AccuracyWarning")
 @pytest.mark.parametrize("rows", [10, 10**4, 10**6])
 def test_a_batch_of_many_rows(rows):
@@ -51,6 +52,7 @@ def test_a_batch_of_many_rows(rows):
     assert_near(interval, shape_bounds(complete_profile(times)))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::reliajax.AccuracyWarning")
 def test_a_batch_of_1e8_units_in_counts():
     shares = -np.diff(stats.weibull_min.sf(EDGES, 1.0002, scale=100.0))
@@ -67,6 +69,7 @@ def test_a_batch_of_1e8_units_in_counts():
     np.testing.assert_allclose(statistic[0], [Z, -Z], atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_quantity_that_float32_cannot_resolve_is_nan_with_a_warning():
     with jax.enable_x64(False):
         fit = rj.fit(rj.Exponential(), np.linspace(0.5, 1.5, 10)[None])
@@ -75,6 +78,7 @@ def test_a_quantity_that_float32_cannot_resolve_is_nan_with_a_warning():
     assert np.isnan(interval[1:]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [(), (1,)])
 def test_a_fit_used_at_another_precision(batch):
     times = 1e6 * np.random.default_rng(1).weibull(1.001716, 10**4)

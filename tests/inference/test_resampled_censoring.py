@@ -28,6 +28,7 @@ def stopped(x, stop, entry=0.0, **others):
     )
 
 
+@pytest.mark.slow
 def test_an_accelerated_test_has_the_errors_of_its_design():
     kelvin, stop = np.repeat([330.0, 360.0, 390.0], 20), np.repeat([8000.0, 2000.0, 300.0], 20)
     predictor = 7000 * (1 / kelvin - 1 / 330)
@@ -46,6 +47,7 @@ def test_an_accelerated_test_has_the_errors_of_its_design():
     assert_within_monte_carlo_error(found, error, error * np.sqrt(2 / 2000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "stops", [[0.8, 0.5, 0.3, 0.2], [0.9, 0.5, 0.3, 0.6], [0.8, 0.3, 0.3, 0.8]]
 )
@@ -69,6 +71,7 @@ def test_censoring_follows_a_continuous_covariate_or_the_entry(follows):
         assert abs(new.failed[:, half].mean() - cdf(stop, x, entry)[half].mean()) < 0.05
 
 
+@pytest.mark.slow
 def test_each_level_keeps_its_own_inspections():
     x, period = np.repeat([0.0, 1.0], UNITS // 2), np.repeat([0.5, 0.15], UNITS // 2)
     passed = np.floor(np.random.default_rng(0).weibull(2.0, UNITS) * np.exp(-x) / period)
@@ -108,6 +111,7 @@ def test_large_counts_keep_their_levels_entries_and_withdrawals():
         assert_within_monte_carlo_error(mean, expected, error)
 
 
+@pytest.mark.slow
 def test_large_counts_of_current_status_data_and_of_designs():
     law, chance = rj.Exponential(1.0), stats.expon.cdf
     once = rj.LifeData.interval([0, 1, 0, 2], [1, np.inf, 2, np.inf], count=[6e7, 4e7, 8e7, 2e7])

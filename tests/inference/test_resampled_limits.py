@@ -27,6 +27,7 @@ def assert_share(share, expected, draws):
     assert_within_monte_carlo_error(share, expected, np.sqrt(expected * (1 - expected) / draws))
 
 
+@pytest.mark.slow
 def test_the_boundary_test_of_a_cure_fraction_holds_its_size():
     data = stopped(np.random.default_rng(0).weibull(2.0, (1000, 200)))
     plain, cure = rj.fit(rj.Weibull(), data), rj.fit(rj.CureFraction(rj.Weibull()), data)
@@ -36,6 +37,7 @@ def test_the_boundary_test_of_a_cure_fraction_holds_its_size():
     assert_share(np.mean(pvalue < 0.05), 0.05, 1000)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_pvalue_counts_the_statistics_of_0():
     """Against the same bootstrap in NumPy, which profiles the cured share out."""
     rates = np.geomspace(0.05, 5, 2000)[:, None]
@@ -59,6 +61,7 @@ def test_the_bootstrap_pvalue_counts_the_statistics_of_0():
     assert_share(found.pvalue, expected, 1 / (1 / 2000 + 1 / 4000))
 
 
+@pytest.mark.slow
 def test_a_fit_at_the_limit_is_tested_there():
     data = with_failures(36)
     plain = rj.fit(rj.Exponential(), data)
@@ -82,6 +85,7 @@ def test_an_unbounded_likelihood_has_no_limit():
     assert np.isnan(jax.jit(rj.likelihood_ratio_test)(restricted, full).pvalue)
 
 
+@pytest.mark.slow
 def test_a_percentile_interval_reaches_the_end_of_the_range():
     reach = stats.expon.cdf(END)
     result = rj.bootstrap(KEY, rj.fit(CURE, with_failures(29)), 4000)
@@ -102,6 +106,7 @@ def test_a_percentile_interval_reaches_the_end_of_the_range():
         result.estimate("cured", "bias-corrected", link="logit")
 
 
+@pytest.mark.slow
 def test_a_fit_close_to_the_limit_still_sends_its_refits_all_the_way():
     """Its standard errors are huge, which must not make an endless drift look negligible."""
     lives = stats.expon.ppf((np.arange(UNITS) + 0.5) / UNITS)
@@ -117,6 +122,7 @@ def test_a_fit_close_to_the_limit_still_sends_its_refits_all_the_way():
     assert "Infinite values are left out" in repr(result)
 
 
+@pytest.mark.slow
 def test_a_level_that_often_has_no_failure_leaves_its_life_unbounded():
     x = np.repeat([0.0, 1.0], 10)
     lives = np.concatenate([[0.4, 0.9], np.full(8, 9.0), np.linspace(0.1, 0.9, 10)])
@@ -128,6 +134,7 @@ def test_a_level_that_often_has_no_failure_leaves_its_life_unbounded():
     assert np.all(np.isfinite(result.values(harsh)))
 
 
+@pytest.mark.slow
 def test_a_very_flat_peak_in_float32_leaves_the_other_parameters_finite():
     """With almost no cured unit, float32 takes some peaks for the limit. The shape has one too."""
     lives = np.random.default_rng(0).weibull(2.0, (300, 200))[[194, 22]]

@@ -28,6 +28,7 @@ def weibull_shape(times, failed, count=1.0):
     return optimize.brentq(score, 1e-3, 1e3, xtol=1e-14)
 
 
+@pytest.mark.slow
 def test_a_large_batch_with_stragglers_matches_scipy():
     generator = np.random.default_rng(0)
     times = generator.weibull(generator.uniform(0.3, 8, (3, 433, 1)), (3, 433, 23))
@@ -55,6 +56,7 @@ def test_nested_vmap_under_jit_returns_a_usable_fit():
     np.testing.assert_allclose(fit.estimate("shape"), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
 def test_derivatives_in_times_and_counts(mode):
     counts = np.where(np.arange(23) == 5, 0.0, 1.0 + np.arange(23) % 2)
@@ -77,6 +79,7 @@ def test_derivatives_in_times_and_counts(mode):
     assert by_time[1] @ step == pytest.approx(float(change[1]) / 2, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_second_derivatives_in_a_known_parameter():
     def scale(shape):
         return rj.fit(rj.Weibull(shape=shape), TIMES).params["scale"]
@@ -88,6 +91,7 @@ def test_second_derivatives_in_a_known_parameter():
     np.testing.assert_allclose(found, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_hopeless_members_harm_no_gradient():
     times = np.stack([TIMES, np.full(23, np.nan), TIMES, -TIMES])
     failed = np.stack([FAILED, FAILED, np.zeros(23), FAILED])
@@ -116,6 +120,7 @@ def test_traced_bad_input_gives_a_status():
     assert list(found) == [rj.Status.OK, rj.Status.INVALID_DATA, rj.Status.INVALID_DATA]
 
 
+@pytest.mark.slow
 def test_samples_of_many_lengths_share_a_few_compilations():
     compilations = []
 
@@ -135,6 +140,7 @@ def test_samples_of_many_lengths_share_a_few_compilations():
     assert 1 <= sum(compilations) <= 8
 
 
+@pytest.mark.slow
 def test_importing_changes_no_state_and_loads_no_extra():
     script = """
 import sys, jax

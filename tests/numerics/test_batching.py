@@ -9,6 +9,7 @@ from reliajax._runtime.batching import block_width, map_batch, member_keys
 from reliajax._runtime.compile import run_batch
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at_once", [None, 1, 4, 100])
 def test_a_bound_on_the_members_at_once_changes_no_result(at_once):
     values, traces = np.arange(42.0).reshape(2, 7, 3), []

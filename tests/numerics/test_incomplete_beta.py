@@ -66,6 +66,7 @@ def test_values():
     assert_allclose(tails(np.array(points).T), expected, rtol=3e-12, atol=1e-300)
 
 
+@pytest.mark.slow
 def test_derivatives():
     # Whole shapes end the continued fraction early, but not its derivatives.
     points = np.array([(1, 1, -0.5), (2, 3, 0.4), (0.05, 7, -2), (40, 2, 1), (3, 0.5, -30.0)])
@@ -80,6 +81,7 @@ def test_derivatives():
         assert_allclose(actual, float(expected), rtol=1e-10, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_third_derivative_in_x():
     third = jax.jit(jax.grad(jax.grad(jax.grad(lambda x: log_betainc(2.5, 4.0, x)))))
     for x in (0.1, 0.8):
@@ -96,6 +98,7 @@ def test_ends_and_bad_input():
     assert_allclose(log_beta_quantile(2.0, 3.0, log_p, log_q), [log_p, log_q])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_quantile_inverts(dtype):
     rng = np.random.default_rng(0)
@@ -108,6 +111,7 @@ def test_quantile_inverts(dtype):
     assert_allclose(found[0] - found[1], logit, rtol=tolerance, atol=tolerance)
 
 
+@pytest.mark.slow
 def test_quantile_gradient():
     def round_trip(v):
         log_x, log_1mx = log_beta_quantile(v[0], v[1], *tails(v))

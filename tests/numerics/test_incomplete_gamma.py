@@ -89,6 +89,7 @@ def derivatives(order):
     return pairs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", MODES)
 def test_derivatives(order):
     for key, (actual, expected) in derivatives(order).items():
@@ -101,6 +102,7 @@ def test_third_derivative_at_a_tiny_shape():
     assert_allclose(*derivatives(3)[CANCELLING], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_ends_and_bad_input():
     assert_allclose(_tails_of_x(2.0, np.array([0, np.inf]))[0], [-np.inf, 0])
     assert_allclose(log_gammaincc(2.0, np.array([0, np.inf])), [0, -np.inf])
@@ -123,6 +125,7 @@ def random_points(dtype):
     return a.astype(dtype), (log_x + rng.uniform(0, 9, a.size) * (a < 0.1)).astype(dtype)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_quantile_inverts(dtype):
     a, log_x = random_points(dtype)
@@ -132,6 +135,7 @@ def test_quantile_inverts(dtype):
     assert_allclose(found, log_x, rtol=tolerance, atol=tolerance)
 
 
+@pytest.mark.slow
 def test_quantile_derivatives():
     def round_trip(v):
         return log_gamma_quantile(v[0], *log_gamma_tails(*v))

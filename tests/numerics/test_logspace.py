@@ -22,6 +22,7 @@ def test_logarithms_are_good_to_two_units_in_the_last_place():
     np.testing.assert_array_equal(_elementary.log(ends), [-np.inf, np.inf, np.nan, np.nan])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "exact", "points"),
     [

@@ -16,6 +16,7 @@ def exact(z):
     return mp.log1p(-mp.ncdf(-z)) if z > 0 else mp.log(mp.ncdf(z))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "rtol"), [(0, 1e-13), (1, 1e-13), (2, 1e-13), (3, 1e-12), (4, 1e-10)]
 )

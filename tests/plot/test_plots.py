@@ -41,6 +41,7 @@ def test_a_weibull_distribution_is_straight_on_its_paper(fit):
     assert len(ax.collections) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plot", "expected"),
     [
@@ -72,6 +73,7 @@ def test_diagonal_plots(fit):
     assert scaled[1] == pytest.approx(23 * TIMES[0] / TIMES.sum())
 
 
+@pytest.mark.slow
 def test_profile_and_contours(fit):
     shapes, relative = xy(drawn(rj.plot.profile, fit, "shape"), 0)
     scales = np.mean(TIMES[:, None] ** shapes, axis=0) ** (1 / shapes)
@@ -108,6 +110,7 @@ def test_the_shaded_area_is_the_chance_of_failure(strength, stress, failure):
     np.testing.assert_allclose(abs(np.trapezoid(y, x)), failure, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_stress_levels():
     volts = np.where(np.arange(23) % 2, 2.0, 4.0)
     data = rj.LifeData.right_censored(
@@ -120,6 +123,7 @@ def test_stress_levels():
     assert labels == ["volts = 2", "volts = 4"]
 
 
+@pytest.mark.slow
 def test_life_against_the_stress_of_steps_inside_a_combinator():
     life = rj.Exponential(rj.LogLinear("x", x=1.0))
     steps = rj.StepStress(life, changes=[60.0], stresses={"x": [1.0, 2.0]})
@@ -128,6 +132,7 @@ def test_life_against_the_stress_of_steps_inside_a_combinator():
     assert (stresses[0], stresses[-1]) == (0.0, 2.0)
 
 
+@pytest.mark.slow
 def test_posterior_and_trace():
     prior = {"rate": rj.Gamma(2.0, 50.0)}
     result = rj.bayes(rj.Exponential(), TIMES, prior, method="conjugate")
@@ -172,6 +177,7 @@ def counts():
     return rj.fit(Counts(), np.array([3.0, 0.0, 5.0, 4.0]))
 
 
+@pytest.mark.slow
 def test_the_profile_of_a_model_of_counts(counts):
     levels, relative = xy(drawn(rj.plot.profile, counts, "level"), 0)
     np.testing.assert_allclose(relative, (levels / 3) ** 12 * np.exp(12 - 4 * levels), rtol=1e-5)

@@ -38,6 +38,7 @@ def test_a_hundred_components_do_not_cancel():
     )
 
 
+@pytest.mark.slow
 def test_quadrature_matches_published_values():
     value = rj.stress_strength(rj.Weibull(5.0, 100.0), rj.LogNormal(4.0, 4.0))
     assert value == pytest.approx(0.5486416662, abs=1e-10)
@@ -45,6 +46,7 @@ def test_quadrature_matches_published_values():
     np.testing.assert_allclose(values, [0.8390625, 0.640512], atol=5e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("s", "k"), [(1, 1), (50, 100)])
 def test_quadrature_keeps_both_tails_at_any_spread(s, k):
     """A Weibull law of traced shape is integrated, and equal shapes give the answer."""
@@ -56,6 +58,7 @@ def test_quadrature_keeps_both_tails_at_any_spread(s, k):
     np.testing.assert_allclose(log_odds, np.log(-np.expm1(log_fails)) - log_fails, 0, 1e-8)
 
 
+@pytest.mark.slow
 def test_very_different_spreads_and_supports():
     """With a normal stress, P(X > Y) for an exponential X is Φ(−μ/σ) + e^(σ²/2 − μ)Φ(μ/σ − σ)."""
     mu = np.array([1.0, 2.0, -8.3, 39.0, 0.0, 1e-17, 300.0])
@@ -71,6 +74,7 @@ def test_very_different_spreads_and_supports():
     np.testing.assert_allclose(found, expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_singular_densities_at_a_shared_end_and_disjoint_supports():
     # Most of both laws lies within 1e-3 of 1, and some within 1e-16.
     value = jax.jit(rj.stress_strength)(rj.Kumaraswamy(0.3, 0.05), rj.Kumaraswamy(0.3, 0.1))
@@ -90,6 +94,7 @@ def weibull_reliability(a, b, c, d):
     return integrate.quad(integrand, 0, np.inf, epsabs=1e-13, epsrel=1e-13)[0]
 
 
+@pytest.mark.slow
 def test_gradient_is_right_where_shapes_happen_to_be_equal():
     def reliability(p):
         return rj.stress_strength(rj.Weibull(p[0], p[1]), rj.Weibull(p[2], p[3]))
@@ -102,6 +107,7 @@ def test_gradient_is_right_where_shapes_happen_to_be_equal():
     np.testing.assert_array_equal(gradients[1], 0.0)
 
 
+@pytest.mark.slow
 def test_gradient_follows_a_jump_in_the_density():
     """The stress is a unit exponential, moved up by c half the time: P = (1 + e^−c)/4."""
 
@@ -143,6 +149,7 @@ def test_carbon_fibre_with_a_shared_shape():
     assert fit.estimate(P) == pytest.approx(0.762361, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_kevlar_vessels():
     groups = rj.datasets.load("kevlar_vessels").values()
     data = tuple(rj.LifeData.type_ii(np.sort(group.lower)[:19], n=20) for group in groups)
@@ -152,6 +159,7 @@ def test_kevlar_vessels():
     assert fit.standard_error(P) == pytest.approx(0.08586, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_profile_interval_with_a_shared_shape_under_censoring():
     rng = np.random.default_rng(1)
     lives = 3.0 * rng.weibull(2.5, 25), 1.5 * rng.weibull(2.5, 20)

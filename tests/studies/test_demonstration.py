@@ -38,6 +38,7 @@ def test_a_longer_weibull_test_needs_fewer_units():
     assert_allclose(test.pass_probability(rj.Weibull(2.0, 1e4)), np.exp(-0.04 * test.n))
 
 
+@pytest.mark.slow
 def test_the_test_time_and_the_reliability_where_the_hole_is_no_rate():
     model, given = rj.LogNormal(sigma=0.5), {"n": 12, "failures": 1, "mission_time": 1e6}
     time = rj.demonstration(model, **given, **CLAIM).test_time

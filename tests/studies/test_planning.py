@@ -64,6 +64,7 @@ def test_known_and_shared_parameters_and_the_gradient_in_the_end():
     assert_allclose(slope, 10 * reference.pdf(1.0) * per_failure, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_threshold_has_finite_information_only_for_a_large_shape():
     model = rj.Shifted(rj.LogNormal(0.0, 0.5))
     found = rj.expected_information(
@@ -74,6 +75,7 @@ def test_a_threshold_has_finite_information_only_for_a_large_shape():
         rj.plan(rj.Shifted(rj.Weibull(2.0, 1.0), 3.0), rj.Complete(10))
 
 
+@pytest.mark.slow
 def test_the_best_change_time_is_that_of_miller_and_nelson():
     # The log mean life is linear in the stress, which is `reach` steps from use at the low level.
     slope = np.array([0.5, 1.5])
@@ -86,6 +88,7 @@ def test_the_best_change_time_is_that_of_miller_and_nelson():
     assert_allclose(log_variance, (1 + 2 * reach) ** 2 / 40, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_best_two_changes_under_a_time_limit():
     rates = np.array([0.1, 0.3, 0.5])
 
@@ -99,6 +102,7 @@ def test_the_best_two_changes_under_a_time_limit():
     assert_allclose(rj.best_changes(life, rj.TypeI(30, 6.0)).dist.changes, expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_best_allocation_uses_the_extreme_levels_as_extrapolation_needs():
     # Elfving: a level's share is its |Lagrange weight| over the root of its information.
     life = rj.Exponential(rj.LogLinear("x", intercept=-10_001.0, x=0.5))
@@ -132,6 +136,7 @@ def by_alternating_sums(removed):
     return gradient @ np.linalg.solve(found[:4].reshape(2, 2), gradient), found[4]
 
 
+@pytest.mark.slow
 def test_the_best_removals_are_the_best_of_all_schemes(monkeypatch):
     schemes = [s for s in itertools.product(range(5), repeat=3) if sum(s) == 4]
     variance, duration = np.array([by_alternating_sums(scheme) for scheme in schemes]).T

@@ -37,11 +37,13 @@ def results(*processes):
     return [json.loads(output.splitlines()[-1]) for output in outputs]
 
 
+@pytest.mark.slow
 def test_three_devices_give_the_same_result():
     (spread,) = results(start(devices=3, chunk_size=32))
     np.testing.assert_allclose(spread, scale_script.run(), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_same_result(tmp_path):
     if not ipaddress.ip_address(socket.gethostbyname(socket.gethostname())).is_loopback:
         pytest.skip(
@@ -61,6 +63,7 @@ def replicates_done(path):
         return json.loads(str(file["header"]))["done"]
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_result(tmp_path):
     path, replicates = tmp_path / "study.npz", 200_000
     process = start(replicates=replicates, checkpoint=str(path), checkpoint_seconds=0)
