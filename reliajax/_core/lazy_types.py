@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import XAxis, YAxis
+    from matplotlib.typing import ColorType
     from optax import GradientTransformation
     from pandas import DataFrame
 else:
-    Axes = XAxis = YAxis = GradientTransformation = DataFrame = Any
+    Axes = XAxis = YAxis = ColorType = GradientTransformation = DataFrame = Any
 
-__all__ = ["Axes", "DataFrame", "GradientTransformation", "XAxis", "YAxis"]
+__all__ = ["Axes", "ColorType", "DataFrame", "GradientTransformation", "XAxis", "YAxis"]

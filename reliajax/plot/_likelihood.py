@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from reliajax._core.checks import require
-from reliajax._core.lazy_types import Axes, XAxis, YAxis
+from reliajax._core.lazy_types import Axes, ColorType, XAxis, YAxis
 from reliajax._core.warnings import warn
 from reliajax._inference.fit.profile.intervals import profile_drop, sharing_kernels
 from reliajax._inference.fit.profile.path import Termination
@@ -28,9 +28,6 @@ from reliajax.plot._axes import (
     with_labels,
 )
 from reliajax.plot._checks import require_good_fit
-
-if TYPE_CHECKING:
-    from matplotlib.typing import ColorType
 
 # These empirical settings affect only the look.
 # An axis goes on past a bound by this share of the bound's distance from the estimate.

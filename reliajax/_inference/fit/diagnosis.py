@@ -54,8 +54,9 @@ def diagnose(estimation: Estimation, likelihoods: Likelihoods) -> str:
         reason = _why_not_identified(estimation)
     else:
         reason = _why_not_converged(estimation, likelihoods)
-    for advice in dict.fromkeys(each.advice for each in likelihoods if each.advice):
-        reason += f". {advice}" if np.isfinite(estimation.optimum.value) else ""
+    if np.isfinite(estimation.optimum.value):
+        advice = dict.fromkeys(each.advice for each in likelihoods if each.advice)
+        reason = ". ".join([reason, *advice])
     if estimation.precision_bits == 32:
         reason += ". This ran in float32; float64 may cure it: call rj.enable_x64() first"
     return reason

@@ -15,7 +15,7 @@ from reliajax._model.point import Point
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.eigen import inverse_factor, times_vector
 from reliajax._numerics.optimize.optimum import Optimum, TermsFunction
-from reliajax._numerics.optimize.step import NEGLIGIBLE_POWER
+from reliajax._numerics.optimize.step import negligible_increase
 
 # A probe may move the estimate by this many standard errors. It changes the data by more than
 # rounding does, so this keeps the true error under a tenth.
@@ -59,7 +59,7 @@ def is_steady(
 
 def may_hide_a_maximum(problem: Problem) -> Array:
     """Whether a search that finds no maximum may owe that to rounding, and not to the data."""
-    hidden = problem.objective.n_events * epsilon() ** NEGLIGIBLE_POWER > _LARGEST_NOISE
+    hidden = negligible_increase(problem.objective.n_events, epsilon()) > _LARGEST_NOISE
     for sample, summary in zip(problem.objective.samples, problem.summaries, strict=True):
         hidden |= sample.is_coarse(summary)
     return hidden

@@ -42,17 +42,12 @@ def _as_array(label: str, value: PyTree) -> AnyArray:
     # Narrow and unsigned integers would wrap around in the user's arithmetic.
     widest = np.iinfo(jax.dtypes.canonicalize_dtype(np.int64))
     if not isinstance(value, list) and is_traced(value):
-        if jnp.issubdtype(value.dtype, jnp.integer):
-            return (
-                value.astype(widest.dtype)
-                if value.dtype.itemsize < widest.dtype.itemsize
-                else value
-            )
-        return (
-            jnp.asarray(value, float_dtype())
-            if jnp.issubdtype(value.dtype, jnp.floating)
-            else value
-        )
+        if jnp.issubdtype(value.dtype, jnp.floating):
+            return jnp.asarray(value, float_dtype())
+        is_integer = jnp.issubdtype(value.dtype, jnp.integer)
+        if is_integer and value.dtype.itemsize < widest.dtype.itemsize:
+            return value.astype(widest.dtype)
+        return value
     floats = as_floats(label, value)
     if is_traced(floats):
         return floats

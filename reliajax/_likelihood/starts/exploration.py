@@ -30,7 +30,7 @@ from reliajax._model.sample_summary import Standardisation
 from reliajax._numerics.derivatives import total
 from reliajax._numerics.eigen import symmetric_eigen
 from reliajax._numerics.optimize.marquardt import Approach, approach, before_any_step
-from reliajax._runtime.batching import map_batch
+from reliajax._runtime.batching import map_batch, take_members
 
 _POINTS_AT_ONCE = 8  # which bounds the memory, as each point reads all the data
 _CLIMBS, _MAX_ROUNDS = 4, 6  # the climbs in a round go together
@@ -69,7 +69,7 @@ def explore(model: Model, sample: Terms[Model], data: PyTree, init: Model | None
     climbs = _climb_in_rounds(
         _first_starts(links, init, arguments), draws, arguments, is_log, init is not None
     )
-    best = jax.tree.map(lambda leaf: leaf[0], climbs)
+    best = take_members(climbs, (_CLIMBS,), 0)
     rescalings = _by_site(open_holes, best.point, _units(best, arguments, is_log))
     return ModelSummary(rescalings, _filled_batch(model, climbs.point))
 
@@ -165,7 +165,7 @@ def _climb_in_rounds(
 
     def one_round(state: tuple[Array, Approach, Array]) -> tuple[Array, Approach, Array]:
         number, kept, _ = state
-        best, is_first = jax.tree.map(lambda leaf: leaf[0], kept), number == 0
+        best, is_first = take_members(kept, (_CLIMBS,), 0), number == 0
         redrawn = is_first | replaced[number] | _is_undetermined(best, is_log)
         starts = _likeliest(jnp.where(redrawn, draws[number], best.point), arguments, unused)
         starts = jnp.where(is_first, starts.at[: len(first_starts)].set(first_starts), starts)
@@ -174,8 +174,8 @@ def _climb_in_rounds(
         leads = is_first & guided & (new.local.value[0] > -jnp.inf)
         climbs = jax.tree.map(lambda *both: jnp.concatenate(both), kept, new)
         order = _best_first(climbs, leader=jnp.where(leads, _CLIMBS, -1))[:_CLIMBS]
-        kept = jax.tree.map(lambda leaf: leaf[order], climbs)
-        best = jax.tree.map(lambda leaf: leaf[0], kept)
+        kept = take_members(climbs, (2 * _CLIMBS,), order)
+        best = take_members(kept, (_CLIMBS,), 0)
         settled = best.converged & ~jnp.any(_is_undetermined(best, is_log))
         return number + 1, kept, leads | settled | (number + 1 == _MAX_ROUNDS)
 

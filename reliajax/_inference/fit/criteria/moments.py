@@ -27,7 +27,7 @@ from reliajax._model.fields import Shared
 from reliajax._model.holes import holes, members
 from reliajax._model.parametric import sites
 from reliajax._numerics.derivatives import row_sum
-from reliajax._numerics.optimize.step import NEGLIGIBLE_POWER
+from reliajax._numerics.optimize.step import negligible_increase
 from reliajax._runtime.batching import gate_gradient
 
 _MOST_MOMENTS = 4  # A distribution gives its mean, deviation, skewness and kurtosis.
@@ -65,7 +65,7 @@ def by_moments(search: Search) -> Estimation:
     search = search.requiring(jnp.all(jnp.concatenate(complete)))
     solution = search.maximize(_mismatch, tuple(map(_sample_moments, tables)))
     # Where no member of the family has these moments, the closest one is not an answer.
-    noise = _NOISE_MULTIPLE * epsilon() ** NEGLIGIBLE_POWER * search.n_events
+    noise = _NOISE_MULTIPLE * negligible_increase(search.n_events, epsilon())
     unmatched = solution.optimum.value < -jnp.minimum(noise, _LARGEST_MISMATCH)
     status = jnp.where(unmatched & search.is_feasible, Status.NO_MAXIMUM, solution.status)
 
