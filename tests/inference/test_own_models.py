@@ -287,6 +287,17 @@ def test_traced_data_keeps_its_meaning():
     assert_allclose(jax.jit(rj.fit)(squares, narrow).params["level"], expected)
 
 
+@pytest.mark.parametrize(("x64", "dtype"), [(True, np.uint64), (False, np.uint32)])
+def test_traced_unsigned_integers_that_cannot_be_widened_are_refused(x64, dtype):
+    class Differences(Gaussian):
+        def loglik(self, data):
+            return super().loglik(data[0] - data[1])
+
+    data = np.array([1, 2, 3, 4], dtype), np.array([2, 3, 4, 6], dtype)
+    with jax.enable_x64(x64), pytest.raises(ValueError, match="wrap around"):
+        jax.jit(rj.fit)(Differences(), data)
+
+
 @pytest.mark.slow
 def test_a_negative_binomial_at_its_poisson_limit():
     class NegativeBinomial(rj.Model):

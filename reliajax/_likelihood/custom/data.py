@@ -47,6 +47,12 @@ def _as_array(label: str, value: PyTree) -> AnyArray:
         is_integer = jnp.issubdtype(value.dtype, jnp.integer)
         if is_integer and value.dtype.itemsize < widest.dtype.itemsize:
             return value.astype(widest.dtype)
+        if jnp.issubdtype(value.dtype, jnp.unsignedinteger):
+            # Its values cannot be seen, so they may not fit in the signed type.
+            raise ValueError(
+                f"{label} is a traced {value.dtype}, whose differences wrap around: give it as "
+                "signed integers or as floats"
+            )
         return value
     floats = as_floats(label, value)
     if is_traced(floats):
